@@ -1,0 +1,1 @@
+"""Datasets, model features and training windows."""

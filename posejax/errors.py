@@ -1,0 +1,15 @@
+"""The error that users see without a traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class PosejaxError(ValueError):
+    """Something the user can fix. The message names the file, the place and the remedy."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the closest of `choices`, or lists them all."""
+    options = sorted(choices)
+    close = difflib.get_close_matches(word, options, n=1, cutoff=0.7)
+    return f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(options)}."

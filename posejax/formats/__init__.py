@@ -1,0 +1,1 @@
+"""One file format a module, to and from Motion."""

@@ -1,0 +1,1 @@
+"""Rotations, skeletons, forward kinematics and motions."""

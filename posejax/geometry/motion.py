@@ -1,0 +1,89 @@
+"""A skeleton moving through time: what every reader returns and every writer takes."""
+
+import dataclasses
+import math
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from posejax.errors import PosejaxError
+from posejax.geometry.kinematics import forward_kinematics
+from posejax.geometry.skeleton import Skeleton
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Motion:
+    """T frames of J joints, in the units and axes of the file they came from.
+
+    Attributes:
+        skeleton: the joints.
+        fps: frames a second.
+        translations: `[T, J, 3]`, each joint's position in its parent's frame; the root's is in
+            the world. For a rigid bone this repeats the skeleton's offset.
+        rotations: `[T, J, 3]`, each joint's rotation in its parent's frame as an exponential map,
+            or None where only positions are known.
+    """
+
+    skeleton: Skeleton
+    fps: float
+    translations: np.ndarray
+    rotations: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        if not (math.isfinite(self.fps) and self.fps > 0):
+            raise PosejaxError(f"The frame rate must be a positive number, not {self.fps}.")
+        expected = (len(self.translations), len(self.skeleton), 3)
+        for array in (self.translations, self.rotations):
+            if array is not None and array.shape != expected:
+                raise PosejaxError(f"A motion's arrays need shape {expected}, not {array.shape}.")
+
+    @classmethod
+    def from_rotations(
+        cls, skeleton: Skeleton, fps: float, rotations: np.ndarray, root_positions: np.ndarray
+    ) -> "Motion":
+        """Rigid bones, from exponential maps `[T, J, 3]` and the root's path `[T, 3]`."""
+        translations = np.repeat(skeleton.offsets[None], len(rotations), axis=0)
+        translations[:, skeleton.root] = root_positions
+        return cls(skeleton, fps, translations, np.asarray(rotations))
+
+    @classmethod
+    def from_positions(cls, skeleton: Skeleton, fps: float, positions: np.ndarray) -> "Motion":
+        """A motion without rotations, from world positions `[T, J, 3]`."""
+        positions = np.asarray(positions, np.float64)
+        translations = positions - positions[:, list(skeleton.parents)]
+        translations[:, skeleton.root] = positions[:, skeleton.root]
+        return cls(skeleton, fps, translations)
+
+    def __len__(self) -> int:
+        return len(self.translations)
+
+    def __getitem__(self, frames: slice) -> "Motion":
+        """A run of frames. A step divides the frame rate."""
+        if not isinstance(frames, slice):
+            raise TypeError("Take frames with a slice, such as motion[10:11].")
+        rotations = None if self.rotations is None else self.rotations[frames]
+        fps = self.fps / abs(frames.step or 1)
+        return Motion(self.skeleton, fps, self.translations[frames], rotations)
+
+    def __repr__(self) -> str:
+        return f"Motion({len(self)} frames at {self.fps:g} Hz, {len(self.skeleton)} joints)"
+
+    @property
+    def seconds(self) -> float:
+        return len(self) / self.fps
+
+    def matrices(self) -> np.ndarray:
+        """Local rotation matrices `[T, J, 3, 3]`; identities for a motion without rotations."""
+        shape = (*self.translations.shape, 3)
+        if self.rotations is None or not len(self):
+            return np.broadcast_to(np.eye(3), shape)
+        flat = np.array(self.rotations, np.float64).reshape(-1, 3)
+        return Rotation.from_rotvec(flat).as_matrix().reshape(shape)
+
+    def world(self) -> tuple[np.ndarray, np.ndarray]:
+        """World rotations `[T, J, 3, 3]` and positions `[T, J, 3]`."""
+        return forward_kinematics(self.skeleton, self.matrices(), self.translations)
+
+    def positions(self) -> np.ndarray:
+        """World positions `[T, J, 3]`."""
+        return self.world()[1]

@@ -1,0 +1,96 @@
+"""A named tree of joints."""
+
+import dataclasses
+import functools
+from collections import Counter
+from typing import Literal
+
+import numpy as np
+
+from posejax.errors import PosejaxError
+
+Axis = Literal["x", "y", "z"]
+
+METRES_PER_UNIT = {"mm": 0.001, "cm": 0.01, "m": 1.0, "in": 0.0254}
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Skeleton:
+    """The joints of a body. A BVH End Site is a joint like any other.
+
+    Attributes:
+        names: a distinct name for each of the J joints.
+        parents: each joint's parent, in any order; exactly one joint has −1.
+        offsets: `[J, 3]`, each joint's rest position in its parent's frame.
+        metres_per_unit: the length of one unit, or None where the file does not say.
+        up: the world axis that points away from the floor.
+        channels: each joint's BVH channels, such as `("Zrotation", "Xrotation", "Yrotation")`,
+            kept so that a file is written in the layout it was read in. End Sites have none.
+    """
+
+    names: tuple[str, ...]
+    parents: tuple[int, ...]
+    offsets: np.ndarray
+    metres_per_unit: float | None = None
+    up: Axis = "y"
+    channels: tuple[tuple[str, ...], ...] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "names", tuple(self.names))
+        object.__setattr__(self, "parents", tuple(int(parent) for parent in self.parents))
+        object.__setattr__(self, "offsets", np.asarray(self.offsets, np.float64))
+        count = len(self.names)
+        if len(self.parents) != count or self.offsets.shape != (count, 3):
+            raise PosejaxError(
+                f"A skeleton of {count} joints needs {count} parents and offsets of shape "
+                f"({count}, 3), not {len(self.parents)} and {self.offsets.shape}."
+            )
+        if repeated := [name for name, uses in Counter(self.names).items() if uses > 1]:
+            raise PosejaxError(f"Two joints are named {repeated[0]!r}. Give each its own name.")
+        in_range = all(-1 <= parent < count for parent in self.parents)
+        if not in_range or self.parents.count(-1) != 1 or len(self.order) != count:
+            raise PosejaxError("The parents must form one tree, with −1 for its root alone.")
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def root(self) -> int:
+        return self.parents.index(-1)
+
+    @functools.cached_property
+    def children(self) -> tuple[tuple[int, ...], ...]:
+        children: list[list[int]] = [[] for _ in self.names]
+        for parent, child in self.bones:
+            children[parent].append(child)
+        return tuple(map(tuple, children))
+
+    @functools.cached_property
+    def order(self) -> tuple[int, ...]:
+        """All joints, each after its parent."""
+        return self.subtree(self.root)
+
+    @property
+    def bones(self) -> tuple[tuple[int, int], ...]:
+        """The (parent, child) pairs."""
+        return tuple((parent, child) for child, parent in enumerate(self.parents) if parent >= 0)
+
+    def subtree(self, joint: int) -> tuple[int, ...]:
+        """`joint` and all below it, each after its parent."""
+        joints = [joint]
+        for visited in joints:
+            joints.extend(self.children[visited])
+        return tuple(joints)
+
+    def difference(self, other: "Skeleton") -> str | None:
+        """How `other` departs from this tree of names, or None. Bone lengths may differ."""
+        for joint, (ours, theirs) in enumerate(zip(self.names, other.names, strict=False)):
+            if ours != theirs:
+                return f"joint {joint} is {theirs!r} where {ours!r} is expected"
+            if self.parents[joint] != other.parents[joint]:
+                return f"joint {ours!r} has another parent"
+        if len(other) > len(self):
+            return f"joint {other.names[len(self)]!r} is extra"
+        if len(other) < len(self):
+            return f"joint {self.names[len(other)]!r} is missing"
+        return None

@@ -1,0 +1,1 @@
+"""One method a module: pure losses and pure steps."""

@@ -1,0 +1,1 @@
+"""Flax networks. Nothing here knows about training."""

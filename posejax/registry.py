@@ -1,0 +1,104 @@
+"""Dataclasses to plain data and back, by name: how configs and saved models avoid pickles.
+
+`describe(GruPolicy(width=64))` is `{"kind": "gru_policy", "width": 64, ...}`, and `build` is its
+inverse. Only registered classes are ever built, and each field is checked against its annotation.
+"""
+
+import dataclasses
+import importlib
+import math
+import pkgutil
+import types
+import typing
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal, TypeVar
+
+from posejax.errors import PosejaxError, suggest
+from posejax.geometry.skeleton import Skeleton
+
+Class = TypeVar("Class", bound=type)
+
+Positive = Annotated[int, "at least 1", lambda value: value >= 1]
+Count = Annotated[int, "at least 0", lambda value: value >= 0]
+Fraction = Annotated[float, "between 0 and 1", lambda value: 0 <= value <= 1]
+
+_CLASSES: dict[str, type] = {"skeleton": Skeleton}
+_KINDS: dict[type, str] = {Skeleton: "skeleton"}
+_LINEN_FIELDS = ("parent", "name")
+
+
+def register(kind: str) -> Callable[[Class], Class]:
+    """Lets a dataclass or Linen module appear in configs and saved models as `kind`."""
+
+    def decorate(cls: Class) -> Class:
+        _CLASSES[kind], _KINDS[cls] = cls, kind
+        return cls
+
+    return decorate
+
+
+def describe(value: Any) -> Any:
+    """Nested dicts and tuples for a registered object. Arrays are left as they are."""
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        if type(value) not in _KINDS:
+            raise TypeError(f"Decorate {type(value).__name__} with @register to save it.")
+        fields = {name: describe(getattr(value, name)) for name in _field_names(type(value))}
+        return {"kind": _KINDS[type(value)], **fields}
+    if isinstance(value, Mapping):
+        return {key: describe(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return tuple(describe(item) for item in value)
+    return value
+
+
+def build(description: Any, where: str = "config") -> Any:
+    """The object that `describe` described. `where` names it in error messages."""
+    if isinstance(description, list | tuple):
+        return tuple(build(item, where) for item in description)
+    if not isinstance(description, Mapping):
+        return description
+    fields = {key: build(item, f"{where}.{key}") for key, item in description.items()}
+    if "kind" not in fields:
+        return fields
+    cls = _find(fields.pop("kind"), where)
+    names = _field_names(cls)
+    for name, value in fields.items():
+        if name not in names:
+            raise PosejaxError(f"{where} has no field {name!r}. {suggest(name, names)}")
+        owner = next(base for base in cls.__mro__ if name in vars(base).get("__annotations__", ()))
+        _check(value, owner.__annotations__[name], f"{where}.{name}")
+    return cls(**fields)
+
+
+def _field_names(cls: type) -> list[str]:
+    names = [field.name for field in dataclasses.fields(cls)]
+    is_linen = all(name in names for name in _LINEN_FIELDS)
+    return [name for name in names if not (is_linen and name in _LINEN_FIELDS)]
+
+
+def _find(kind: str, where: str) -> type:
+    if kind not in _CLASSES:
+        # Classes register when their module is imported.
+        for package in ("posejax.models", "posejax.methods", "posejax.envs"):
+            folder = importlib.import_module(package).__path__
+            for module in pkgutil.walk_packages(folder, f"{package}."):
+                importlib.import_module(module.name)
+    if kind not in _CLASSES:
+        raise PosejaxError(
+            f"{where} is of the unknown kind {kind!r}. If it is your own, import the module that "
+            f"registers it first. {suggest(kind, _CLASSES)}"
+        )
+    return _CLASSES[kind]
+
+
+def _check(value: Any, annotation: Any, where: str) -> None:
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if isinstance(value, float) and not math.isfinite(value):
+        raise PosejaxError(f"{where} must be a finite number, not {value}.")
+    if origin is Literal and value not in arguments:
+        choices = suggest(str(value), map(str, arguments))
+        raise PosejaxError(f"{where} cannot be {value!r}. {choices}")
+    if origin is Annotated and not arguments[2](value):
+        raise PosejaxError(f"{where} must be {arguments[1]}, not {value}.")
+    if origin in (typing.Union, types.UnionType) and value is not None and len(arguments) == 2:
+        _check(value, arguments[0], where)

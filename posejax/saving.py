@@ -1,0 +1,110 @@
+"""Saved models: a folder with `model.json` and `arrays.npz`, which can be moved anywhere."""
+
+import importlib
+import json
+import os
+import shutil
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from posejax import __version__, registry
+from posejax.errors import PosejaxError
+
+FORMAT_VERSION = 1
+
+
+def save(model: Any, folder: Path) -> None:
+    """Writes a registered dataclass. The folder appears only once it is whole."""
+    arrays: dict[str, Any] = {}
+    description = _extract_arrays(registry.describe(model), arrays, "")
+    partial = folder.with_name(f"{folder.name}.partial")
+    shutil.rmtree(partial, ignore_errors=True)
+    partial.mkdir(parents=True)
+    np.savez(partial / "arrays.npz", **arrays)
+    document = {"format_version": FORMAT_VERSION, "posejax": __version__, "model": description}
+    write_json(document, partial / "model.json")
+    shutil.rmtree(folder, ignore_errors=True)
+    partial.rename(folder)
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Opens the model of a run folder, or a `model/` folder on its own.
+
+    Returns:
+        A `Predictor` for a forecasting method, and a `Synthesizer` for a generative one.
+    """
+    folder = Path(path).expanduser()
+    if (folder / "model" / "model.json").is_file():
+        folder = folder / "model"
+    if not (folder / "model.json").is_file():
+        remedy = (
+            "Its training has not finished; run the training command again to resume it."
+            if (folder / "config.json").is_file()
+            else "Give the folder of a finished run, or the model/ folder inside it."
+        )
+        raise PosejaxError(f"There is no saved model in {folder}. {remedy}")
+    document = read_json(folder / "model.json", FORMAT_VERSION)
+    importlib.import_module("posejax.predictor")
+    try:
+        with np.load(folder / "arrays.npz", allow_pickle=False) as arrays:
+            description = _insert_arrays(document["model"], arrays)
+        return registry.build(description, f"{folder / 'model.json'}: model")
+    except PosejaxError:
+        raise
+    except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
+        raise PosejaxError(
+            f"The model in {folder} is damaged ({error}). Copy the whole folder again, or rerun "
+            "the training command, which rewrites it from the checkpoints."
+        ) from error
+
+
+def write_json(document: Mapping[str, Any], path: Path) -> None:
+    """Replaces `path` in one step, so that no reader sees half a file."""
+    partial = path.with_name(f"{path.name}.partial")
+    partial.write_text(json.dumps(document, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+    partial.replace(path)
+
+
+def read_json(path: Path, newest_version: int) -> dict[str, Any]:
+    """Reads one of our JSON files, unless a later posejax wrote it in a newer format."""
+    try:
+        document = json.loads(path.read_text(encoding="utf-8-sig"))
+        version = int(document["format_version"])
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise PosejaxError(
+            f"{path} is missing, damaged or not posejax's ({error}). Restore it from a copy, or "
+            "use another folder."
+        ) from error
+    if version > newest_version:
+        raise PosejaxError(
+            f"{path} has format version {version}, and posejax {__version__} reads up to version "
+            f"{newest_version}. Upgrade posejax to open it."
+        )
+    return document
+
+
+def _extract_arrays(value: Any, arrays: dict[str, Any], path: str) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _extract_arrays(item, arrays, f"{path}{key}/") for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [_extract_arrays(item, arrays, f"{path}{i}/") for i, item in enumerate(value)]
+    if isinstance(value, np.generic):
+        return value.item()
+    if hasattr(value, "__array__"):
+        arrays[path.rstrip("/")] = np.asarray(value)
+        return {"$array": path.rstrip("/")}
+    return value
+
+
+def _insert_arrays(value: Any, arrays: Mapping[str, np.ndarray]) -> Any:
+    if isinstance(value, dict):
+        if "$array" in value:
+            return arrays[value["$array"]]
+        return {key: _insert_arrays(item, arrays) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_insert_arrays(item, arrays) for item in value]
+    return value

@@ -1,0 +1,90 @@
+"""Optimiser settings, and one network's share of a training state."""
+
+import dataclasses
+from typing import Any, Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+
+from posejax.registry import Fraction, register
+
+
+class Learner(NamedTuple):
+    """Parameters, their optimiser state, and their moving average (None if not averaged)."""
+
+    params: Any
+    opt_state: optax.OptState
+    average: Any
+    updates: jax.Array
+
+    @property
+    def best_guess(self) -> Any:
+        """The parameters to validate and save."""
+        return self.params if self.average is None else self.average
+
+
+@register("optimiser")
+@dataclasses.dataclass(frozen=True)
+class Optimiser:
+    """AdamW with a schedule.
+
+    Attributes:
+        learning_rate: the peak rate.
+        schedule: how the rate falls to `final_rate` times its peak by the last step.
+        final_rate: see `schedule`.
+        warmup: the share of the steps over which the rate first rises from zero.
+        weight_decay: decoupled decay, on matrices only.
+        clip: the largest global gradient norm; 0 for no limit.
+        average: the decay of a moving average of the parameters; 0 for none.
+        b1: Adam's decay for the mean of gradients.
+        b2: Adam's decay for their square.
+    """
+
+    learning_rate: float = 1e-3
+    schedule: Literal["constant", "cosine", "exponential"] = "constant"
+    final_rate: Fraction = 0.01
+    warmup: Fraction = 0.0
+    weight_decay: float = 0.0
+    clip: float = 0.0
+    average: Fraction = 0.0
+    b1: Fraction = 0.9
+    b2: Fraction = 0.999
+
+    def rate(self, steps: int) -> optax.Schedule:
+        """The learning rate at each of `steps` updates."""
+        rising = int(self.warmup * steps)
+        peak, falling = self.learning_rate, max(steps - rising, 1)
+        decay = {
+            "constant": optax.constant_schedule(peak),
+            "cosine": optax.cosine_decay_schedule(peak, falling, self.final_rate),
+            "exponential": optax.exponential_decay(peak, falling, self.final_rate),
+        }[self.schedule]
+        if not rising:
+            return decay
+        return optax.join_schedules([optax.linear_schedule(0, peak, rising), decay], [rising])
+
+    def init(self, params: Any) -> Learner:
+        average = params if self.average else None
+        return Learner(params, self._transform(1).init(params), average, jnp.zeros((), jnp.int32))
+
+    def update(self, learner: Learner, grads: Any, steps: int) -> Learner:
+        """One descent step, out of the `steps` that the schedule spans."""
+        change, opt_state = self._transform(steps).update(grads, learner.opt_state, learner.params)
+        params = optax.apply_updates(learner.params, change)
+        average = None
+        if self.average:
+            # A short memory at first, or the average would cling to the initial weights.
+            decay = jnp.minimum(self.average, learner.updates / (learner.updates + 9))
+            average = optax.incremental_update(params, learner.average, 1 - decay)
+        return Learner(params, opt_state, average, learner.updates + 1)
+
+    def _transform(self, steps: int) -> optax.GradientTransformation:
+        adam = optax.adamw(
+            self.rate(steps),
+            self.b1,
+            self.b2,
+            weight_decay=self.weight_decay,
+            mask=lambda params: jax.tree.map(lambda leaf: leaf.ndim > 1, params),
+        )
+        return optax.chain(optax.clip_by_global_norm(self.clip), adam) if self.clip else adam

@@ -1,0 +1,51 @@
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import filelock
+import pytest
+from hypothesis import settings
+
+SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "real_data" in item.keywords and not SHARED.is_dir():
+            item.add_marker(pytest.mark.skip(reason="../shared/data is absent"))
+        if "browser" in item.keywords and not shutil.which("chromium"):
+            item.add_marker(pytest.mark.skip(reason="Chromium is not on PATH"))
+
+
+@pytest.fixture(scope="session")
+def scratch(tmp_path_factory):
+    """A folder that all workers of one test run share."""
+    base = tmp_path_factory.getbasetemp()
+    return base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(scratch):
+    """Keeps prepared datasets out of the user's own cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("POSEJAX_CACHE", str(scratch / "cache"))
+        yield
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of expected values."""
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def mocap(scratch):
+    """The real motion capture. Set POSEJAX_TEST_DATA to keep it unpacked between runs."""
+    folder = Path(os.environ.get("POSEJAX_TEST_DATA", scratch / "mocap"))
+    with filelock.FileLock(scratch / "unpack.lock"):
+        subprocess.run(["bash", SHARED / "unpack", folder], check=True)
+    return folder
