@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from posejax.geometry.skeleton import Skeleton
 
 
@@ -35,5 +37,7 @@ def forward_kinematics(skeleton: Skeleton, rotations: Any, translations: Any) ->
 
 
 def _product(left: Any, right: Any) -> Any:
-    """`left @ right`, elementwise, because a GPU or TPU rounds matrix products to fewer bits."""
+    """`left @ right`. On a device it is elementwise: a matrix unit would round to fewer bits."""
+    if isinstance(left, np.ndarray):
+        return left @ right
     return sum(left[..., :, k, None] * right[..., None, k, :] for k in range(3))

@@ -1,0 +1,100 @@
+"""What the skeleton says about the features: which are linked, and how they mirror."""
+
+import re
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from posejax.data.representation import Representation
+
+_SIDES = (
+    (r"Left", "Right"),
+    (r"left", "right"),
+    (r"LEFT", "RIGHT"),
+    (r"(?<![A-Za-z])L(?![a-z])|(?<=[a-z])L$", "R"),
+    (r"(?<![A-Za-z])l(?![a-z])|^l", "r"),
+)
+
+
+class Mirror(NamedTuple):
+    """Swaps left and right: `features[..., order] * gain + shift`, each `[C]`."""
+
+    order: np.ndarray
+    gain: np.ndarray
+    shift: np.ndarray
+
+    def __call__(self, features: Array) -> Array:
+        return features[..., self.order] * self.gain + self.shift
+
+    def sometimes(self, windows: Array, key: Array, share: float) -> Array:
+        """Mirrors a random `share` of the windows `[B, T, C]`."""
+        chosen = jax.random.bernoulli(key, share, (len(windows), 1, 1))
+        return jnp.where(chosen, self(windows), windows)
+
+
+def find_mirror(representation: Representation) -> Mirror | None:
+    """The mirror image of the features, or None unless names and shape are symmetric."""
+    skeleton, channels = representation.skeleton, representation.channels
+    twins = _twins(skeleton.names)
+    below = list(skeleton.subtree(representation.pelvis)[1:])
+    is_angles = representation.features == "angles"
+    in_world_axes = representation.keep_root_rotation or representation.rest_rotations is None
+    if representation.root_channels or in_world_axes or (twins == np.arange(len(twins))).all():
+        return None
+    shape = representation.rest_translations if is_angles else representation.centre
+    reflections = 1 - 2 * np.eye(3)
+    errors = [np.abs(shape[twins] * signs - shape)[below].mean() for signs in reflections]
+    if min(errors) > (0.1 if is_angles else 0.25) * np.abs(shape[below]).mean():
+        return None
+    # An axis of rotation is a pseudovector: it reflects with the opposite signs.
+    signs = reflections[np.argmin(errors)] * (-1 if is_angles else 1)
+    order = representation.sources[3 * twins[channels // 3] + channels % 3]
+    if (order < 0).any():
+        return None
+    mean, scale, sign = representation.mean, representation.scale, signs[channels % 3]
+    gain, shift = sign * scale[order] / scale, (sign * mean[order] - mean) / scale
+    return Mirror(order, gain.astype(np.float32), shift.astype(np.float32))
+
+
+def kinematic_links(representation: Representation) -> np.ndarray:
+    """`[C, C]`, true where two features share a joint or sit on neighbouring moving joints."""
+    parents = representation.skeleton.parents
+    joints = representation.channels // 3
+    linked = np.eye(len(parents), dtype=bool)
+    for joint in set(joints):
+        above = parents[joint]
+        while above >= 0 and representation.sources[3 * above : 3 * above + 3].max() < 0:
+            above = parents[above]
+        if above >= 0:
+            # A joint that coincides with another is represented by that one.
+            above = joints[representation.sources[3 * above : 3 * above + 3].max()]
+            linked[joint, above] = linked[above, joint] = True
+    links = np.eye(representation.width, dtype=bool)
+    links[: len(joints), : len(joints)] = linked[np.ix_(joints, joints)]
+    return links
+
+
+def long_bones(representation: Representation) -> np.ndarray:
+    """The (parent, child) pairs `[N, 2]` that have a length, and an end that is predicted."""
+    skeleton = representation.skeleton
+    moves = representation.sources.reshape(-1, 3).max(axis=1) >= 0
+    lengths = np.linalg.norm(representation.rest_translations, axis=-1)
+    bones = [(skeleton.parents[j], j) for j in skeleton.subtree(representation.pelvis)[1:]]
+    shortest = 0.01 * representation.travel.size
+    kept = [bone for bone in bones if lengths[bone[1]] > shortest and moves[list(bone)].any()]
+    return np.array(kept, int).reshape(-1, 2)
+
+
+def _twins(names: tuple[str, ...]) -> np.ndarray:
+    """Each joint's counterpart on the other side, or itself."""
+    twins = np.arange(len(names))
+    for joint, name in enumerate(names):
+        for left, right in _SIDES:
+            other = re.sub(left, right, name)
+            if other != name and other in names:
+                twins[joint], twins[names.index(other)] = names.index(other), joint
+                break
+    return twins

@@ -1,0 +1,142 @@
+"""Orbax checkpoints of a run in progress."""
+
+import dataclasses
+import logging
+import shutil
+import time
+from pathlib import Path
+from typing import Any, Self
+
+import jax
+import numpy as np
+import orbax.checkpoint as ocp
+
+from posejax.errors import PosejaxError
+from posejax.training.monitor import Curves
+from posejax.training.stage import Weights
+
+logger = logging.getLogger(__name__)
+
+FORMAT_VERSION = 1
+
+_ARRAY_FIELDS = ("state", "best", "inherited")
+
+
+@dataclasses.dataclass
+class Snapshot:
+    """Everything needed to go on.
+
+    Attributes:
+        stage: the index of the stage under way, or the number of stages once all are done.
+        step: the steps done in that stage.
+        state: the leaves of its state; empty before its first step.
+        best: its best weights so far.
+        inherited: the weights that the stage before ended with.
+        curves: what has been logged.
+        records: see `Outcome.stages`.
+    """
+
+    stage: int = 0
+    step: int = 0
+    state: list[Any] = dataclasses.field(default_factory=list)
+    best: Weights = dataclasses.field(default_factory=dict)
+    inherited: Weights = dataclasses.field(default_factory=dict)
+    curves: Curves = dataclasses.field(default_factory=dict)
+    records: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+
+
+class Checkpoints:
+    """The two newest snapshots under `workdir/checkpoints`. Without a workdir it keeps nothing."""
+
+    def __init__(self, workdir: Path | None) -> None:
+        self._folder = None if workdir is None else (workdir / "checkpoints").resolve()
+        self._saved_at = time.monotonic()
+
+    def __enter__(self) -> Self:
+        if self._folder is not None:
+            options = ocp.CheckpointManagerOptions(
+                preservation_policy=ocp.checkpoint_managers.LatestN(2),
+                enable_async_checkpointing=False,
+                cleanup_tmp_directories=True,
+            )
+            self._manager = ocp.CheckpointManager(self._folder, options=options)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._folder is not None:
+            self._manager.close()
+
+    def age(self) -> float:
+        """Seconds since the last save."""
+        return time.monotonic() - self._saved_at
+
+    def save(self, snapshot: Snapshot) -> None:
+        if self._folder is None:
+            return
+        progress = dict(vars(snapshot), format_version=FORMAT_VERSION)
+        # Host arrays restore on any set of devices. The JSON keeps their places as indices.
+        leaves, structure = jax.tree.flatten({name: progress[name] for name in _ARRAY_FIELDS})
+        progress.update(jax.tree.unflatten(structure, range(len(leaves))))
+        arrays = {str(index): np.asarray(leaf) for index, leaf in enumerate(leaves)}
+        if any(np.isnan(array).any() for array in arrays.values()):
+            raise PosejaxError(
+                f"Training diverged: the weights hold NaN. The checkpoints in {self._folder} are "
+                "intact. Try a lower learning rate, in a new --workdir."
+            )
+        items = ocp.args.Composite(
+            progress=ocp.args.JsonSave(progress),
+            arrays=ocp.args.PyTreeSave({**arrays, "count": np.asarray(len(arrays))}),
+        )
+        try:
+            self._manager.save((self._manager.latest_step() or 0) + 1, args=items)
+        except (OSError, ValueError) as error:  # TensorStore reports a full disk as a ValueError.
+            raise PosejaxError(
+                f"Cannot write a checkpoint to {self._folder}: {_first_line(error)}. The last one "
+                "is intact. Free some space, and run the same command to resume."
+            ) from error
+        self._saved_at = time.monotonic()
+
+    def restore(self) -> Snapshot | None:
+        """The newest snapshot that can be read, or None in a new run."""
+        if self._folder is None:
+            return None
+        numbers = sorted(self._manager.all_steps(), reverse=True)
+        for damaged, number in enumerate(numbers):
+            try:
+                snapshot = self._read(number)
+            except PosejaxError:
+                raise
+            except Exception as error:  # Orbax has no one error type for a damaged checkpoint.
+                where = self._folder / str(number)
+                logger.warning("The checkpoint %s is damaged: %s", where, _first_line(error))
+                continue
+            if damaged:
+                logger.warning("Falling back to the checkpoint before it.")
+                for newer in numbers[:damaged]:
+                    shutil.rmtree(self._folder / str(newer))
+                self._manager.reload()
+            return snapshot
+        if numbers:
+            raise PosejaxError(
+                f"No checkpoint in {self._folder} can be read. Restore that folder from a copy, "
+                "or delete it to train from the start."
+            )
+        return None
+
+    def _read(self, number: int) -> Snapshot:
+        items = ocp.args.Composite(progress=ocp.args.JsonRestore())
+        progress = self._manager.restore(number, args=items)["progress"]
+        if (version := progress.pop("format_version")) > FORMAT_VERSION:
+            raise PosejaxError(
+                f"The checkpoints in {self._folder} have format version {version}, and this "
+                f"posejax reads up to version {FORMAT_VERSION}. Upgrade posejax to resume them."
+            )
+        items = ocp.args.Composite(arrays=ocp.args.PyTreeRestore())
+        arrays = self._manager.restore(number, args=items)["arrays"]
+        for name in _ARRAY_FIELDS:
+            progress[name] = jax.tree.map(lambda index: arrays[str(index)], progress[name])
+        return Snapshot(**progress)
+
+
+def _first_line(error: Exception) -> str:
+    return (str(error).splitlines() or [type(error).__name__])[0][:200]

@@ -1,0 +1,175 @@
+"""The one training loop. It alone knows about devices, checkpoints, logs and validation."""
+
+import dataclasses
+import logging
+import math
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from posejax.errors import PosejaxError
+from posejax.training.checkpoints import Checkpoints, Snapshot
+from posejax.training.interruption import StopRequest
+from posejax.training.monitor import Curves, Monitor
+from posejax.training.sharding import device_mesh, replicate
+from posejax.training.stage import Metrics, Stage, State, Weights
+
+logger = logging.getLogger(__name__)
+
+_CURVE_POINTS = 100
+_SECONDS_A_DISPATCH = 0.5
+_SECONDS_BETWEEN_SAVES = 30.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Outcome:
+    """The chosen weights, the logged curves, and a record of each stage.
+
+    A record holds the stage's `name`, `steps` and `seconds` and, if it was validated, its
+    `best_step` and `best_score`. A `best_step` of 0 means that it never beat what it inherited.
+    """
+
+    weights: Weights
+    curves: Curves
+    stages: list[dict[str, Any]]
+
+
+def train(stages: Sequence[Stage], key: Array, workdir: Path | None = None) -> Outcome:
+    """Runs the stages in turn.
+
+    With a `workdir` it writes checkpoints and TensorBoard events there, and resumes from them to
+    the same weights as an unbroken run.
+    """
+    with Checkpoints(workdir) as checkpoints, StopRequest(enabled=workdir is not None) as stop:
+        run = checkpoints.restore() or Snapshot()
+        with Monitor(run.curves, workdir) as monitor:
+            while run.stage < len(stages):
+                stage_key = jax.random.fold_in(key, run.stage)
+                _run_stage(stages[run.stage], stage_key, run, checkpoints, monitor, stop)
+    return Outcome(run.inherited, run.curves, run.records)
+
+
+def _run_stage(
+    stage: Stage,
+    key: Array,
+    run: Snapshot,
+    checkpoints: Checkpoints,
+    monitor: Monitor,
+    stop: StopRequest,
+) -> None:
+    """Takes `run` from where it stands to the start of the next stage."""
+    clock = _Clock()
+    mesh = device_mesh()
+    init_key, step_key = jax.random.split(key)
+    state = replicate(_first_state(stage, init_key, run), mesh)
+    data = replicate(stage.data(run.inherited), mesh)
+    advance = compile_steps(stage.step, step_key)
+    if run.step == 0:
+        run.records[run.stage :] = [{"name": stage.name, "steps": stage.steps, "seconds": 0.0}]
+        if stage.first_candidate == 0:
+            _validate(stage, state, run, monitor)
+    else:
+        logger.info("Resuming %s at step %d of %d.", stage.name, run.step, stage.steps)
+    record = run.records[-1]
+    validations = _marks(stage.steps, stage.validations)
+    marks = sorted(validations | _marks(stage.steps, _CURVE_POINTS))
+
+    with monitor.stage(stage.name, run.step, stage.steps):
+        stride = 1
+        while run.step < stage.steps:
+            mark = next(mark for mark in marks if mark > run.step)
+            count, started = min(stride, mark - run.step), time.monotonic()
+            with jax.set_mesh(mesh):
+                state, totals = advance(state, data, run.step, count)
+            monitor.add(_finite(totals, stage, run.step + count), count)
+            stride = max(1, int(count * _SECONDS_A_DISPATCH / (time.monotonic() - started + 1e-4)))
+            run.step += count
+            if run.step == mark:
+                monitor.flush(run.step)
+            if run.step in validations:
+                _validate(stage, state, run, monitor)
+            record["seconds"] += clock.lap()
+            due = stop.requested or checkpoints.age() > _SECONDS_BETWEEN_SAVES
+            if due and run.step < stage.steps:
+                checkpoints.save(dataclasses.replace(run, state=jax.tree.leaves(state)))
+                stop.raise_if_requested(f"step {run.step} of {stage.name}")
+
+    run.inherited = run.best if "best_step" in record else jax.device_get(stage.weights(state))
+    run.stage, run.step, run.state, run.best = run.stage + 1, 0, [], {}
+    checkpoints.save(run)
+    stop.raise_if_requested(f"the end of {stage.name}")
+
+
+def compile_steps(
+    step: Callable[[State, Any, Array], tuple[State, Metrics]], key: Array
+) -> Callable[[State, Any, int, int], tuple[State, Metrics]]:
+    """`(state, data, first, count) -> (state, summed metrics)`, with `state` donated.
+
+    One program serves every `count`, so how steps are grouped never changes the result.
+    """
+    traced_once = jax.jit(step)
+
+    def advance(key: Array, state: State, data: Any, first: int, count: int) -> Any:
+        def body(number: Array, carry: tuple[State, Metrics]) -> tuple[State, Metrics]:
+            state, metrics = traced_once(carry[0], data, jax.random.fold_in(key, number))
+            return state, {name: total + metrics[name] for name, total in carry[1].items()}
+
+        names = jax.eval_shape(traced_once, state, data, key)[1]
+        totals = {name: jnp.zeros(()) for name in names}
+        return jax.lax.fori_loop(first, first + count, body, (state, totals))
+
+    compiled = jax.jit(advance, donate_argnames="state")
+    return lambda *arguments: compiled(key, *arguments)
+
+
+def _first_state(stage: Stage, key: Array, run: Snapshot) -> State:
+    if not run.state:
+        return jax.jit(stage.init)(key, run.inherited)
+    leaves, structure = jax.tree.flatten(jax.eval_shape(stage.init, key, run.inherited))
+    if [leaf.shape for leaf in leaves] != [leaf.shape for leaf in run.state]:
+        raise PosejaxError(
+            f"The checkpoint of {stage.name} holds another network. Use a new --workdir."
+        )
+    return jax.tree.unflatten(structure, run.state)
+
+
+def _validate(stage: Stage, state: State, run: Snapshot, monitor: Monitor) -> None:
+    if stage.validate is None:
+        return
+    weights, record = jax.device_get(stage.weights(state)), run.records[-1]
+    score = float(stage.validate(weights))
+    _finite({"validation score": score}, stage, run.step)
+    monitor.log(stage.name, run.step, {"validation": score})
+    if run.step >= stage.first_candidate and score < record.get("best_score", math.inf):
+        record.update(best_step=run.step, best_score=score)
+        run.best = weights
+
+
+def _finite(metrics: dict[str, Any], stage: Stage, step: int) -> dict[str, float]:
+    values = {name: float(value) for name, value in jax.device_get(metrics).items()}
+    for name, value in values.items():
+        if not math.isfinite(value):
+            raise PosejaxError(
+                f"Training diverged: {name} became {value} by step {step} of {stage.name}. Earlier "
+                "checkpoints are intact. Try a lower learning rate, in a new --workdir."
+            )
+    return values
+
+
+def _marks(steps: int, count: int) -> set[int]:
+    """Up to `count` evenly spaced steps, the last among them."""
+    return {math.ceil(steps * mark / count) for mark in range(1, count + 1)}
+
+
+class _Clock:
+    def __init__(self) -> None:
+        self._last = time.monotonic()
+
+    def lap(self) -> float:
+        before, self._last = self._last, time.monotonic()
+        return self._last - before
