@@ -1,0 +1,1 @@
+"""Contrastive cVAE-GAIL (Peng, Hu and Chu, 2022), with its baselines and ablations."""
