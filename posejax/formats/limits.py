@@ -1,0 +1,28 @@
+"""How much a file may ask for. Readers check these before they allocate."""
+
+from posejax.errors import PosejaxError
+
+MAX_BYTES = 2**30
+MAX_JOINTS = 1_000
+MAX_DEPTH = 200
+MAX_FRAMES = 5_000_000
+MAX_JOINT_FRAMES = 50_000_000
+MAX_PEOPLE = 32
+
+
+def check_limit(count: int, limit: int, what: str, place: str) -> None:
+    """Refuses more than `limit` of `what`, naming the file or line `place`."""
+    if count > limit:
+        raise PosejaxError(
+            f"{place}: {count:,} {what} is past the limit of {limit:,}. "
+            "If the file is not damaged, export a smaller part of it."
+        )
+
+
+def check_size(frames: int, joints: int, place: str) -> None:
+    """Refuses a motion that is empty or too large to hold."""
+    if frames < 1 or joints < 1:
+        raise PosejaxError(f"{place} holds no frames. Export or copy it again.")
+    check_limit(frames, MAX_FRAMES, "frames", place)
+    check_limit(joints, MAX_JOINTS, "joints", place)
+    check_limit(frames * joints, MAX_JOINT_FRAMES, "frames × joints", place)

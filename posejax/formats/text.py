@@ -1,0 +1,149 @@
+"""Bytes, lines and numbers, however a file was saved."""
+
+import codecs
+import logging
+import math
+import unicodedata
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from posejax.errors import PosejaxError
+from posejax.formats.limits import MAX_BYTES, check_limit
+
+logger = logging.getLogger(__name__)
+
+# A line's number, counted from 1, and its text.
+Line = tuple[int, str]
+
+# UTF-32 comes first, because its little-endian mark starts with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_TYPOGRAPHY = {"\ufeff": "", "\u200b": "", "\u00a0": " ", "\u2212": "-"}
+
+
+def read_bytes(path: Path) -> bytes:
+    """A whole file, unless it is past the limit."""
+    check_limit(path.stat().st_size, MAX_BYTES, "bytes", str(path))
+    return path.read_bytes()
+
+
+def read_start(path: Path) -> bytes:
+    """Enough of a file to tell what it is."""
+    with path.open("rb") as file:
+        return file.read(2**16)
+
+
+def decode(data: bytes) -> str:
+    """Text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
+    if encoding := _wide_encoding(data):
+        text = data.decode(encoding, errors="replace")
+    else:
+        try:
+            text = data.decode("utf-8")
+        except UnicodeDecodeError:
+            # Only names can differ between code pages: keywords and numbers are ASCII in all.
+            text = data.decode("cp1252", errors="backslashreplace")
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text)
+        for typeset, plain in _TYPOGRAPHY.items():
+            text = text.replace(typeset, plain)
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.rstrip("\x00\x1a")
+
+
+def content_lines(data: bytes) -> list[Line]:
+    """The stripped lines that are neither blank nor comments."""
+    lines = enumerate(map(str.strip, decode(data).split("\n")), start=1)
+    return [(number, line) for number, line in lines if line and not line.startswith(("#", "//"))]
+
+
+def parse_number(word: str, place: str) -> float:
+    """A finite number, with a decimal point or comma."""
+    try:
+        value = float(word.replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise PosejaxError(
+            f"{place}: {word[:40]!r} is not a finite number. Correct it or export the file again."
+        )
+    return value
+
+
+def parse_count(word: str, limit: int, what: str, place: str) -> int:
+    """A whole number of `what`, from 0 to `limit`."""
+    value = parse_number(word, place)
+    if value < 0 or not value.is_integer():
+        raise PosejaxError(f"{place}: {word[:40]!r} is not a number of {what}. Correct it.")
+    check_limit(int(value), limit, what, place)
+    return int(value)
+
+
+def parse_rows(
+    lines: Sequence[Line], width: int, name: str, delimiter: str | None = None
+) -> np.ndarray:
+    """`[len(lines), width]` finite numbers, or a refusal that names the first bad line."""
+    try:
+        rows = np.loadtxt((line for _, line in lines), delimiter=delimiter, ndmin=2, comments=None)
+        if rows.shape[1] == width and np.isfinite(rows).all():
+            return rows
+    except ValueError:
+        pass
+    # The slow way takes decimal commas too, and knows where it stopped.
+    return np.array([_parse_row(line, width, name, delimiter) for line in lines])
+
+
+def warn_of_frame_count(declared: int, found: int, name: str) -> None:
+    """Says so where a header's count of frames is not what follows it."""
+    if declared != found:
+        logger.warning("%s declares %d frames but holds %d, which are used.", name, declared, found)
+
+
+def distinct(names: Iterable[str]) -> tuple[str, ...]:
+    """The names, with `_2`, `_3` and so on after any that repeat."""
+    taken: dict[str, None] = {}
+    for name in names:
+        candidate, uses = name, 1
+        while candidate in taken:
+            uses += 1
+            candidate = f"{name}_{uses}"
+        taken[candidate] = None
+    return tuple(taken)
+
+
+def missing_rate(name: str) -> PosejaxError:
+    """The question to raise where neither the file nor the user gives a frame rate."""
+    return PosejaxError(
+        f"{name} does not give its frame rate. State it: --config.data.fps=30 to train, "
+        "--fps=30 to predict, or fps=30 in Python."
+    )
+
+
+def _parse_row(line: Line, width: int, name: str, delimiter: str | None) -> np.ndarray:
+    place, words = f"{name}, line {line[0]}", line[1].rstrip(delimiter).split(delimiter)
+    if len(words) != width:
+        cause = "The row is cut off" if len(words) < width else "The row is too long"
+        raise PosejaxError(
+            f"{place}: {len(words)} values where {width} are expected. "
+            f"{cause}: correct or remove it, or copy the file again."
+        )
+    return np.array([parse_number(word.strip('" '), place) for word in words])
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero in every other byte.
+    start = data[:64]
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > len(high_bytes) / 2:
+            return encoding
+    return None
