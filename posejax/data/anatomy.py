@@ -77,17 +77,6 @@ def kinematic_links(representation: Representation) -> np.ndarray:
     return links
 
 
-def long_bones(representation: Representation) -> np.ndarray:
-    """The (parent, child) pairs `[N, 2]` that have a length, and an end that is predicted."""
-    skeleton = representation.skeleton
-    moves = representation.sources.reshape(-1, 3).max(axis=1) >= 0
-    lengths = np.linalg.norm(representation.rest_translations, axis=-1)
-    bones = [(skeleton.parents[j], j) for j in skeleton.subtree(representation.pelvis)[1:]]
-    shortest = 0.01 * representation.travel.size
-    kept = [bone for bone in bones if lengths[bone[1]] > shortest and moves[list(bone)].any()]
-    return np.array(kept, int).reshape(-1, 2)
-
-
 def _twins(names: tuple[str, ...]) -> np.ndarray:
     """Each joint's counterpart on the other side, or itself."""
     twins = np.arange(len(names))

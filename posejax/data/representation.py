@@ -10,9 +10,9 @@ from scipy.spatial.transform import Rotation
 from posejax.data.travel import Path, Travel
 from posejax.errors import PosejaxError
 from posejax.geometry import body
-from posejax.geometry.fitting import fit_rotations
+from posejax.geometry.fitting import fit_rotations, place_pelvis
 from posejax.geometry.motion import Motion
-from posejax.geometry.resampling import nearest_turn, unwrap
+from posejax.geometry.resampling import following, nearest_turn
 from posejax.geometry.skeleton import Skeleton
 from posejax.registry import register
 
@@ -77,8 +77,8 @@ class Representation:
         """Fits to motions on one skeleton at one rate.
 
         `normalise` is `global` (centred, one scale for all channels, so that distances keep their
-        meaning), `channel` (each standardised), `range` (centred, the extremes at most 2 apart),
-        or `metres` or `millimetres` (uncentred; angles stay in radians).
+        meaning), `channel` (each standardised), `range` (about the centre of gravity, with the
+        extremes 2 apart), or `metres` or `millimetres` (uncentred; angles stay in radians).
         """
         first = motions[0]
         if features == "angles" and first.rotations is None:
@@ -179,13 +179,10 @@ class Representation:
         rotations[:, below] = poses[:, below]
         own_turn = Rotation.from_rotvec(poses[:, self.pelvis])
         posed = Motion(last.skeleton, self.fps, translations, rotations)
-        posed = _place(posed, self.pelvis, own_turn, np.zeros(3))
+        posed = place_pelvis(posed, self.pelvis, own_turn, np.zeros(3))
         path = self.travel.extend(past, self.path(posed).pose, follow)
         turn = Rotation.from_matrix(path.rotation) * own_turn
-        future = _place(posed, self.pelvis, turn, path.origin)
-        assert future.rotations is not None
-        continuous = unwrap(np.concatenate([last.rotations, future.rotations]))[1:]
-        return dataclasses.replace(future, rotations=continuous)
+        return following(last, place_pelvis(posed, self.pelvis, turn, path.origin))
 
     def _root_changes(self, motion: Motion) -> np.ndarray:
         """`[T, 6]`: the pelvis's step in body sizes and its turn in radians, in its own frame."""
@@ -194,18 +191,6 @@ class Representation:
         frame = Rotation.from_matrix(rotation)
         step = frame[before].inv().apply(origin - origin[before]) / self.travel.size
         return np.hstack([step, (frame[before].inv() * frame).as_rotvec()])
-
-
-def _place(motion: Motion, pelvis: int, turn: Rotation, origin: np.ndarray) -> Motion:
-    """The motion with its pelvis at a world rotation and position. Joints above it are still."""
-    assert motion.rotations is not None
-    if (parent := motion.skeleton.parents[pelvis]) >= 0:
-        parent_turn, parent_origin = (array[0, parent] for array in motion[:1].world())
-        turn = Rotation.from_matrix(parent_turn.T) * turn
-        origin = (origin - parent_origin) @ parent_turn
-    translations, rotations = motion.translations.copy(), motion.rotations.copy()
-    translations[:, pelvis], rotations[:, pelvis] = origin, turn.as_rotvec()
-    return Motion(motion.skeleton, motion.fps, translations, rotations)
 
 
 def _excerpts(motions: Sequence[Motion]) -> list[Motion]:
@@ -244,6 +229,7 @@ def _statistics(
     if normalise == "global":
         return mean, overall * ones
     if normalise == "range":
-        return mean, np.ptp(values) / 2 * ones
+        centre = mean if metres is None else np.resize(mean.reshape(-1, 3).mean(axis=0), len(mean))
+        return centre, np.ptp(values) / 2 * ones
     target = {"metres": 1.0, "millimetres": 0.001}[normalise]
     return 0 * mean, ones if metres is None else target / metres * ones

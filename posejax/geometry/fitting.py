@@ -46,6 +46,27 @@ def fit_rotations(
     return Rotation.from_matrix(local.reshape(-1, 3, 3)).as_rotvec().reshape(positions.shape)
 
 
+def fit_motion(start: Motion, positions: np.ndarray, pelvis: int) -> Motion:
+    """A motion with rotations on the skeleton of `start`, through world `positions` `[T, J, 3]`."""
+    assert start.rotations is not None
+    origin, count = positions[:, pelvis], len(positions)
+    rotations = fit_rotations(start, pelvis, positions - origin[:, None], turn_pelvis=True)
+    posed = Motion(start.skeleton, start.fps, start.translations[[-1] * count], rotations)
+    return place_pelvis(posed, pelvis, Rotation.from_rotvec(rotations[:, pelvis]), origin)
+
+
+def place_pelvis(motion: Motion, pelvis: int, turn: Rotation, origin: np.ndarray) -> Motion:
+    """The motion with its pelvis at a world rotation and position. Joints above it are still."""
+    assert motion.rotations is not None
+    if (parent := motion.skeleton.parents[pelvis]) >= 0:
+        parent_turn, parent_origin = (array[0, parent] for array in motion[:1].world())
+        turn = Rotation.from_matrix(parent_turn.T) * turn
+        origin = (origin - parent_origin) @ parent_turn
+    translations, rotations = motion.translations.copy(), motion.rotations.copy()
+    translations[:, pelvis], rotations[:, pelvis] = origin, turn.as_rotvec()
+    return Motion(motion.skeleton, motion.fps, translations, rotations)
+
+
 def _nearest_rotation(matrices: np.ndarray) -> np.ndarray:
     """Kabsch's solution, for `[T, 3, 3]`."""
     left, _, right = np.linalg.svd(matrices)

@@ -37,6 +37,14 @@ def interpolate(motion: Motion, frames: np.ndarray, fps: float) -> Motion:
     return Motion(motion.skeleton, fps, translations, rotations)
 
 
+def following(past: Motion, future: Motion) -> Motion:
+    """`future`, with angles that go on from those of `past` without a jump of a whole turn."""
+    if past.rotations is None or future.rotations is None:
+        return future
+    rotations = unwrap(np.concatenate([past.rotations[-1:], future.rotations]))[1:]
+    return Motion(future.skeleton, future.fps, future.translations, rotations)
+
+
 def slerp(start: np.ndarray, end: np.ndarray, share: np.ndarray) -> np.ndarray:
     """Exponential maps `[..., 3]` a `share` `[..., 1]` of the shortest way from start to end."""
     first, last = (Rotation.from_rotvec(np.array(x, np.float64)) for x in (start, end))

@@ -1,0 +1,43 @@
+"""DCT-GCN (Mao et al. 2019), on 3D positions or joint angles.
+
+    posejax --config=dct_gcn:cpu --config.data.path=h3.6m.zip
+
+Add --config.features=angles for angles, and --config.method.policy.stride=25 for the long-term
+model. Times and scores are in docs/results.md.
+"""
+
+from ml_collections import ConfigDict
+
+from experiments import base
+from posejax.methods.cloning import Cloning, Supervised
+from posejax.models.gcn import DctGcn
+from posejax.training.optimiser import Optimiser
+
+QUICK = Supervised(
+    DctGcn(width=48, output_gain=0.01),
+    Cloning(2000, 16, Optimiser(5e-3, "cosine", warmup=0.03, clip=1.0, b2=0.99), validations=4),
+)
+
+# 50 epochs of Human3.6M, with the rate falling by 0.96 every two.
+PAPER = Supervised(
+    DctGcn(),
+    Cloning(475_000, 16, Optimiser(5e-4, "exponential", 0.96**25, clip=1.0), validations=50),
+)
+
+PRESETS: base.Presets = {
+    "smoke": {
+        "method.policy.width": 16,
+        "method.policy.blocks": 1,
+        "method.cloning.steps": 100,
+        "method.cloning.validations": 2,
+    },
+    "quick": {},
+    "cpu": {"method.policy.width": 64, "method.cloning.steps": 15_000},
+    "paper": {"normalise": "millimetres"},
+}
+
+
+def get_config(preset: str = "quick") -> ConfigDict:
+    config = base.forecasting(PAPER if preset == "paper" else QUICK, features="positions")
+    config.eval.exhaustive = False
+    return base.with_preset(config, preset, PRESETS)

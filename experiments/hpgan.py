@@ -1,0 +1,65 @@
+"""HP-GAN (Barsoum et al. 2017): many plausible futures from one past.
+
+    posejax --config=hpgan:cpu --config.data.path=h3.6m.zip
+
+`paper` keeps the paper's objective, and `cpu_adversarial` is that objective at the cost of `cpu`.
+Times and scores are in docs/hpgan.md.
+"""
+
+from ml_collections import ConfigDict
+
+from experiments import base
+from posejax.methods.hpgan.method import HpGan
+from posejax.methods.hpgan.quality import Quality
+from posejax.models.generator import Generator, Judge
+from posejax.training.optimiser import Optimiser
+
+QUICK = HpGan(
+    generator=Generator(
+        width=128, noise=16, noise_range=1.7, residual=True, velocity_gain=4.0, decoder="dct"
+    ),
+    critic=Judge(64),
+    discriminator=Quality(Judge(64), cues=True, corruptions=True),
+    steps=2000,
+    batch=32,
+    optimiser=Optimiser(2e-3, "cosine", warmup=0.03, weight_decay=0.05, clip=5.0, b2=0.99),
+    critic_optimiser=Optimiser(3e-4, b1=0.5, b2=0.9),
+    critic_steps=1,
+    adversarial_weight=0.01,
+    bone_weight=0.03,
+    best_of=24,
+    final_weight=0.2,
+    mirror=0.5,
+    select="ade",
+    validations=4,
+)
+
+PRESETS: base.Presets = {
+    "smoke": {
+        "method.generator.width": 16,
+        "method.generator.decoder_width": 32,
+        "method.steps": 40,
+        "method.best_of": 4,
+        "method.validations": 1,
+        "eval.protocols": ("windows8",),
+        "eval.samples": 10,
+    },
+    "quick": {},
+    "cpu": {"method.steps": 8000},
+    "cpu_adversarial": {
+        "normalise": "range",
+        "method.generator.width": 128,
+        "method.critic.width": 128,
+        "method.discriminator.judge.width": 128,
+        "method.steps": 2000,
+    },
+    "paper": {"normalise": "range"},
+}
+
+
+def get_config(preset: str = "quick") -> ConfigDict:
+    method = HpGan() if preset in ("paper", "cpu_adversarial") else QUICK
+    config = base.forecasting(method, features="positions")
+    config.eval.frames = 30
+    config.eval.protocols = ("windows256",)
+    return base.with_preset(config, preset, PRESETS)

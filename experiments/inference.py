@@ -1,0 +1,157 @@
+"""The modes that use a saved model on motion files."""
+
+import argparse
+import contextlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from experiments import run_folder
+from posejax.errors import PosejaxError
+from posejax.formats.files import read_motion, write_motion
+from posejax.geometry.motion import Motion
+from posejax.predictor import Predictor, Sample, labels
+from posejax.saving import load
+from posejax.viz.animation import write_gif
+from posejax.viz.player import write_player
+from posejax.viz.scene import Scene
+
+_PICTURES = {".gif": write_gif, ".html": lambda scene, path: write_player([scene], path)}
+_OUTPUTS = (".bvh", ".npz", ".csv", *_PICTURES)
+_SHOWN_SECONDS = 2.0
+
+
+def predict(options: argparse.Namespace) -> None:
+    if len(options.input) > 1:
+        raise PosejaxError("--mode=predict takes one --input.")
+    outputs = _outputs(options, options.samples)
+    model, (path,), (motion,) = load(options.workdir), options.input, _read_inputs(options)
+    history, truth = _cut(motion, options.at, path)
+    seconds, seed = 1.0 if options.seconds is None else options.seconds, options.seed or 0
+    with _naming(path):
+        if isinstance(model, Predictor):
+            drawn = model.sample(history, seconds, samples=options.samples, seed=seed)
+        elif options.samples == 1:
+            drawn = [Sample(model.predict(history, seconds), None)]
+        else:
+            raise PosejaxError("This model continues a clip in one way. Ask for one sample.")
+    futures = [sample.motion for sample in drawn]
+    shown = history[-max(1, round(_SHOWN_SECONDS * history.fps)) :]
+    truth = truth[: len(futures[0])] if truth else None
+    _write(Scene(_title(path.name, options), shown, futures, truth, labels(drawn)), outputs)
+
+
+def score(options: argparse.Namespace) -> None:
+    model = _load_able_to("score", options.workdir, "hpgan")
+    for path, motion in zip(options.input, _read_inputs(options), strict=True):
+        with _naming(path):
+            print(f"{path}: quality {model.score(motion):.3f}")
+
+
+def encode(options: argparse.Namespace) -> None:
+    from experiments import generate as codes
+
+    model = _load_able_to("encode", options.workdir, "cvae_gail")
+    with _naming(*options.input):
+        codes.encode(model, _read_inputs(options))
+
+
+def generate(options: argparse.Namespace) -> None:
+    from experiments import generate as codes
+
+    outputs = _outputs(options, 1)
+    model, inputs = _load_able_to("generate", options.workdir, "cvae_gail"), _read_inputs(options)
+    seconds, seed = 10.0 if options.seconds is None else options.seconds, options.seed or 0
+    with _naming(*options.input):
+        scene = codes.generate(
+            model, inputs=inputs, blend=options.blend, code=options.code, seconds=seconds, seed=seed
+        )
+    _write(
+        Scene(_title(scene.title, options), scene.history, scene.predictions, labels=scene.labels),
+        outputs,
+    )
+
+
+def _load_able_to(action: str, workdir: Path, config: str) -> Any:
+    model = load(workdir)
+    if not hasattr(model, action):
+        raise PosejaxError(
+            f"The model in {workdir} cannot {action}. Train one with --config={config}."
+        )
+    return model
+
+
+def _read_inputs(options: argparse.Namespace) -> list[Motion]:
+    """A file that states no rate has the one given for the run's training files, if any."""
+    fps = options.fps
+    if (options.workdir / "config.json").is_file():
+        config = run_folder.read_config(options.workdir)
+        fps = fps or config.data.fps or None
+    if unused := next(iter(options.overrides), None):
+        raise PosejaxError(
+            f"--config.{unused} has no effect with --mode={options.mode}. Describe the input with "
+            "--fps and --unit."
+        )
+    return [read_motion(path, fps=fps, unit=options.unit) for path in options.input]
+
+
+def _title(subject: str, options: argparse.Namespace) -> str:
+    results = options.workdir / "results.json"
+    data = run_folder.read(results)["data"] if results.is_file() else None
+    return (
+        f"{subject} (model trained on synthetic motion)" if data and data["synthetic"] else subject
+    )
+
+
+def _cut(motion: Motion, at: float | None, path: Path) -> tuple[Motion, Motion | None]:
+    if at is None:
+        return motion, None
+    if not 0 < at <= motion.seconds:
+        raise PosejaxError(f"{path} lasts {motion.seconds:.2f} s. Give an --at within that.")
+    frames = max(1, round(at * motion.fps))
+    return motion[:frames], motion[frames:]
+
+
+def _outputs(options: argparse.Namespace, count: int) -> list[Path]:
+    """One picture for all samples, or one numbered motion file for each."""
+    output, suffix = options.output, options.output.suffix.lower()
+    if suffix not in _OUTPUTS:
+        raise PosejaxError(
+            f"Cannot write {output}. End its name with one of {', '.join(_OUTPUTS)}."
+        )
+    outputs = [output]
+    if 1 < count <= 10_000 and suffix not in _PICTURES:
+        outputs = [output.with_stem(f"{output.stem}_{n}") for n in range(1, count + 1)]
+    elif count > 10_000:
+        raise PosejaxError("Ask for at most 10,000 samples.")
+    for path in outputs:
+        if path.exists() and any(x.exists() and path.samefile(x) for x in options.input):
+            raise PosejaxError(f"{path} is the input, and is never overwritten. Change --output.")
+        if path.resolve().parent in (
+            options.workdir.resolve() / "model",
+            options.workdir.resolve(),
+        ) and path.name in ("arrays.npz", "report.html"):
+            raise PosejaxError(f"{path} belongs to the run. Change --output.")
+    return outputs
+
+
+def _write(scene: Scene, outputs: Sequence[Path]) -> None:
+    if picture := _PICTURES.get(outputs[0].suffix.lower()):
+        outputs[0].parent.mkdir(parents=True, exist_ok=True)
+        picture(scene, outputs[0])
+        print(f"Wrote {outputs[0]}: {'; '.join(scene.labels) or scene.title}.")
+        return
+    captions = scene.labels or [scene.title]
+    for path, motion, label in zip(outputs, scene.predictions, captions, strict=True):
+        write_motion(motion, path)
+        print(f"Wrote {path}: {label}, {len(motion)} frames at {motion.fps:.5g} Hz.")
+
+
+@contextlib.contextmanager
+def _naming(*paths: Path) -> Iterator[None]:
+    """The library sees motions, not files, so its errors get the file's name here."""
+    try:
+        yield
+    except PosejaxError as error:
+        names = ", ".join(map(str, paths))
+        raise PosejaxError(f"{names}: {error}" if paths else str(error)) from error

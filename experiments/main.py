@@ -1,0 +1,44 @@
+"""posejax: train, score and use models of human motion.
+
+posejax --config=wgail                                    train on the built-in motions
+posejax --config=wgail:cpu --config.data.path=FOLDER --workdir=runs/mine
+posejax --mode=predict --workdir=runs/mine --input=clip.bvh --output=next.bvh --seconds=2
+"""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+
+from experiments import flags, terminal
+from posejax.errors import PosejaxError
+
+
+def run(options: argparse.Namespace) -> None:
+    # Imported here, so that --help and a mistyped flag do not wait for JAX.
+    terminal.quieten()
+    terminal.start_jax()
+    module, function = flags.MODES[options.mode].entry.split(":")
+    getattr(importlib.import_module(f"experiments.{module}"), function)(options)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Runs one command, and returns its exit status."""
+    try:
+        run(flags.parse(sys.argv[1:] if arguments is None else arguments, __doc__))
+    except PosejaxError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        remedy = "Check the path, its permissions and the free space, then run the command again."
+        print(f"error: {place}{error.strerror or error}. {remedy}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt as stop:
+        print(str(stop) or "Stopped.", file=sys.stderr)
+        return 128 + getattr(stop, "signal_number", 2)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,34 @@
+"""The residual GRU of Martinez et al. (2017), the papers' "Residual sup.".
+
+    posejax --config=residual_gru --config.data.path=h3.6m.zip
+
+It takes no action label, so that it can predict any clip, and it trains with Adam.
+"""
+
+from ml_collections import ConfigDict
+
+from experiments import base
+from posejax.methods.cloning import Cloning, Supervised
+from posejax.models.gru import GruPolicy
+from posejax.training.optimiser import Optimiser
+
+PRESETS: base.Presets = {
+    "smoke": {"method.policy.width": 32, "method.cloning.steps": 100},
+    "quick": {},
+    "cpu": {"method.cloning.steps": 5000},
+    "paper": {
+        "method.policy.width": 1024,
+        "method.cloning.steps": 50_000,
+        "method.cloning.optimiser.learning_rate": 2e-4,
+    },
+}
+
+
+def get_config(preset: str = "quick") -> ConfigDict:
+    method = Supervised(
+        GruPolicy(history=50, stride=25, width=256, tied=True),
+        Cloning(2500, 16, Optimiser(2e-3, "cosine", clip=5.0), distance="l2", validations=5),
+    )
+    config = base.forecasting(method, normalise="channel")
+    config.eval.exhaustive = False
+    return base.with_preset(config, preset, PRESETS)

@@ -1,0 +1,128 @@
+"""One run from start to finish: data, training, the saved model, scores and the report."""
+
+import logging
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jax
+from ml_collections import ConfigDict
+
+from experiments import reporting, run_folder
+from experiments.configs import flatten, override
+from experiments.data import load_dataset
+from experiments.tasks import get_task
+from posejax import saving
+from posejax.data.dataset import Dataset
+from posejax.errors import PosejaxError
+from posejax.training import loop
+
+logger = logging.getLogger(__name__)
+
+
+def train(config: ConfigDict, workdir: Path | None, reuse: bool = False) -> dict[str, Any]:
+    """Trains or resumes, scores, and returns the results. With `reuse`, scores are not redone."""
+    started = time.monotonic()
+    task, dataset = get_task(config.task), _dataset(config)
+    source = [dataset.name] if dataset else []
+    workdir = workdir or Path("runs", "-".join([config.name, *source, config.preset]))
+    finished = (workdir / "model" / "model.json").exists() and (workdir / "training.json").exists()
+    # Planning checks the settings, so a mistake leaves no folder behind.
+    plan = None if finished else task.plan(config, dataset)
+    with run_folder.locked(workdir):
+        run_folder.claim(workdir, config, dataset)
+        if plan is None:
+            logger.info("%s has finished training.", workdir)
+        else:
+            logger.info("Training %s:%s in %s.", config.name, config.preset, workdir)
+            outcome = loop.train(plan.stages, jax.random.key(config.seed), workdir)
+            history = {"stages": outcome.stages, "curves": outcome.curves}
+            run_folder.write(workdir / "training.json", {**history, **reporting.environment()})
+            saving.save(plan.finish(outcome.weights), workdir / "model")
+        earlier = _earlier_results(workdir)
+        if reuse and earlier and _same_scoring(earlier, config, dataset):
+            return earlier
+        return _score(config, dataset, workdir, started)
+
+
+def evaluate(workdir: Path, overrides: Mapping[str, str]) -> dict[str, Any]:
+    """Scores a finished run again, perhaps on other data or under other protocols."""
+    started, config = time.monotonic(), run_folder.read_config(workdir)
+    for field in overrides:
+        if not field.startswith(("data.", "eval.")):
+            raise PosejaxError(
+                f"--config.{field} cannot change after training. --mode=eval takes only "
+                "--config.data.* and --config.eval.* fields."
+            )
+    if "data.path" in overrides:
+        config.data.name = ""
+    override(config, overrides)
+    with run_folder.locked(workdir):
+        return _score(config, _dataset(config), workdir, started)
+
+
+def _dataset(config: ConfigDict) -> Dataset | None:
+    if not get_task(config.task).uses_dataset(config):
+        return None
+    return load_dataset(**config.data.to_dict())
+
+
+def _score(
+    config: ConfigDict, dataset: Dataset | None, workdir: Path, started: float
+) -> dict[str, Any]:
+    model, training = saving.load(workdir), run_folder.read(workdir / "training.json")
+    evaluation = get_task(config.task).evaluate(model, config, dataset)
+    notices = reporting.notices(dataset, training["stages"]) + evaluation.results.get("notices", [])
+    results = {
+        "format_version": run_folder.FORMAT_VERSION,
+        "config": config.name,
+        "preset": config.preset,
+        "seed": config.seed,
+        "eval": _eval_settings(config),
+        "data": dataset.summary() if dataset else None,
+        "notices": notices,
+        "stages": training["stages"],
+        "train_seconds": round(sum(stage["seconds"] for stage in training["stages"]), 1),
+        "wall_seconds": round(time.monotonic() - started, 1),
+        "versions": training["versions"],
+        "hardware": training["hardware"],
+    }
+    results |= {name: value for name, value in evaluation.results.items() if name != "notices"}
+    _keep_other_results(workdir, config, dataset)
+    run_folder.write(workdir / "results.json", results)
+    reporting.write(
+        workdir / "report.html", results, evaluation.sections, training["curves"], config
+    )
+    print(
+        "\n\n".join(["", *(table.to_text() for table in evaluation.tables), *notices, ""]).strip(
+            "\n"
+        )
+    )
+    print(f"\nResults: {workdir / 'results.json'}\nReport:  {workdir / 'report.html'}")
+    return results
+
+
+def _eval_settings(config: ConfigDict) -> dict[str, Any]:
+    return config.eval.to_dict() if "eval" in config else {}
+
+
+def _earlier_results(workdir: Path) -> dict[str, Any] | None:
+    path = workdir / "results.json"
+    return run_folder.read(path) if path.exists() else None
+
+
+def _same_scoring(results: dict[str, Any], config: ConfigDict, dataset: Dataset | None) -> bool:
+    same_data = (results["data"] or {}).get("fingerprint") == (dataset and dataset.fingerprint)
+    return same_data and flatten(results["eval"]) == flatten(_eval_settings(config))
+
+
+def _keep_other_results(workdir: Path, config: ConfigDict, dataset: Dataset | None) -> None:
+    """Moves aside results that were scored on other data or settings, so that none is lost."""
+    earlier = _earlier_results(workdir)
+    if earlier and not _same_scoring(earlier, config, dataset):
+        number = 1
+        while (kept := workdir / f"results.{number}.json").exists():
+            number += 1
+        (workdir / "results.json").rename(kept)
+        logger.info("The earlier results, scored differently, are now in %s.", kept)

@@ -1,0 +1,29 @@
+"""siMLPe (Guo et al. 2023), the strongest small published model.
+
+    posejax --config=simlpe --config.data.path=h3.6m.zip
+
+Only `paper` trains for long enough to reach its published accuracy, which takes hours on a CPU.
+"""
+
+from ml_collections import ConfigDict
+
+from experiments import base
+from posejax.methods.cloning import Cloning, Supervised
+from posejax.models.simlpe import Simlpe
+from posejax.training.optimiser import Optimiser
+
+_SHORT = {"method.cloning.batch": 32, "method.cloning.optimiser.schedule": "cosine"}
+
+PRESETS: base.Presets = {
+    "smoke": {**_SHORT, "method.policy.blocks": 2, "method.cloning.steps": 100},
+    "quick": {**_SHORT, "method.cloning.steps": 1500},
+    "cpu": {**_SHORT, "method.cloning.steps": 15_000},
+    "paper": {},
+}
+
+
+def get_config(preset: str = "quick") -> ConfigDict:
+    cloning = Cloning(40_000, 256, Optimiser(3e-4), velocity_weight=1.0, reverse=0.5, validations=5)
+    config = base.forecasting(Supervised(Simlpe(), cloning), "positions", normalise="metres")
+    config.eval.exhaustive = False
+    return base.with_preset(config, preset, PRESETS)

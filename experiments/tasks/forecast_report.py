@@ -1,0 +1,144 @@
+"""A forecasting run's tables and pictures."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from experiments.tasks import Evaluation
+from posejax.data.dataset import Clip, Dataset
+from posejax.predictor import Predictor, labels
+from posejax.viz.plots import line_panels, pose_strips
+from posejax.viz.report import Figure, Player, Section
+from posejax.viz.scene import Scene
+from posejax.viz.tables import Table
+
+Results = dict[str, Any]
+
+_PAPER_FRAMES = (2, 4, 8, 10, 14, 25)
+_ROUND_TIMES = (100, 200, 400, 600, 800, 1000)
+_SCENES = 6
+_STRIPS = 3
+_SAMPLES = 4
+
+
+def describe(
+    results: Results, model: Predictor, clips: Sequence[Clip], dataset: Dataset
+) -> Evaluation:
+    source = f"{dataset.name} {results['metrics'][0]['split']} split"
+    protocols, sections = results["protocols"], []
+    if model.method.stochastic:
+        tables = {name: [_sample_table(results, name, source)] for name in protocols}
+    else:
+        frames = _columns(dataset, results["frames"])
+        tables = {
+            name: [_horizon_table(results, m, name, frames, source) for m in results["units"]]
+            for name in protocols
+        }
+        caption = f"The mean over groups at each frame, on the {source}."
+        sections.append(Section("Error against horizon", [Figure(_curves(results), caption)]))
+    main = tables[protocols[0]]
+    sections.insert(0, Section(f"Scores under {protocols[0]}", main))
+    sections += [Section(f"Scores under {p}", tables[p], folded=True) for p in protocols[1:]]
+    scenes = _scenes(model, clips, dataset, results["frames"])
+    strips = [Figure(pose_strips(scene), scene.title) for scene in scenes[:_STRIPS]]
+    sections.append(Section("Predictions", [Player(scenes), *strips]))
+    printed = [table for table in main if not table.title.startswith("geodesic")]
+    return Evaluation(results, printed, sections)
+
+
+def _columns(dataset: Dataset, frames: int) -> list[int]:
+    """The frames that papers print for a benchmark, and round times for other data."""
+    on_paper_grid = dataset.benchmark.draws != "uniform" or dataset.fps == 25
+    wanted = (
+        _PAPER_FRAMES if on_paper_grid else [round(ms * dataset.fps / 1000) for ms in _ROUND_TIMES]
+    )
+    return sorted({frame for frame in wanted if 1 <= frame < frames - 1} | {frames})
+
+
+def _index(rows: Sequence[dict[str, Any]], protocol: str) -> dict[tuple[Any, ...], dict[str, Any]]:
+    return {(r["metric"], r["group"], r["frame"]): r for r in rows if r["protocol"] == protocol}
+
+
+def _horizon_table(
+    results: Results, metric: str, protocol: str, frames: Sequence[int], source: str
+) -> Table:
+    ours, baseline, bounds = (
+        _index(results[k], protocol) for k in ("metrics", "baseline", "intervals")
+    )
+    largest = baseline[metric, "mean", frames[-1]]["value"]
+    digits = int(np.clip(2 - np.floor(np.log10(largest + 1e-9)), 1, 5))
+    groups = list(dict.fromkeys(group for _, group, _ in ours))
+
+    def cell(*key: Any) -> str:
+        places = digits + (key[1] == "mean" and results["units"][metric] == "rad")
+        return f"{ours[key]['value']:.{places}f} ({baseline[key]['value']:.{places}f})"
+
+    rows = [[group, *(cell(metric, group, frame) for frame in frames)] for group in groups]
+    means = [bounds[metric, "mean", frame] for frame in frames]
+    rows.append(["95% interval", *(f"{r['low']:.{digits}f}–{r['high']:.{digits}f}" for r in means)])
+    note = (
+        f"Zero-velocity is in brackets. The mean covers {len(groups) - 1} groups and "
+        f"{results['windows'][protocol]:,} windows."
+    )
+    title = f"{metric} in {results['units'][metric]}, {protocol}, {source}"
+    return Table(title, ["ms", *(f"{row['ms']:.0f}" for row in means)], rows, [note])
+
+
+def _sample_table(results: Results, protocol: str, source: str) -> Table:
+    ours, baseline, bounds = (
+        _index(results[k], protocol) for k in ("metrics", "baseline", "intervals")
+    )
+    rows = []
+    for metric, unit in results["units"].items():
+        key = (metric, "mean", None)
+        interval = f"{bounds[key]['low']:.3f}–{bounds[key]['high']:.3f}"
+        rows.append(
+            [metric, unit, ours[key]["value"], interval, baseline.get(key, {}).get("value")]
+        )
+    header = ["metric", "unit", "this run", "95% interval", "zero-velocity"]
+    note = (
+        f"Means over {len(results['groups'])} groups and {results['windows'][protocol]:,} windows."
+    )
+    return Table(f"Sampled futures, {protocol}, {source}", header, rows, [note])
+
+
+def _curves(results: Results) -> Any:
+    protocol = max(results["protocols"], key=results["windows"].get)
+
+    def series(key: str, metric: str) -> tuple[list[float], list[float]]:
+        rows = [r for k, r in _index(results[key], protocol).items() if k[:2] == (metric, "mean")]
+        return [row["ms"] for row in rows], [row["value"] for row in rows]
+
+    panels = {
+        f"{metric} in {unit}, {protocol}": {
+            "this run": series("metrics", metric),
+            "zero-velocity": series("baseline", metric),
+        }
+        for metric, unit in results["units"].items()
+    }
+    return line_panels(panels, "ms")
+
+
+def _scenes(model: Predictor, clips: Sequence[Clip], dataset: Dataset, frames: int) -> list[Scene]:
+    """The middle of the longest clip of some groups: a rule, so that nothing is picked by eye."""
+    context = max(dataset.benchmark.context, model.context)
+    usable = [clip for clip in clips if len(clip.motion) >= context + frames]
+    longest = {clip.group: clip for clip in sorted(usable, key=lambda clip: len(clip.motion))}
+    # Last in the alphabet first, which puts walking on top.
+    groups = sorted(longest, reverse=True)
+    scenes = []
+    for index in np.linspace(0, len(groups) - 1, min(len(groups), _SCENES)).astype(int):
+        clip = longest[groups[index]]
+        onset = (context + len(clip.motion) - frames) // 2
+        count = _SAMPLES if model.method.stochastic else 1
+        drawn = model.sample(clip.motion[:onset], frames / dataset.fps, samples=count)
+        title = f"{clip.name}, from frame {onset}" + " (synthetic)" * dataset.synthetic
+        history, truth = (
+            clip.motion[max(0, onset - frames) : onset],
+            clip.motion[onset : onset + frames],
+        )
+        scenes.append(
+            Scene(title, history, [sample.motion for sample in drawn], truth, labels(drawn))
+        )
+    return scenes

@@ -1,0 +1,46 @@
+"""Process-wide settings for the command line. The library itself changes none."""
+
+import logging
+import os
+import sys
+from pathlib import Path
+
+_OURS = ("posejax", "posejax_datasets", "experiments")
+
+
+class _Handler(logging.Handler):
+    """Prints plain lines to the current stderr, above any progress bar."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        from tqdm import tqdm
+
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        tqdm.write(prefix + record.getMessage(), file=sys.stderr)
+
+
+_HANDLER = _Handler()
+
+
+def quieten() -> None:
+    """Shows our own log, and nothing from the libraries beneath."""
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    from absl import logging as absl_logging
+
+    absl_logging.set_verbosity(absl_logging.FATAL)
+    logging.getLogger("absl").setLevel(logging.CRITICAL)
+    logging.getLogger("jax").setLevel(logging.ERROR)
+    for name in _OURS:
+        logger = logging.getLogger(name)
+        logger.setLevel(logging.INFO)
+        logger.addHandler(_HANDLER)
+        logger.propagate = False
+
+
+def start_jax() -> None:
+    """Keeps compiled programs between commands, unless JAX was told where to keep them."""
+    import jax
+
+    if not jax.config.jax_compilation_cache_dir:
+        cache = Path(os.environ.get("POSEJAX_CACHE") or "~/.cache/posejax").expanduser()
+        jax.config.update("jax_compilation_cache_dir", str(cache / "compiled"))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)

@@ -1,0 +1,13 @@
+"""Repeat the last frame: the baseline to beat.
+
+posejax --config=zero_velocity --config.data.path=h3.6m.zip
+"""
+
+from ml_collections import ConfigDict
+
+from experiments import base
+from posejax.methods.baselines import Extrapolation
+
+
+def get_config(preset: str = "quick") -> ConfigDict:
+    return base.untrained(base.forecasting(Extrapolation()), preset)

@@ -1,0 +1,37 @@
+"""Errors between poses. Each is taken at a frame, not averaged up to it."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.spatial.distance import pdist
+
+from posejax.geometry.rotations import expmap_to_matrix, geodesic_angle, matrix_to_euler
+
+
+def angle_error(predicted: Array, true: Array) -> Array:
+    """The distance `[...]` between all Euler angles of exponential maps `[..., J, 3]`, unwrapped."""
+    first, second = (matrix_to_euler(expmap_to_matrix(pose)) for pose in (predicted, true))
+    return jnp.sqrt(jnp.sum((first - second) ** 2, axis=(-2, -1)))
+
+
+def geodesic_error(predicted: Array, true: Array) -> Array:
+    """As `angle_error`, but of the true angle between each joint's two rotations."""
+    return jnp.linalg.norm(geodesic_angle(predicted, true), axis=-1)
+
+
+def mpjpe(predicted: Array, true: Array) -> Array:
+    """The mean distance `[...]` between joint positions `[..., J, 3]`."""
+    return jnp.linalg.norm(predicted - true, axis=-1).mean(axis=-1)
+
+
+def best_of_samples(samples: np.ndarray, truths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`ade` and `fde` `[N]` of samples `[S, T, D]` against each of some futures `[N, T, D]`."""
+    ours, theirs = samples.swapaxes(0, 1), truths.transpose(1, 2, 0)
+    squares = np.sum(ours**2, axis=2)[..., None] + np.sum(theirs**2, axis=1)[:, None]
+    distances = np.sqrt(np.maximum(squares - 2 * ours @ theirs, 0))
+    return distances.mean(axis=0).min(axis=0), distances[-1].min(axis=0)
+
+
+def apd(samples: np.ndarray) -> float:
+    """The mean distance between two different samples `[S, T, D]`, flattened over time."""
+    return float(pdist(samples.reshape(len(samples), -1)).mean()) if len(samples) > 1 else 0.0

@@ -1,0 +1,73 @@
+"""From each window's errors to the rows of results.json."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from posejax.evaluation.protocols import Selection
+
+Row = dict[str, Any]
+
+_RESAMPLES = 1000
+_BLOCK_FRAMES = 100
+
+
+def group_mean(values: np.ndarray, selection: Selection) -> np.ndarray:
+    """The mean over groups of each group's mean, for `values` `[W, ...]`."""
+    return np.mean([values[m].mean(axis=0) for m in selection.members().values()], axis=0)
+
+
+def metric_rows(
+    errors: Mapping[str, np.ndarray], selection: Selection, fps: float, split: str, protocol: str
+) -> list[Row]:
+    """Rows for each group and their mean. An error is `[W, frames]`, or `[W]` with no horizon."""
+    rows = []
+    for metric, values in errors.items():
+        means = {
+            name: values[m].mean(axis=0, dtype=float) for name, m in selection.members().items()
+        }
+        # A user's subfolder may be called "mean" too.
+        named = {("mean (folder)" if name == "mean" else name): v for name, v in means.items()}
+        for group, value in {**named, "mean": np.mean(list(means.values()), axis=0)}.items():
+            head = {"split": split, "metric": metric, "protocol": protocol, "group": group}
+            rows += [{**head, **when, "value": float(v)} for when, v in _by_frame(value, fps)]
+    return rows
+
+
+def interval_rows(
+    errors: Mapping[str, np.ndarray], selection: Selection, fps: float, split: str, protocol: str
+) -> list[Row]:
+    """The 95% interval of each mean over groups, as rows with `low` and `high`."""
+    rows = []
+    for metric, values in errors.items():
+        head = {"split": split, "metric": metric, "protocol": protocol, "group": "mean"}
+        bounds = np.moveaxis(block_bootstrap(values, selection), 0, -1)
+        pairs = zip(_by_frame(bounds[..., 0], fps), np.ravel(bounds[..., 1]), strict=True)
+        rows += [
+            {**head, **when, "low": float(low), "high": float(high)} for (when, low), high in pairs
+        ]
+    return rows
+
+
+def block_bootstrap(values: np.ndarray, selection: Selection) -> np.ndarray:
+    """The 2.5th and 97.5th percentiles `[2, ...]` of `group_mean`.
+
+    Overlapping windows are not independent, so stretches of a clip are resampled whole.
+    """
+    random, (onsets, floors) = np.random.default_rng(0), map(np.asarray, selection.windows)
+    stretches = onsets - (onsets - floors) % _BLOCK_FRAMES
+    flat, means = values.reshape(len(values), -1), []
+    for members in selection.members().values():
+        _, block, sizes = np.unique(stretches[members], return_inverse=True, return_counts=True)
+        sums = np.zeros((len(sizes), flat.shape[1]))
+        np.add.at(sums, block, flat[members])
+        uses = random.multinomial(len(sizes), np.full(len(sizes), 1 / len(sizes)), _RESAMPLES)
+        means.append(uses @ sums / (uses @ sizes)[:, None])
+    return np.percentile(np.mean(means, axis=0), [2.5, 97.5], axis=0).reshape(2, *values.shape[1:])
+
+
+def _by_frame(value: np.ndarray, fps: float) -> list[tuple[Row, Any]]:
+    if value.ndim == 0:
+        return [({"frame": None, "ms": None}, value)]
+    return [({"frame": n, "ms": round(1000 * n / fps, 3)}, v) for n, v in enumerate(value, 1)]

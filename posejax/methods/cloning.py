@@ -1,0 +1,175 @@
+"""Behavioural cloning: supervised training of any policy on the expert's windows."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+import chex
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from posejax.data.anatomy import kinematic_links
+from posejax.data.windows import Corpus
+from posejax.errors import PosejaxError
+from posejax.geometry.rotations import safe_norm
+from posejax.methods.forecaster import Forecaster, Problem
+from posejax.models.policy import Layout, Policy
+from posejax.registry import Count, Fraction, Positive, register
+from posejax.training.optimiser import Learner, Optimiser
+from posejax.training.stage import Metrics, Stage, Weights
+
+Distance = Literal["l1", "l2", "joint", "pose"]
+
+
+def frame_errors(difference: Array, distance: Distance) -> Array:
+    """The size `[B, T]` of each frame's error `[B, T, C]`.
+
+    `l1` and `l2` are the mean absolute and squared error, `joint` is the mean distance between
+    3D joints, and `pose` is the root mean square over the whole pose.
+    """
+    if distance == "joint":
+        return safe_norm(difference.reshape(*difference.shape[:-1], -1, 3)).mean(axis=-1)
+    if distance == "pose":
+        return safe_norm(difference) / math.sqrt(difference.shape[-1])
+    return jnp.mean(jnp.abs(difference) if distance == "l1" else difference**2, axis=-1)
+
+
+class PolicyState(NamedTuple):
+    """A policy in training. `others` holds its batch statistics and constants."""
+
+    learner: Learner
+    others: dict[str, Any]
+
+    def weights(self) -> Weights:
+        return {"params": self.learner.best_guess, **self.others}
+
+
+@register("cloning")
+@dataclasses.dataclass(frozen=True)
+class Cloning:
+    """The settings of the cloning stage.
+
+    Attributes:
+        steps: gradient steps; 0 leaves the stage out.
+        batch: windows a step.
+        optimiser: how to descend.
+        distance: see `frame_errors`. `natural` is `joint` on positions and `l1` on angles.
+        velocity_weight: the weight of the same distance between frame-to-frame changes.
+        early_bias: frame n weighs n to the power of minus this; 0 weighs all alike.
+        closed_loop: whether the policy acts on its own earlier actions and is differentiated
+            through them. Otherwise it acts on the expert's states, as in Equation 1.
+        mirror: the share of windows with left and right swapped.
+        reverse: the share of windows played backwards.
+        validations: how many times to validate.
+    """
+
+    steps: Count = 1000
+    batch: Positive = 16
+    optimiser: Optimiser = dataclasses.field(default_factory=Optimiser)
+    distance: Literal["natural", "l1", "l2", "joint", "pose"] = "natural"
+    velocity_weight: float = 0.0
+    early_bias: float = 0.0
+    closed_loop: bool = False
+    mirror: Fraction = 0.0
+    reverse: Fraction = 0.0
+    validations: Positive = 10
+
+    def loss(self, predicted: Array, windows: Array, distance: Distance) -> Array:
+        """The error of frames `[B, n, C]` that line up with the end of `windows`."""
+        difference = predicted - windows[:, -predicted.shape[1] :]
+        chex.assert_equal_shape([predicted, difference])
+        weights = jnp.arange(1.0, predicted.shape[1] + 1) ** -self.early_bias
+        loss = jnp.mean(frame_errors(difference, distance) * weights / weights.mean())
+        if self.velocity_weight and predicted.shape[1] > 1:
+            changes = jnp.diff(difference, axis=1)
+            loss += self.velocity_weight * frame_errors(changes, distance).mean()
+        return loss
+
+    def objective(self, policy: Policy, problem: Problem) -> Callable[..., tuple[Array, Any]]:
+        """`(params, others, windows, key) -> (loss, others)`, with updated batch statistics."""
+        on_positions = problem.representation.features == "positions"
+        natural: Distance = "joint" if on_positions else "l1"
+        distance = natural if self.distance == "natural" else self.distance
+        if distance == "joint" and not on_positions:
+            raise PosejaxError("The distance 'joint' needs --config.features=positions.")
+
+        def act(policy: Policy, windows: Array) -> Array:
+            if not self.closed_loop:
+                return policy.imitate(windows, train=True)
+            actions = (windows.shape[1] - policy.history) // policy.stride
+            return policy.rollout(windows[:, : policy.history], actions, True, through_states=True)
+
+        def objective(params: Any, others: Any, windows: Array, key: Array) -> tuple[Array, Any]:
+            variables, rngs = {"params": params, **others}, {"dropout": key}
+            predicted, changed = policy.apply(
+                variables, windows, method=act, rngs=rngs, mutable=["batch_stats"]
+            )
+            changed = {name: changed[name] for name in others if name in changed}
+            return self.loss(predicted, windows, distance), {**others, **changed}
+
+        return objective
+
+
+@register("supervised")
+@dataclasses.dataclass(frozen=True)
+class Supervised(Forecaster):
+    """A policy trained by cloning alone.
+
+    Attributes:
+        policy: the network.
+        cloning: how it is trained.
+        actions: the actions in a training window, K.
+    """
+
+    policy: Policy
+    cloning: Cloning = dataclasses.field(default_factory=Cloning)
+    actions: Positive = 1
+
+    @property
+    def window(self) -> tuple[int, int]:
+        return self.policy.history, self.actions * self.policy.stride
+
+    def forecast(
+        self, weights: Weights, past: Array, frames: int, key: Array, samples: int = 1
+    ) -> Array:
+        actions = math.ceil(frames / self.policy.stride)
+        future: Any = self.policy.apply(weights, past, actions, method="rollout")
+        return future[:, None, :frames]
+
+    def stages(self, problem: Problem) -> list[Stage]:
+        cloning = self.cloning
+        sample = problem.sampler(*self.window, cloning.mirror, cloning.reverse)
+        gradient = jax.value_and_grad(cloning.objective(self.policy, problem), has_aux=True)
+
+        def step(state: PolicyState, corpus: Corpus, key: Array) -> tuple[PolicyState, Metrics]:
+            batch_key, dropout_key = jax.random.split(key)
+            windows = sample(corpus, batch_key, cloning.batch)
+            (loss, others), grads = gradient(
+                state.learner.params, state.others, windows, dropout_key
+            )
+            learner = cloning.optimiser.update(state.learner, grads, cloning.steps)
+            return PolicyState(learner, others), {"loss": loss}
+
+        stage = Stage(
+            name="bc",
+            steps=cloning.steps,
+            init=lambda key, inherited: self.start(problem, cloning.optimiser, key, inherited),
+            step=step,
+            weights=PolicyState.weights,
+            data=lambda _: problem.corpus(*self.window),
+            validate=problem.validate,
+            validations=cloning.validations,
+        )
+        return [stage]
+
+    def start(
+        self, problem: Problem, optimiser: Optimiser, key: Array, inherited: Weights
+    ) -> PolicyState:
+        """A fresh optimiser over the inherited weights, or over new ones."""
+        representation = problem.representation
+        past = jnp.zeros((2, self.policy.history, representation.width))
+        layout = Layout(representation.features, kinematic_links(representation))
+        others = dict(inherited or self.policy.init(key, past, layout, method="initialise"))
+        return PolicyState(optimiser.init(others.pop("params")), others)

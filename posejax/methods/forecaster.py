@@ -1,0 +1,103 @@
+"""What every forecasting method is given, and what it provides."""
+
+import dataclasses
+import logging
+from collections.abc import Callable, Sequence
+from typing import ClassVar
+
+import jax
+import numpy as np
+from jax import Array
+
+from posejax.data.anatomy import find_mirror
+from posejax.data.representation import Representation
+from posejax.data.windows import Corpus, build_corpus, sample_windows
+from posejax.errors import PosejaxError
+from posejax.training.sharding import shard_batch
+from posejax.training.stage import Stage, Weights
+
+logger = logging.getLogger(__name__)
+
+
+@dataclasses.dataclass(frozen=True)
+class Problem:
+    """A training split in features.
+
+    Attributes:
+        tracks: each clip's features `[T, C]`.
+        representation: what the features mean.
+        context: the fewest real frames that a window's history may have.
+        validate: the method's error with some weights, on the validation split.
+    """
+
+    tracks: Sequence[np.ndarray]
+    representation: Representation
+    context: int
+    validate: Callable[[Weights], float] | None = None
+
+    def corpus(self, history: int, horizon: int) -> Corpus:
+        context = min(history, self.context)
+        corpus = build_corpus(self.tracks, context, horizon)
+        if not len(corpus.windows.onsets):
+            raise PosejaxError(
+                f"No training clip has the {context} + {horizon} frames of one window; the longest "
+                f"has {max(map(len, self.tracks))} at {self.representation.fps:g} Hz. Bring longer "
+                "clips, or raise --config.data.rate."
+            )
+        return corpus
+
+    def sampler(
+        self, history: int, horizon: int, mirror: float = 0.0, reverse: float = 0.0
+    ) -> Callable[[Corpus, Array, int], Array]:
+        """`(corpus, key, batch) -> windows`, split over the devices.
+
+        `mirror` and `reverse` are the shares of windows that are mirrored and played backwards.
+        """
+        reflection = find_mirror(self.representation) if mirror else None
+        if mirror and reflection is None:
+            logger.debug("These features have no left-right symmetry, so no window is mirrored.")
+
+        def sample(corpus: Corpus, key: Array, batch: int) -> Array:
+            window_key, mirror_key = jax.random.split(key)
+            windows = sample_windows(corpus, window_key, batch, history, horizon, reverse)
+            if reflection is not None:
+                windows = reflection.sometimes(windows, mirror_key, mirror)
+            return shard_batch(windows)
+
+        return sample
+
+
+class Forecaster:
+    """A method: a registered, frozen dataclass of settings with these members.
+
+    Attributes:
+        stochastic: whether one past gives many futures.
+    """
+
+    stochastic: ClassVar[bool] = False
+
+    @property
+    def window(self) -> tuple[int, int]:
+        """The frames it observes, and the frames it is trained to predict."""
+        raise NotImplementedError
+
+    @property
+    def criterion(self) -> str:
+        """The metric that picks its weights; empty for the usual one of its kind of features."""
+        return "ade" if self.stochastic else ""
+
+    def stages(self, problem: Problem) -> list[Stage]:
+        return []
+
+    def forecast(
+        self, weights: Weights, past: Array, frames: int, key: Array, samples: int = 1
+    ) -> Array:
+        """Futures `[B, samples, frames, C]` of `past` `[B, history, C]`. It runs under `jit`.
+
+        A deterministic method returns one sample, however many are asked for.
+        """
+        raise NotImplementedError
+
+    def quality(self, weights: Weights, windows: Array) -> Array | None:
+        """How likely `[B]` each of `windows` `[B, sum(window), C]` is real, if it can tell."""
+        return None

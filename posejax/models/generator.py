@@ -1,0 +1,153 @@
+"""The networks of HP-GAN (Barsoum et al. 2017)."""
+
+import math
+from typing import Any, Literal
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from posejax.geometry.dct import dct_matrix
+from posejax.models import recurrent
+from posejax.models.recurrent import Layer, gru_cell, init_linear, linear
+from posejax.registry import Positive, register
+
+Layers = dict[str, Layer]
+
+
+@register("sequence_generator")
+class Generator(nn.Module):
+    """GRUs read the past, z is added to each one's state, and a decoder writes the future.
+
+    Attributes:
+        width: the size of each GRU.
+        depth: the GRUs in the stack.
+        noise: the dimensions of z.
+        noise_range: z is uniform within plus and minus this.
+        horizon: the frames it is trained to write.
+        residual: whether the decoder starts from the last observed pose and outputs changes.
+        velocity_gain: the weight of frame differences as an extra input; 0 for none.
+        decoder: the paper's second stack of GRUs, or a perceptron that writes the `dct` of all
+            the changes at once. That one is always residual, and far cheaper for each sample.
+        decoder_width: the size of the perceptron's hidden layers.
+        coefficients: how many DCT coefficients it writes.
+    """
+
+    width: Positive = 1024
+    depth: Positive = 2
+    noise: Positive = 128
+    noise_range: float = 0.1
+    horizon: Positive = 30
+    residual: bool = False
+    velocity_gain: float = 0.0
+    decoder: Literal["gru", "dct"] = "gru"
+    decoder_width: Positive = 256
+    coefficients: Positive = 8
+
+    def draw(self, key: Array, batch: int, samples: int) -> Array:
+        """z, `[batch, samples, noise]`."""
+        shape = (batch, samples, self.noise)
+        return self.noise_range * jax.random.uniform(key, shape, minval=-1, maxval=1)
+
+    def __call__(self, past: Array, z: Array, frames: int) -> Array:
+        """Futures `[B, S, frames, C]` of `past` `[B, t, C]`, one for each z `[B, S, noise]`."""
+        layers = self.layers(past.shape[-1])
+        if self.decoder == "gru":
+            return self._write_frames(layers, past, z, frames)
+        first = self._write_window(layers, past, z)
+        if frames <= self.horizon:
+            return first[:, :, :frames]
+
+        def again(seen: Array, _: Any) -> tuple[Array, Array]:
+            more = self._write_window(layers, seen, jax.lax.collapse(z, 0, 2)[:, None])[:, 0]
+            return jnp.concatenate([seen, more], axis=1)[:, -past.shape[1] :], more
+
+        first = jax.lax.collapse(first, 0, 2)
+        seen = jnp.concatenate([jnp.repeat(past, z.shape[1], axis=0), first], axis=1)
+        rounds = math.ceil(frames / self.horizon) - 1
+        _, later = jax.lax.scan(again, seen[:, -past.shape[1] :], length=rounds)
+        future = jnp.concatenate([first, jax.lax.collapse(later.swapaxes(0, 1), 1, 3)], axis=1)
+        return future[:, :frames].reshape(*z.shape[:2], frames, -1)
+
+    @nn.compact
+    def layers(self, channels: int) -> Layers:
+        inputs, width, hidden = (
+            channels * (2 if self.velocity_gain else 1),
+            self.width,
+            self.decoder_width,
+        )
+        shapes: dict[str, tuple[Any, ...]] = {}
+        for level in range(self.depth):
+            gru = (recurrent.init_layer, width if level else inputs, width, 3)
+            shapes[f"encoder_{level}"] = gru
+            shapes[f"noise_{level}"] = (init_linear, self.noise, width, 0.3)
+            if self.decoder == "gru":
+                shapes[f"decoder_{level}"] = gru
+        if self.decoder == "gru":
+            shapes["output"] = (init_linear, width, channels, 0.01 if self.residual else 1.0)
+        else:
+            outputs = min(self.coefficients, self.horizon) * channels
+            shapes["hidden_0"] = (init_linear, self.depth * width, hidden)
+            shapes["hidden_1"] = shapes["hidden_2"] = (init_linear, hidden, hidden)
+            shapes["output"] = (init_linear, hidden, outputs, 0.3)
+        return {name: self.param(name, *shape) for name, shape in shapes.items()}
+
+    def _encode(self, layers: Layers, past: Array, z: Array) -> tuple[list[Array], Array]:
+        """Each layer's state with z added, `[B, S, width]`, and the last output `[B, width]`."""
+        values, states = recurrent.with_velocity(past, past[:, 0], self.velocity_gain), []
+        for level in range(self.depth):
+            blank = (jnp.zeros((len(past), self.width)),)
+            values = recurrent.read(gru_cell, layers[f"encoder_{level}"], blank, values)[0]
+            values = values.swapaxes(0, 1)
+            states.append(values[:, -1:] + linear(layers[f"noise_{level}"], z))
+        return states, values[:, -1]
+
+    def _write_frames(self, layers: Layers, past: Array, z: Array, frames: int) -> Array:
+        def write(carry: tuple[list[Array], Array, Array], _: Any) -> tuple[Any, Array]:
+            states, before, frame = carry
+            values = recurrent.with_velocity(frame[..., None, :], before, self.velocity_gain)
+            values, after = values[..., 0, :], []
+            for level, state in enumerate(states):
+                (values,) = recurrent.step(gru_cell, layers[f"decoder_{level}"], (state,), values)
+                after.append(values)
+            output = linear(layers["output"], values) + (frame if self.residual else 0)
+            return (after, frame, output), output
+
+        states, last_output = self._encode(layers, past, z)
+        frame = past[:, -1] if self.residual else linear(layers["output"], last_output)
+        before, frame = (jnp.repeat(x[:, None], z.shape[1], 1) for x in (past[:, -2:][:, 0], frame))
+        _, future = jax.lax.scan(write, (states, before, frame), length=frames)
+        return jnp.moveaxis(future, 0, 2)
+
+    def _write_window(self, layers: Layers, past: Array, z: Array) -> Array:
+        values = linear(layers["hidden_0"], jnp.concatenate(self._encode(layers, past, z)[0], -1))
+        for name in ("hidden_1", "hidden_2"):
+            values = values + linear(layers[name], nn.relu(values))
+        coefficients = linear(layers["output"], values).reshape(*z.shape[:2], -1, past.shape[-1])
+        # Changes, summed up from the last pose. The last change lingers, so there is no kink.
+        basis = dct_matrix(self.horizon, self.coefficients).cumsum(axis=1) / self.horizon**0.5 / 4
+        lingering = jnp.cumsum(0.7 ** jnp.arange(1, self.horizon + 1))[:, None]
+        coasting = past[:, -1:] + lingering * (past[:, -1:] - past[:, -2:][:, :1])
+        return coasting[:, None] + jnp.einsum("lt,bslc->bstc", basis, coefficients)
+
+
+@register("perceptron_judge")
+class Judge(nn.Module):
+    """Three fully connected layers from a whole window to one number.
+
+    It is the critic, and with a sigmoid the quality discriminator.
+
+    Attributes:
+        width: the size of the two hidden layers.
+    """
+
+    width: Positive = 512
+
+    @nn.compact
+    def __call__(self, windows: Array) -> Array:
+        """`[B]` from `[B, ...]`."""
+        values = windows.reshape(len(windows), -1)
+        for _ in range(2):
+            values = nn.relu(nn.Dense(self.width)(values))
+        return nn.Dense(1)(values)[:, 0]
