@@ -1,0 +1,107 @@
+"""Human3.6M."""
+
+import re
+from collections import defaultdict
+
+from posejax.data.dataset import Benchmark, Dataset
+from posejax.errors import PosejaxError
+from posejax.formats.expmap import h36m_skeleton
+
+from .builder import MotionBuilder
+from .clips import make_take, progress, read_expmap
+from .splitting import complete_splits
+
+RATE = 25.0
+SUBJECTS = {
+    **dict.fromkeys(("S1", "S6", "S7", "S8", "S9"), "train"),
+    "S11": "validation",
+    "S5": "test",
+}
+ACTIONS = (
+    "directions",
+    "discussion",
+    "eating",
+    "greeting",
+    "phoning",
+    "posing",
+    "purchases",
+    "sitting",
+    "sittingdown",
+    "smoking",
+    "takingphoto",
+    "waiting",
+    "walking",
+    "walkingdog",
+    "walkingtogether",
+)
+
+
+class H36m(MotionBuilder):
+    """Human3.6M as exponential maps: seven subjects, 15 actions, two trials of each."""
+
+    name = "h36m"
+    TITLE = "Human3.6M"
+    LAYOUT = re.compile(
+        rf"/({'|'.join(SUBJECTS)})/({'|'.join(ACTIONS)})_([12])\.txt$", re.IGNORECASE
+    )
+    EXAMPLE = "S1/walking_1.txt"
+    HOMEPAGE = "http://vision.imar.ro/human3.6m"
+    TERMS = "Academic use only, under the Human3.6M licence. No redistribution."
+    CITATION = """@article{ionescu2014human36m,
+  author = {Ionescu, Catalin and Papava, Dragos and Olaru, Vlad and Sminchisescu, Cristian},
+  title = {{Human3.6M}: Large Scale Datasets and Predictive Methods for {3D} Human Sensing in
+           Natural Environments},
+  journal = {IEEE Transactions on Pattern Analysis and Machine Intelligence},
+  year = {2014}
+}"""
+
+    def read(self) -> Dataset:
+        files = {(m[1].upper(), m[2].lower(), m[3]): file for m, file in self.own_files()}
+        found = self.options.select(action for _, action, _ in files)
+        files = {key: file for key, file in files.items() if key[1] in found}
+        for split in ("train", "test"):
+            if not any(SUBJECTS[subject] == split for subject, _, _ in files):
+                subjects = ", ".join(s for s in SUBJECTS if SUBJECTS[s] == split)
+                raise PosejaxError(
+                    f"{self.source} has no {split} files of Human3.6M ({subjects}) for "
+                    f"{', '.join(sorted(found))}. Give the folder that holds all the subjects."
+                )
+        rate = self.options.rate or RATE
+        takes = defaultdict(list)
+        for (subject, action, trial), file in progress(list(files.items())):
+            motion = read_expmap(file, h36m_skeleton())
+            take = make_take(f"{subject}/{action}_{trial}", action, [motion], rate)
+            takes[SUBJECTS[subject]].append(take)
+        splits, notes = complete_splits(takes)
+
+        actions = sorted(found) if self.options.groups else ACTIONS
+        missing = [
+            f"{subject}/{action}_{trial}.txt"
+            for subject in SUBJECTS
+            for action in actions
+            for trial in "12"
+            if (subject, action, trial) not in files
+        ]
+        trials = {action: sum(("S5", action, t) in files for t in "12") for action in actions}
+        if absent := [action for action in actions if trials[action] == 0]:
+            notes.append(
+                f"The test subject S5 lacks {', '.join(absent)}, so a mean covers "
+                f"{len(actions) - len(absent)} of {len(actions)} actions."
+            )
+        if halved := [action for action in actions if trials[action] == 1]:
+            notes.append(
+                f"S5 has one of two trials of {', '.join(halved)}, so those test windows differ "
+                "from the papers'."
+            )
+        benchmark = Benchmark(("windows8", "windows256", "all"), "h36m", 50)
+        if rate != RATE:
+            benchmark = Benchmark()
+            notes.append(f"The papers' test windows exist at {RATE:g} Hz only, and are not used.")
+        return Dataset(
+            self.name,
+            splits,
+            benchmark,
+            missing=tuple(missing),
+            expected_groups=tuple(actions),
+            notes=tuple(notes),
+        )

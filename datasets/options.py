@@ -1,0 +1,59 @@
+"""What a user may say about a source besides where it lies."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from pathlib import Path
+
+from posejax.errors import PosejaxError, suggest
+from posejax.geometry.skeleton import METRES_PER_UNIT
+
+from .sources import stamp
+
+MAX_RATE = 1000
+
+
+@dataclasses.dataclass(frozen=True)
+class Options:
+    """Zero and empty mean the dataset's own.
+
+    Attributes:
+        fps: the rate of files that state none.
+        rate: the rate to which clips are resampled.
+        unit: the files' unit of length.
+        up: the files' vertical axis.
+        body_model: the SMPL file that gives AMASS its bone lengths.
+        groups: the only actions or subfolders to keep.
+    """
+
+    fps: float = 0.0
+    rate: float = 0.0
+    unit: str = ""
+    up: str = ""
+    body_model: str = ""
+    groups: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name, rate in (("fps", self.fps), ("rate", self.rate)):
+            if not (math.isfinite(rate) and 0 <= rate <= MAX_RATE):
+                raise PosejaxError(
+                    f"data.{name} must be between 0 and {MAX_RATE} frames a second, not {rate}."
+                )
+        for name, choices in (("unit", tuple(METRES_PER_UNIT)), ("up", ("x", "y", "z"))):
+            if (value := getattr(self, name)) and value not in choices:
+                raise PosejaxError(f"data.{name} cannot be {value!r}. {suggest(value, choices)}")
+        if self.body_model and not Path(self.body_model).exists():
+            raise PosejaxError(f"The body model {self.body_model} does not exist. Check the path.")
+
+    def key(self) -> tuple[object, ...]:
+        """Equal for options that prepare the same clips."""
+        model = self.body_model and stamp(Path(self.body_model).resolve())
+        return float(self.fps), float(self.rate), self.unit, self.up, model, sorted({*self.groups})
+
+    def select(self, available: Iterable[str]) -> set[str]:
+        """The groups to keep of those `available`."""
+        available = set(available)
+        for group in self.groups:
+            if group not in available:
+                raise PosejaxError(f"The data has no group {group!r}. {suggest(group, available)}")
+        return set(self.groups) or available
