@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from posejax.errors import PosejaxError
-from posejax.formats import bvh, bvh_writer, expmap
+from posejax.formats import amc, bvh, bvh_writer, expmap, npz, ntu, pw3d, table
 from posejax.formats.text import read_bytes
 from posejax.formats.upright import AXES, restate
 from posejax.geometry.motion import Motion
@@ -26,16 +26,25 @@ class _Format(NamedTuple):
     recognise: Callable[[Path], bool] = lambda path: True
 
 
+def _read_table(path: Path, fps: float | None) -> list[Motion]:
+    return [table.parse_csv(read_bytes(path), str(path), fps=fps)]
+
+
 _READERS = {
     ".bvh": _Format(lambda path, fps: bvh.parse_bvh(read_bytes(path), str(path), fps=fps)),
+    ".amc": _Format(lambda path, fps: [amc.read_amc(path, fps)]),
+    ".npz": _Format(npz.read_npz, npz.is_motion_npz),
+    ".npy": _Format(npz.read_npy, npz.is_motion_npy),
+    ".csv": _Format(_read_table, table.is_position_table),
+    ".tsv": _Format(_read_table, table.is_position_table),
+    ".pkl": _Format(lambda path, _: pw3d.parse_pw3d(read_bytes(path), str(path))),
+    ".skeleton": _Format(lambda path, _: ntu.parse_ntu(read_bytes(path), str(path))),
     ".txt": _Format(
         lambda path, fps: [expmap.parse_expmap(read_bytes(path), str(path), fps=fps)],
         expmap.is_expmap,
     ),
 }
-_WRITERS: dict[str, Callable[[Motion, str], bytes]] = {
-    ".bvh": bvh_writer.format_bvh,
-}
+_WRITERS = {".bvh": bvh_writer.format_bvh, ".npz": npz.format_npz, ".csv": table.format_csv}
 
 
 def read_motion(

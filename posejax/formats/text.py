@@ -1,6 +1,7 @@
 """Bytes, lines and numbers, however a file was saved."""
 
 import codecs
+import functools
 import logging
 import math
 import unicodedata
@@ -91,7 +92,7 @@ def parse_rows(
 ) -> np.ndarray:
     """`[len(lines), width]` finite numbers, or a refusal that names the first bad line."""
     try:
-        rows = np.loadtxt((line for _, line in lines), delimiter=delimiter, ndmin=2, comments=None)
+        rows = np.loadtxt((x or "?" for _, x in lines), delimiter=delimiter, ndmin=2, comments=None)
         if rows.shape[1] == width and np.isfinite(rows).all():
             return rows
     except ValueError:
@@ -106,6 +107,12 @@ def warn_of_frame_count(declared: int, found: int, name: str) -> None:
         logger.warning("%s declares %d frames but holds %d, which are used.", name, declared, found)
 
 
+@functools.cache
+def warn_once(message: str) -> None:
+    """For what holds of every file in a format, of which a folder may have thousands."""
+    logger.warning(message)
+
+
 def distinct(names: Iterable[str]) -> tuple[str, ...]:
     """The names, with `_2`, `_3` and so on after any that repeat."""
     taken: dict[str, None] = {}
@@ -118,22 +125,32 @@ def distinct(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(taken)
 
 
-def missing_rate(name: str) -> PosejaxError:
+def missing_rate(name: str, other_remedy: str = "") -> PosejaxError:
     """The question to raise where neither the file nor the user gives a frame rate."""
     return PosejaxError(
         f"{name} does not give its frame rate. State it: --config.data.fps=30 to train, "
-        "--fps=30 to predict, or fps=30 in Python."
+        f"--fps=30 to predict, or fps=30 in Python. {other_remedy}".strip()
     )
 
 
-def _parse_row(line: Line, width: int, name: str, delimiter: str | None) -> np.ndarray:
-    place, words = f"{name}, line {line[0]}", line[1].rstrip(delimiter).split(delimiter)
+def wrong_width(found: int, expected: int, place: str) -> PosejaxError:
+    """The refusal of a row with too few or too many values."""
+    return PosejaxError(
+        f"{place}: {found} values where {expected} are expected. The row is "
+        f"{'cut off' if found < expected else 'too long'}: correct it, or copy the file again."
+    )
+
+
+def split_row(line: Line, width: int, name: str, delimiter: str | None = None) -> list[str]:
+    """The `width` words of a line."""
+    words = line[1].rstrip(delimiter).split(delimiter)
     if len(words) != width:
-        cause = "The row is cut off" if len(words) < width else "The row is too long"
-        raise PosejaxError(
-            f"{place}: {len(words)} values where {width} are expected. "
-            f"{cause}: correct or remove it, or copy the file again."
-        )
+        raise wrong_width(len(words), width, f"{name}, line {line[0]}")
+    return words
+
+
+def _parse_row(line: Line, width: int, name: str, delimiter: str | None) -> np.ndarray:
+    words, place = split_row(line, width, name, delimiter), f"{name}, line {line[0]}"
     return np.array([parse_number(word.strip('" '), place) for word in words])
 
 

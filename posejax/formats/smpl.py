@@ -1,0 +1,89 @@
+"""The joints of the SMPL family of body models, which AMASS and 3DPW share."""
+
+import functools
+from pathlib import Path
+
+import numpy as np
+
+from posejax.errors import PosejaxError
+from posejax.formats.arrays import Archive
+from posejax.geometry.skeleton import Skeleton
+
+# Name, parent, and a rough offset in metres for an adult of 1.7 m: x left, y up, z forward.
+# The offsets are round figures of our own, and no part of the licensed model.
+_JOINTS = (
+    ("pelvis", -1, (0, -0.23, 0.02)),
+    ("left_hip", 0, (0.06, -0.09, -0.01)),
+    ("right_hip", 0, (-0.06, -0.09, -0.01)),
+    ("spine1", 0, (0, 0.12, -0.03)),
+    ("left_knee", 1, (0.04, -0.38, 0)),
+    ("right_knee", 2, (-0.04, -0.38, 0)),
+    ("spine2", 3, (0, 0.14, 0.01)),
+    ("left_ankle", 4, (-0.01, -0.41, -0.04)),
+    ("right_ankle", 5, (0.01, -0.41, -0.04)),
+    ("spine3", 6, (0, 0.05, 0.02)),
+    ("left_foot", 7, (0.03, -0.06, 0.12)),
+    ("right_foot", 8, (-0.03, -0.06, 0.12)),
+    ("neck", 9, (0, 0.21, -0.04)),
+    ("left_collar", 9, (0.08, 0.12, -0.03)),
+    ("right_collar", 9, (-0.08, 0.12, -0.03)),
+    ("head", 12, (0, 0.08, 0.05)),
+    ("left_shoulder", 13, (0.1, 0.04, -0.01)),
+    ("right_shoulder", 14, (-0.1, 0.04, -0.01)),
+    ("left_elbow", 16, (0.26, -0.01, -0.03)),
+    ("right_elbow", 17, (-0.26, -0.01, -0.03)),
+    ("left_wrist", 18, (0.25, 0.01, 0)),
+    ("right_wrist", 19, (-0.25, 0.01, 0)),
+    ("left_hand", 20, (0.08, -0.01, -0.01)),
+    ("right_hand", 21, (-0.08, -0.01, -0.01)),
+)
+SMPL_JOINTS = len(_JOINTS)
+# Without the hands, which each model of the family builds in its own way.
+BODY_JOINTS = 22
+
+
+def approximate_skeleton(joints: int = BODY_JOINTS) -> Skeleton:
+    """SMPL's first joints, in metres, with the bones of an average adult."""
+    names, parents, offsets = zip(*_JOINTS[:joints], strict=True)
+    return Skeleton(names, parents, np.array(offsets), metres_per_unit=1.0)
+
+
+def model_offsets(body_model: Path, gender: str, betas: np.ndarray) -> np.ndarray:
+    """The body joints' offsets `[22, 3]` for a shape, from a model's file or folder."""
+    template, directions = _joint_model(_find_model(body_model, gender))
+    count = min(len(betas), directions.shape[-1])
+    joints = template + directions[..., :count] @ betas[:count]
+    parents = list(approximate_skeleton().parents[1:])
+    return np.concatenate([joints[:1], joints[1:] - joints[parents]])
+
+
+@functools.cache
+def _find_model(body_model: Path, gender: str) -> Path:
+    """The file itself, or the one in a folder for this gender, as in `male/model.npz`."""
+    if body_model.is_file():
+        return body_model
+    models = sorted(body_model.rglob("[!.]*.npz"))
+    for wanted in (gender, "neutral"):
+        for model in models:
+            if wanted in (model.parent.name.lower(), model.stem.lower().split("_")[-1]):
+                return model
+    raise PosejaxError(
+        f"Found no {gender} body model at {body_model}. Name the .npz file of an SMPL, SMPL+H or "
+        f"SMPL-X model, or a folder that holds {gender}/model.npz."
+    )
+
+
+@functools.cache
+def _joint_model(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Rest joints `[22, 3]`, and how each shape coefficient moves them, `[22, 3, B]`."""
+    model = Archive(path)
+    regressor, vertices, directions = map(model.numbers, ("J_regressor", "v_template", "shapedirs"))
+    is_model = (
+        regressor.ndim == 2
+        and len(regressor) >= BODY_JOINTS
+        and vertices.shape == directions.shape[:-1] == (regressor.shape[1], 3)
+    )
+    if not is_model:
+        raise PosejaxError(f"{path} is not a body model. Name an SMPL-family .npz file.")
+    regressor = regressor[:BODY_JOINTS]
+    return regressor @ vertices, np.tensordot(regressor, directions, axes=1)

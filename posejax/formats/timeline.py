@@ -1,0 +1,86 @@
+"""Puts rows with time stamps or frame numbers on an even grid."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+
+from posejax.errors import PosejaxError
+from posejax.formats import limits, text
+from posejax.formats.positions import MAX_GAP_SECONDS, longest_gap
+
+logger = logging.getLogger(__name__)
+
+_SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
+# Time stamps within this share of a frame of an even grid are that grid, rounded.
+_ROUNDING = 0.3
+
+
+def by_frame(
+    positions: np.ndarray, frames: np.ndarray, fps: float, lines: Sequence[int], name: str
+) -> np.ndarray:
+    """`[T, J, 3]` with NaN for the frames that the rows skip."""
+    slots = _slots(frames, lines, name)
+    _check_gaps(slots, fps, lines, name)
+    return _scatter(positions, slots, name)
+
+
+def by_time(
+    positions: np.ndarray,
+    times: np.ndarray,
+    unit: str | None,
+    fps: float | None,
+    lines: Sequence[int],
+    name: str,
+) -> tuple[np.ndarray, float]:
+    """Evenly spaced `[T, J, 3]`, with NaN for skipped frames, and their rate."""
+    slots, times = _slots(times, lines, name), times - times[0]
+    step, start = np.polyfit(slots, times, 1) if len(times) > 1 else (np.inf, 0.0)
+    # A step of a second or more is no motion capture: the column is in some other unit.
+    if len(times) == 1 or (unit not in _SECONDS and step > 0.99):
+        if fps is None:
+            raise text.missing_rate(name, "Or put the unit in the time column's name: time (ms).")
+        return by_frame(positions, times, fps, lines, name), fps
+    rate = float(1 / (step * _SECONDS.get(unit or "s", 1.0)))
+    _check_gaps(slots, rate, lines, name)
+    error = np.abs(times - start - step * slots).max() / step
+    if error > _ROUNDING:
+        logger.warning("%s has uneven time stamps, and is resampled to %.4g Hz.", name, rate)
+        limits.check_size(slots[-1], positions.shape[1], name)
+        grid = np.arange(0, times[-1] + 1e-9 * step, step)
+        return np.apply_along_axis(lambda x: np.interp(grid, times, x), 0, positions), rate
+    # A whole rate is the likeliest, if the stamps cannot tell it from the fitted one.
+    if abs(round(rate) / rate - 1) * slots[-1] <= 3 * error + 1e-6:
+        rate = float(round(rate))
+    return _scatter(positions, slots, name), rate
+
+
+def _slots(stamps: np.ndarray, lines: Sequence[int], name: str) -> np.ndarray:
+    """The frame, from 0, in which each row falls."""
+    steps = np.diff(stamps)
+    wrong = ~np.isfinite(stamps) | np.concatenate([[False], steps <= 0])
+    if wrong.any():
+        raise PosejaxError(
+            f"{name}, line {lines[wrong.argmax()]}: the time or frame is missing, or not later "
+            "than the one before. Keep one take of one person in a file, in order."
+        )
+    if not len(steps):
+        return np.zeros(1, int)
+    typical = np.quantile(steps, 0.5, method="lower")
+    spans = np.round(steps / steps[steps < 1.75 * typical].mean())
+    return np.concatenate([[0], np.cumsum(np.clip(spans, 1, limits.MAX_FRAMES).astype(int))])
+
+
+def _check_gaps(slots: np.ndarray, fps: float, lines: Sequence[int], name: str) -> None:
+    if (wide := np.diff(slots) > longest_gap(fps) + 1).any():
+        raise PosejaxError(
+            f"{name}, line {lines[wide.argmax() + 1]}: more than {MAX_GAP_SECONDS} s is missing "
+            "before this row. Split the file there."
+        )
+
+
+def _scatter(positions: np.ndarray, slots: np.ndarray, name: str) -> np.ndarray:
+    limits.check_size(slots[-1] + 1, positions.shape[1], name)
+    grid = np.full((slots[-1] + 1, *positions.shape[1:]), np.nan)
+    grid[slots] = positions
+    return grid
