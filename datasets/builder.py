@@ -21,10 +21,13 @@ from tensorflow_datasets.core import writer
 
 from posejax.data.dataset import SPLITS, Benchmark, Clip, Dataset
 from posejax.errors import PosejaxError
+from posejax.formats.files import is_motion_file
+from posejax.formats.text import warn_once
 
 from . import records
+from .clips import listed
 from .options import Options
-from .sources import FORMAT_VERSION, Source, cache_error, digest
+from .sources import FORMAT_VERSION, Source, cache_error
 
 # TFDS installs ArrayRecord on Linux only.
 FILE_FORMAT = "array_record" if importlib.util.find_spec("array_record") else "parquet"
@@ -66,7 +69,7 @@ class MotionBuilder(tfds.core.ShardBasedBuilder):
         entry = Path(data_dir, self.source.entry.name) if data_dir else self.source.entry
         kwargs["file_format"] = kwargs.get("file_format") or FILE_FORMAT
         with _quiet():
-            super().__init__(data_dir=entry / digest(self.options.key()), **kwargs)
+            super().__init__(data_dir=entry / self.options.key(), **kwargs)
 
     @abc.abstractmethod
     def read(self) -> Dataset:
@@ -92,6 +95,11 @@ class MotionBuilder(tfds.core.ShardBasedBuilder):
         found = [(cls.LAYOUT.search(f"/{outer}/{n}"), file) for n, file in source.files.items()]
         return [(match, file) for match, file in found if match]
 
+    @classmethod
+    def claims(cls, source: Source) -> int:
+        """How many files suggest that `source` is this dataset."""
+        return len(cls.matches(source))
+
     def own_files(self) -> list[tuple[re.Match[str], Path]]:
         """As `matches`, but refuses a source with no copy of the dataset, or with two."""
         matches = self.matches(self.source)
@@ -107,17 +115,21 @@ class MotionBuilder(tfds.core.ShardBasedBuilder):
                     f"{self.source} holds two copies of {self.TITLE}: {first} and {file}. "
                     "Give the folder of one."
                 )
+        unused = set(self.source.files.values()) - set(seen.values())
+        if others := sorted(file.name for file in unused if is_motion_file(file)):
+            logger.warning("Passed over as no part of %s: %s", self.TITLE, listed(others))
         return matches
 
-    def load(self) -> Dataset:
+    @classmethod
+    def load(cls, source: Source, options: Options) -> Dataset:
         """The clips in memory, prepared first if need be."""
-        with self.source.reserved():
+        with source.reserved():
             try:
-                return self._prepare_and_open()
-            except _DamagedError as error:
-                logger.warning("The prepared copy in %s is damaged: %s", self.data_dir, error)
-                shutil.rmtree(self.data_dir)
-                return self._prepare_and_open()
+                return cls(path=source, options=options)._prepare_and_open()
+            except _DamagedError:
+                logger.warning("The prepared copy of %s is damaged, and is made again", source)
+                shutil.rmtree(source.entry / options.key() / cls.name)
+                return cls(path=source, options=options)._prepare_and_open()
 
     def download_and_prepare(self, **kwargs: Any) -> None:
         """TFDS writes to a temporary folder and renames it, so no half-built dataset is seen."""
@@ -177,6 +189,7 @@ class MotionBuilder(tfds.core.ShardBasedBuilder):
 
     def _read_and_note_warnings(self) -> Dataset:
         """The readers warn only while preparing, so their warnings are kept with the data."""
+        warn_once.cache_clear()
         try:
             with _collected("posejax.formats") as warnings:
                 dataset = self.read()
@@ -208,6 +221,12 @@ class _DamagedError(RuntimeError):
 class _LocalInfo(tfds.core.DatasetInfo):
     def initialize_from_bucket(self) -> None:
         """TFDS would look for the dataset in its public bucket."""
+
+    def read_from_directory(self, dataset_info_dir: Any) -> None:
+        try:
+            super().read_from_directory(dataset_info_dir)
+        except Exception as error:  # JSON, protobuf and TFDS each have errors of their own.
+            raise _DamagedError(error) from error
 
 
 class _QuickWriter(writer.ExampleWriter):

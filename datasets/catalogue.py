@@ -3,14 +3,17 @@
 from posejax.errors import PosejaxError
 from posejax.formats.files import is_motion_file
 
+from .amass import Amass
 from .builder import MotionBuilder
 from .cmu import Cmu
 from .folder import Folder
 from .h36m import H36m
+from .ntu import Ntu
+from .pw3d import Pw3d
 from .sources import Source
 from .synthetic import Synthetic
 
-BUILDERS: tuple[type[MotionBuilder], ...] = (H36m, Cmu, Folder, Synthetic)
+BUILDERS: tuple[type[MotionBuilder], ...] = (H36m, Cmu, Pw3d, Amass, Ntu, Folder, Synthetic)
 NAMES = tuple(builder.name for builder in BUILDERS)
 
 
@@ -26,7 +29,7 @@ def recognise(source: Source) -> str:
 
 
 def _by_layout(source: Source) -> str:
-    counts = {builder.name: len(builder.matches(source)) for builder in BUILDERS}
+    counts = {builder.name: builder.claims(source) for builder in BUILDERS}
     found = [name for name, count in counts.items() if count]
     if len(found) > 1:
         raise PosejaxError(

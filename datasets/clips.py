@@ -1,6 +1,5 @@
 """Motions as they are read, made into clips that can be trained on together."""
 
-import dataclasses
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -12,6 +11,8 @@ from tqdm import tqdm
 from posejax.data.dataset import Clip
 from posejax.errors import PosejaxError
 from posejax.formats.expmap import parse_expmap
+from posejax.formats.positions import with_skeleton
+from posejax.formats.upright import restate
 from posejax.geometry.motion import Motion
 from posejax.geometry.resampling import resample
 from posejax.geometry.skeleton import Skeleton
@@ -65,28 +66,37 @@ def leading_still_frames(motion: Motion) -> int:
     return dropped
 
 
+def with_bodies(takes: dict[Path, Take], source: object) -> tuple[dict[Path, Take], list[str]]:
+    """The takes in which the sensor saw someone, and a note on the others."""
+    empty = [file.stem for file, take in takes.items() if not take]
+    if len(empty) == len(takes):
+        raise PosejaxError(f"No file in {source} shows a body. Add some that do.")
+    notes = [f"Files left out for showing no body: {listed(empty)}."] if empty else []
+    return {file: take for file, take in takes.items() if take}, notes
+
+
 def on_one_skeleton(takes: dict[Path, Take]) -> dict[Path, Take]:
     """The takes on the skeleton that most of them have; a file that differs is refused."""
     motions = [(file, clip.motion) for file, take in takes.items() for clip in take]
-    kinds = [(m.skeleton.names, m.rotations is None, m.skeleton.up) for _, m in motions]
-    usual_file, usual = motions[kinds.index(commonest(kinds))]
+    kinds = [(motion.skeleton.names, motion.rotations is None) for _, motion in motions]
+    kind, up = commonest(kinds), commonest(motion.skeleton.up for _, motion in motions)
+    alike = [entry for entry, its_kind in zip(motions, kinds, strict=True) if its_kind == kind]
+    parents = commonest(motion.skeleton.parents for _, motion in alike)
+    usual_file, usual = next(entry for entry in alike if entry[1].skeleton.parents == parents)
 
     def conform(clip: Clip, file: Path) -> Clip:
         motion, skeleton = clip.motion, clip.motion.skeleton
         positions_only = motion.rotations is None and usual.rotations is None
         # Without rotations the tree is inferred from the motion, and may come out differently.
-        inferred = positions_only and skeleton.names == usual.skeleton.names
-        if inferred and skeleton.parents != usual.skeleton.parents:
-            from posejax.formats.positions import with_skeleton
-
+        inferred = positions_only and {*skeleton.names} == {*usual.skeleton.names}
+        if inferred and usual.skeleton.difference(skeleton):
             motion = _single_precision(with_skeleton(motion, usual.skeleton), clip.name)
         if difference := _difference(usual, motion):
             raise PosejaxError(
                 f"{file} has another skeleton than {usual_file}: {difference}. "
                 "Give each skeleton a folder of its own."
             )
-        skeleton = dataclasses.replace(motion.skeleton, up=usual.skeleton.up)
-        return dataclasses.replace(clip, motion=dataclasses.replace(motion, skeleton=skeleton))
+        return Clip(clip.name, clip.group, restate(motion, up=up))
 
     return {file: tuple(conform(clip, file) for clip in take) for file, take in takes.items()}
 

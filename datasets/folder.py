@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import posixpath
 from collections import Counter, defaultdict
 from collections.abc import Collection
 from pathlib import Path, PurePosixPath
@@ -11,7 +12,10 @@ import numpy as np
 
 from posejax.data.dataset import Dataset
 from posejax.errors import PosejaxError
+from posejax.formats.amass import is_amass, read_amass
+from posejax.formats.arrays import Archive
 from posejax.formats.files import is_motion_file, read_motions
+from posejax.formats.ntu import NobodyInView
 from posejax.geometry.motion import Motion
 
 from . import clips
@@ -47,6 +51,7 @@ class Folder(MotionBuilder):
         groups = self.options.select(place.group for place in places.values())
         places = {file: place for file, place in places.items() if place.group in groups}
         takes, notes = self._read_takes(places)
+        notes += _axis_notes(takes.values())
         takes = clips.on_one_skeleton(takes)
 
         given = defaultdict(list)
@@ -96,7 +101,8 @@ class Folder(MotionBuilder):
         trimmed = set()
 
         def read(file: Path, rate: float) -> Take:
-            motions = self._read_motions(file)
+            if not (motions := self._read_motions(file)):
+                return ()
             starts = [clips.leading_still_frames(motion) for motion in motions]
             if any(starts):
                 trimmed.add(places[file].name)
@@ -105,10 +111,10 @@ class Folder(MotionBuilder):
             return clips.make_take(places[file].name, places[file].group, motions, rate)
 
         takes = {file: read(file, self.options.rate) for file in clips.progress(list(places))}
+        takes, notes = clips.with_bodies(takes, self.source)
         rate = clips.commonest(take[0].motion.fps for take in takes.values())
         others = [file for file, take in takes.items() if take[0].motion.fps != rate]
         takes |= {file: read(file, rate) for file in others}
-        notes = []
         if trimmed:
             notes.append(f"A leading T-pose was dropped from {listed(sorted(trimmed))}.")
         if others:
@@ -118,19 +124,18 @@ class Folder(MotionBuilder):
 
     def _read_motions(self, file: Path) -> list[Motion]:
         options = self.options
-        if options.body_model and file.suffix.lower() == ".npz":
-            from posejax.formats.amass import read_amass
-
-            return [read_amass(file, body_model=options.body_model)]
-        return read_motions(
-            file, fps=options.fps or None, unit=options.unit or None, up=options.up or None
-        )
+        if options.body_model and file.suffix.lower() == ".npz" and is_amass(Archive(file)):
+            return [read_amass(file, body_model=options.body_model, fps=options.fps or None)]
+        try:
+            return read_motions(file, fps=options.fps or None, unit=options.unit, up=options.up)
+        except NobodyInView:
+            return []
 
 
 def places_of(paths: Collection[PurePosixPath]) -> dict[PurePosixPath, Place]:
     """Reads split, group and name from each path, below the folders that all of them share."""
-    shared = len(os.path.commonprefix([path.parent.parts for path in paths]))
-    inner = {path: PurePosixPath(*path.parts[shared:]) for path in paths}
+    shared = PurePosixPath(posixpath.commonpath([path.parent for path in paths]))
+    inner = {path: path.relative_to(shared) for path in paths}
     tops = {SPLIT_FOLDERS.get(path.parts[0].lower()) for path in inner.values()}
     presplit = None not in tops and "train" in tops
     stems = Counter(path.with_suffix("") for path in inner.values())
@@ -157,6 +162,15 @@ def _content(take: Take) -> bytes:
         for array in (clip.motion.translations, clip.motion.rotations):
             content.update(b"" if array is None else array.tobytes())
     return content.digest()
+
+
+def _axis_notes(takes: Collection[Take]) -> list[str]:
+    """Most formats state no up axis, so it is inferred for each file and can differ."""
+    axes = {clip.name: clip.motion.skeleton.up for clip, *_ in takes}
+    usual = clips.commonest(axes.values())
+    odd = [name for name, axis in axes.items() if axis != usual]
+    note = f"Most files have {usual} up. These seem not to, and are read as if they did: "
+    return [f"{note}{listed(odd)}."] if odd else []
 
 
 def _size_notes(takes: Collection[Take]) -> list[str]:

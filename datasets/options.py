@@ -8,7 +8,7 @@ from pathlib import Path
 from posejax.errors import PosejaxError, suggest
 from posejax.geometry.skeleton import METRES_PER_UNIT
 
-from .sources import stamp
+from .sources import digest, stamp
 
 MAX_RATE = 1000
 
@@ -42,13 +42,15 @@ class Options:
         for name, choices in (("unit", tuple(METRES_PER_UNIT)), ("up", ("x", "y", "z"))):
             if (value := getattr(self, name)) and value not in choices:
                 raise PosejaxError(f"data.{name} cannot be {value!r}. {suggest(value, choices)}")
-        if self.body_model and not Path(self.body_model).exists():
+        if self.body_model and not Path(self.body_model).expanduser().exists():
             raise PosejaxError(f"The body model {self.body_model} does not exist. Check the path.")
 
-    def key(self) -> tuple[object, ...]:
-        """Equal for options that prepare the same clips."""
-        model = self.body_model and stamp(Path(self.body_model).resolve())
-        return float(self.fps), float(self.rate), self.unit, self.up, model, sorted({*self.groups})
+    def key(self) -> str:
+        """A name that is equal for options that prepare the same clips."""
+        path = Path(self.body_model).expanduser().resolve()
+        model = self.body_model and [stamp(file) for file in [path, *sorted(path.rglob("*.npz"))]]
+        rates = float(self.fps), float(self.rate)
+        return digest(rates, self.unit, self.up, model, sorted({*self.groups}))
 
     def select(self, available: Iterable[str]) -> set[str]:
         """The groups to keep of those `available`."""

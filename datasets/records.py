@@ -18,7 +18,7 @@ SHARD_BYTES = 2**27
 
 
 def features() -> tfds.features.FeaturesDict:
-    """Arrays are `[T, J, 3]`; `rotations` has no frames where only positions are known."""
+    """Arrays are `[T, J, 3]`; `rotations` is zero where only positions are known."""
 
     def array(*shape: int | None, dtype: type = np.float32) -> tfds.features.Tensor:
         # Without an encoding, TFDS stores float64 as float32, one number at a time.
@@ -32,13 +32,14 @@ def features() -> tfds.features.FeaturesDict:
             "fps": array(1, dtype=np.float64),
             "translations": array(None, None, 3),
             "rotations": array(None, None, 3),
+            "has_rotations": np.bool_,
         }
     )
 
 
 def to_example(clip: Clip) -> dict[str, Any]:
     motion = clip.motion
-    rotations = motion.translations[:0] if motion.rotations is None else motion.rotations
+    rotations = np.zeros_like(motion.translations) if motion.rotations is None else motion.rotations
     return {
         "name": clip.name,
         "group": clip.group,
@@ -46,11 +47,12 @@ def to_example(clip: Clip) -> dict[str, Any]:
         "fps": np.array([motion.fps], np.float64),
         "translations": np.ascontiguousarray(motion.translations, np.float32),
         "rotations": np.ascontiguousarray(rotations, np.float32),
+        "has_rotations": motion.rotations is not None,
     }
 
 
 def from_example(example: Mapping[str, Any]) -> Clip:
-    rotations = np.array(example["rotations"]) if len(example["rotations"]) else None
+    rotations = np.array(example["rotations"]) if example["has_rotations"] else None
     skeleton, fps = _skeleton(example["skeleton"]), float(example["fps"][0])
     motion = Motion(skeleton, fps, np.array(example["translations"]), rotations)
     return Clip(example["name"].decode(), example["group"].decode(), motion)
@@ -70,13 +72,16 @@ def shards(clips: Iterable[Clip]) -> Iterator[list[Clip]]:
 
 
 def fingerprint(splits: Mapping[str, Sequence[Clip]]) -> str:
-    """A digest of all that is stored."""
+    """A digest of the clips and their splits."""
     content = hashlib.sha256()
     for split in SPLITS:
         content.update(split.encode())
         for clip in splits[split]:
-            for value in to_example(clip).values():
-                content.update(value.encode() if isinstance(value, str) else value.tobytes())
+            example = to_example(clip)
+            for text in ("name", "group", "skeleton"):
+                content.update(example[text].encode())
+            for array in ("fps", "translations", "rotations"):
+                content.update(example[array])
     return content.hexdigest()[:16]
 
 

@@ -17,7 +17,7 @@ from posejax.formats.files import is_motion_file
 from . import archives
 
 # Raise this whenever the same files would be prepared differently.
-FORMAT_VERSION = "1.0.0"
+FORMAT_VERSION = "1.1.0"
 
 SUFFIXES = (".amc", ".asf", ".bvh", ".csv", ".npy", ".npz", ".pkl", ".skeleton", ".tsv", ".txt")
 

@@ -26,7 +26,9 @@ def complete_splits(given: Mapping[str, Sequence[Take]]) -> tuple[Splits, list[s
     takes |= held
     for split in wanted:
         if takes[split]:
-            notes.append(f"The {split} split holds {len(takes[split])} files, drawn by name.")
+            notes.append(
+                f"Held out as the {split} split: {listed(t[0].name for t in takes[split])}."
+            )
         else:
             takes["train"], takes[split], note = _hold_out_in_time(takes["train"], split)
             notes.append(note)

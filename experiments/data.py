@@ -49,7 +49,7 @@ def load_dataset(
         builder_class = tfds.builder_cls(name or recognise(source))
         if not name:
             logger.info("Recognised %s as %s (%s)", path, builder_class.TITLE, builder_class.name)
-        dataset = builder_class(path=source, options=options).load()
+        dataset = builder_class.load(source, options)
     _log_contents(dataset)
     return dataset
 
