@@ -9,9 +9,9 @@ from posejax.formats import limits, text
 from posejax.formats.asf import Rig, match_name, parse_asf
 from posejax.formats.euler import from_euler
 from posejax.formats.text import Line
+from posejax.formats.turns import count_turns
 from posejax.formats.upright import with_inferred_up
 from posejax.geometry.motion import Motion
-from posejax.geometry.resampling import unwrap
 
 USUAL_FPS = 120.0
 
@@ -74,7 +74,7 @@ def _parse_frames(lines: list[Line], rig: Rig, name: str) -> tuple[int, dict[str
         if wrong := [label for label, own in rows.items() if len(own) != frame + 1]:
             raise PosejaxError(
                 f"{name}, line {lines[end - 1][0]}: bone {wrong[0]!r} must come once in every "
-                f"frame, and frame {frame + 1} differs. The file is cut off or damaged: copy it again."
+                f"frame, and frame {frame + 1} differs. The file may be cut off: copy it again."
             )
     limits.check_size(len(starts), len(rows), name)
     return len(starts), {
@@ -100,4 +100,4 @@ def _animate(
             axes, angles = "".join(channel[1] for channel in own).upper(), np.array([*own.values()])
             turn = from_euler(axes[::-1], (np.radians(angles) if degrees else angles)[::-1].T)
             rotations[:, joint] = bone.frame.apply(turn.as_rotvec())
-    return with_inferred_up(Motion(rig.skeleton, fps, translations, unwrap(rotations)))
+    return with_inferred_up(Motion(rig.skeleton, fps, translations, count_turns(rotations)))

@@ -148,7 +148,7 @@ def _parse_parents(lines: list[Line], bones: dict[str, Bone], name: str) -> dict
                     f"{name}, line {number}: no bone is named {words[0]!r}. Correct it."
                 )
             words, family = rest, [*family, label]
-        parents.update({child: family[0] for child in family[1:]})
+        parents.update(dict.fromkeys(family[1:], family[0]))
     return parents
 
 

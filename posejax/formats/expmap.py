@@ -14,8 +14,9 @@ from scipy.spatial.transform import Rotation
 
 from posejax.errors import PosejaxError
 from posejax.formats import limits, text
+from posejax.formats.euler import from_euler, to_euler
+from posejax.formats.turns import count_turns
 from posejax.geometry.motion import Motion
-from posejax.geometry.resampling import unwrap
 from posejax.geometry.skeleton import METRES_PER_UNIT, Skeleton
 
 H36M_FPS = 50.0
@@ -26,7 +27,9 @@ _H36M_COLUMNS, _CMU_COLUMNS = 99, 117
 _CMU_ROOT_SCALE = 70.0
 _H36M_FEET = ("LeftFoot", "LeftToeBase", "LeftToeEnd", "RightFoot", "RightToeBase", "RightToeEnd")
 # Footprints must spread this far, in mm, to count as much as posture in levelling the floor.
-_POSTURE_WEIGHT = 30.0
+_POSTURE_WEIGHT = 50.0
+# A foot this many mm off the floor counts half.
+_LIFTED = 40.0
 
 
 def h36m_skeleton() -> Skeleton:
@@ -61,11 +64,12 @@ def parse_expmap(data: bytes, name: str, *, fps: float | None = None) -> Motion:
     rotations = -rows[:, 3:].reshape(len(rows), -1, 3)
     if width == _CMU_COLUMNS:
         skeleton, rate, path = cmu_skeleton(), CMU_FPS, _CMU_ROOT_SCALE * rows[:, :3]
+        rotations[:, 0] = _reorder_root(rotations[:, 0])
     else:
         skeleton, rate = h36m_skeleton(), H36M_FPS
         rotations[:, 0], path = _integrate_root(rotations[:, 0], rows[:, :3])
         rotations[:, 0], path = _level(Motion.from_rotations(skeleton, rate, rotations, path))
-    rotations[:, 0] = unwrap(rotations[:, :1])[:, 0]
+    rotations[:, 0] = count_turns(rotations[:, :1])[:, 0]
     return Motion.from_rotations(skeleton, fps or rate, rotations, path)
 
 
@@ -94,6 +98,20 @@ def _packaged_skeleton(dataset: str) -> Skeleton:
     return Skeleton(names, parents, np.transpose(offsets), METRES_PER_UNIT["mm"])
 
 
+def _reorder_root(expmaps: np.ndarray) -> np.ndarray:
+    """CMU's true root rotations `[T, 3]`.
+
+    The benchmark composed the BVH files' root angles as Z X Y, where they mean Z Y X. Its
+    protocol zeroes the root and never sees this, but a body that turns would fall on its side.
+    """
+    first = int(len(expmaps) > 1 and not expmaps[0].any())  # The added T-pose.
+    z, x, y = to_euler("ZXY", expmaps[first:]).T
+    # Two sets of angles give each matrix. The BVH curves start with y within ±90°.
+    if abs(y[0]) > np.pi / 2:
+        z, x, y = z + np.pi, np.pi - x, y + np.pi
+    return np.concatenate([expmaps[:first], from_euler("ZYX", np.c_[z, y, x]).as_rotvec()])
+
+
 def _integrate_root(turns: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Rotations and positions `[T, 3]`, from changes given in the previous frame's own axes."""
     world = Rotation.from_rotvec(turns).as_matrix()
@@ -118,18 +136,27 @@ def _level(motion: Motion) -> tuple[np.ndarray, np.ndarray]:
     body = positions[:, names.index("Neck")] - feet.mean(axis=1)
     length = np.linalg.norm(body, axis=-1)
     turn = _raising(body[length >= np.quantile(length, 0.9)].mean(axis=0))
-    # Then the plane through the lowest point of the feet, twice as the lowest may change.
-    for _ in range(2):
+    # Then the plane through the lowest point of the feet, refitted as that point may change.
+    for _ in range(4):
         turned = turn.apply(feet)
-        prints = turned[np.arange(len(feet)), turned[..., 1].argmin(axis=1)]
-        spread = prints - prints.mean(axis=0)
-        ground, height = spread[:, ::2], spread[:, 1]
-        ridge = len(prints) * _POSTURE_WEIGHT**2 * np.eye(2)
-        slope = np.linalg.solve(ground.T @ ground + ridge, ground.T @ height)
-        turn = _raising(np.array([-slope[0], 1, -slope[1]])) * turn
-    floor = np.median(turn.apply(feet)[..., 1].min(axis=1))
+        turn = (
+            _raising(_floor_normal(turned[np.arange(len(feet)), turned[..., 1].argmin(axis=1)]))
+            * turn
+        )
+    floor = np.quantile(turn.apply(feet)[..., 1].min(axis=1), 0.25)
     rotations = (turn * Rotation.from_rotvec(motion.rotations[:, 0])).as_rotvec()
     return rotations, turn.apply(motion.translations[:, 0]) - [0, floor, 0]
+
+
+def _floor_normal(prints: np.ndarray) -> np.ndarray:
+    """The normal of a nearly level plane through `[N, 3]`, paying little heed to lifted feet."""
+    weights = 1 / (1 + ((prints[:, 1] - np.quantile(prints[:, 1], 0.25)) / _LIFTED) ** 2)
+    weights /= weights.sum()
+    spread = prints - weights @ prints
+    ground, height = spread[:, ::2], spread[:, 1]
+    weighted = ground.T * weights
+    slope = np.linalg.solve(weighted @ ground + _POSTURE_WEIGHT**2 * np.eye(2), weighted @ height)
+    return np.array([-slope[0], 1, -slope[1]])
 
 
 def _raising(direction: np.ndarray) -> Rotation:

@@ -89,7 +89,7 @@ def _parse_frames(lines: Iterator[Line], last: int, name: str) -> tuple[dict[str
                 header, count, *joints = [next(lines) for _ in range(2 + len(_JOINTS))]
             except StopIteration:
                 raise PosejaxError(
-                    f"{name}, line {last}: the file is cut off in frame {frames + 1}. Copy it again."
+                    f"{name}, line {last}: cut off in frame {frames + 1}. Copy it again."
                 ) from None
             if _count(count, limits.MAX_JOINTS, "joints", name) != len(_JOINTS):
                 raise PosejaxError(f"{name}, line {count[0]}: NTU has 25 joints. Copy it again.")
