@@ -99,5 +99,5 @@ def _animate(
             # The first channel turns first, so it is the last factor of the product.
             axes, angles = "".join(channel[1] for channel in own).upper(), np.array([*own.values()])
             turn = from_euler(axes[::-1], (np.radians(angles) if degrees else angles)[::-1].T)
-            rotations[:, joint] = bone.frame.apply(turn.as_rotvec())
+            rotations[:, joint] = bone.frame.apply(turn)
     return with_inferred_up(Motion(rig.skeleton, fps, translations, count_turns(rotations)))

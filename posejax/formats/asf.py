@@ -122,7 +122,8 @@ def _frame(angles: np.ndarray, order: str, degrees: bool, place: str) -> Rotatio
     if sorted(order := order.upper()) != list("XYZ"):
         raise PosejaxError(f"{place}: {order!r} is not an order of axes, such as XYZ. Correct it.")
     last_first = angles[["XYZ".index(axis) for axis in order[::-1]]]
-    return from_euler(order[::-1], (np.radians(last_first) if degrees else last_first)[None])[0]
+    radians = np.radians(last_first) if degrees else last_first
+    return Rotation.from_rotvec(from_euler(order[::-1], radians[None])[0])
 
 
 def _channels(fields: _Fields, key: str, allowed: str) -> tuple[str, ...]:
@@ -139,7 +140,10 @@ def _channels(fields: _Fields, key: str, allowed: str) -> tuple[str, ...]:
 def _parse_parents(lines: list[Line], bones: dict[str, Bone], name: str) -> dict[str, str]:
     parents = {}
     for number, line in lines:
-        words, family = [] if line.lower() in ("begin", "end") else line.split(), []
+        if line.lower() in ("begin", "end"):
+            continue
+        words = line.split()
+        family: list[str] = []
         limits.check_limit(len(words), limits.MAX_JOINTS, "joints", f"{name}, line {number}")
         while words:
             label, rest = match_name(words, bones)

@@ -188,7 +188,7 @@ def _animate(joints: list[_Joint], values: np.ndarray, fps: float) -> Motion:
                 translations[:, index, axis] = own.pop(channel)
         if own:
             axes, degrees = "".join(channel[0] for channel in own), np.array(list(own.values()))
-            rotations[:, index] = from_euler(axes, np.radians(degrees.T)).as_rotvec()
+            rotations[:, index] = from_euler(axes, np.radians(degrees.T))
     # A position channel replaces the offset. Where that leaves no bones, they were meant as shifts.
     jointed = [index for index, joint in enumerate(joints) if index and joint.channels]
     if len(jointed) > 1 and not translations[:, jointed].any():

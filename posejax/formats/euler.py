@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 
-def from_euler(axes: str, angles: np.ndarray) -> Rotation:
-    """The product, from left to right, of rotations by `angles` `[T, len(axes)]` about `axes`."""
+def from_euler(axes: str, angles: np.ndarray) -> np.ndarray:
+    """Exponential maps `[T, 3]` of the product, left to right, of turns `[T, len(axes)]`."""
     # Multiplying by one elementary quaternion at a time is several times faster than SciPy's way.
     vector, real = np.zeros((3, len(angles))), np.ones(len(angles))
     for axis, half in zip(axes, angles.T / 2, strict=True):
@@ -14,7 +14,9 @@ def from_euler(axes: str, angles: np.ndarray) -> Rotation:
         cos, sin = np.cos(half), np.sin(half)
         vector[i], real = cos * vector[i] + sin * real, cos * real - sin * vector[i]
         vector[j], vector[k] = cos * vector[j] + sin * vector[k], cos * vector[k] - sin * vector[j]
-    return Rotation.from_quat(np.column_stack([*vector, real]))
+    sine = np.sqrt(np.sum(vector**2, axis=0))
+    angle = np.copysign(2 * np.arctan2(sine, np.abs(real)), real)
+    return (vector * (angle / np.where(sine > 0, sine, 1))).T
 
 
 def to_euler(axes: str, expmaps: np.ndarray) -> np.ndarray:

@@ -47,7 +47,7 @@ def parse_expmap(data: bytes, name: str, *, fps: float | None = None) -> Motion:
 
     Below the root, rotations are exactly the negated values, on which the benchmarks are scored.
     """
-    lines = text.content_lines(data)
+    lines = [line for line in text.content_lines(data) if line[1].strip(",;")]
     limits.check_size(len(lines), 1, name)
     number, first = lines[0]
     delimiter = _find_delimiter(first)
@@ -59,7 +59,9 @@ def parse_expmap(data: bytes, name: str, *, fps: float | None = None) -> Motion:
             "it holds joint positions, name it .csv."
         )
     limits.check_size(len(lines), width // 3 - 1, name)
-    rows = text.parse_rows(lines, width, name, delimiter)
+    rows = _parse_seven_decimals(lines, width) if width == _H36M_COLUMNS else None
+    if rows is None:
+        rows = text.parse_rows(lines, width, name, delimiter)
     # The files' matrices act on row vectors, and negating an exponential map transposes it.
     rotations = -rows[:, 3:].reshape(len(rows), -1, 3)
     if width == _CMU_COLUMNS:
@@ -91,6 +93,21 @@ def _find_delimiter(row: str) -> str | None:
     return "," if "," in row and "\t" not in row.replace(",\t", ",") else None
 
 
+def _parse_seven_decimals(lines: list[text.Line], width: int) -> np.ndarray | None:
+    """The same floats as `parse_rows` but sooner, if all are written as Human3.6M's are."""
+    content = (",".join(line for _, line in lines) + ",").encode()
+    characters = np.frombuffer(content, np.uint8)
+    points = np.flatnonzero(characters == ord("."))
+    if not np.array_equal(points + 8, np.flatnonzero(characters == ord(","))):
+        return None
+    try:
+        digits = (line.replace(".", "") for _, line in lines)
+        whole = np.loadtxt(digits, np.int64, delimiter=",", ndmin=2, comments=None)
+    except ValueError:
+        return None
+    return whole / 1e7 if whole.shape[1] == width else None
+
+
 @functools.cache
 def _packaged_skeleton(dataset: str) -> Skeleton:
     joints = json.loads(resources.files(__package__).joinpath("skeletons.json").read_text())
@@ -109,7 +126,7 @@ def _reorder_root(expmaps: np.ndarray) -> np.ndarray:
     # Two sets of angles give each matrix. The BVH curves start with y within ±90°.
     if abs(y[0]) > np.pi / 2:
         z, x, y = z + np.pi, np.pi - x, y + np.pi
-    return np.concatenate([expmaps[:first], from_euler("ZYX", np.c_[z, y, x]).as_rotvec()])
+    return np.concatenate([expmaps[:first], from_euler("ZYX", np.c_[z, y, x])])
 
 
 def _integrate_root(turns: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -161,4 +178,6 @@ def _floor_normal(prints: np.ndarray) -> np.ndarray:
 
 def _raising(direction: np.ndarray) -> Rotation:
     """The smallest rotation that takes `direction` to y."""
-    return Rotation.align_vectors([0, 1, 0], direction)[0]
+    x, y, z = direction
+    lean = np.hypot(x, z)
+    return Rotation.from_rotvec(np.array([-z, 0, x]) * np.arctan2(lean, y) / (lean or 1))

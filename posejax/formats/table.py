@@ -103,13 +103,7 @@ def _find_columns(all_rows: Iterator[_Row], name: str) -> tuple[Columns, list[_R
         above = rows[index - 1][1] if index else []
         if columns := parse_header(cells, above, f"{name}, line {number}"):
             data = [row for row in rows[index + 1 :] if not _is_aside(row[1], cells)]
-            if (
-                data
-                and len(units := set(data[0][1]) - {"", "s"}) == 1
-                and units <= {*METRES_PER_UNIT}
-            ):
-                return dataclasses.replace(columns, unit=units.pop()), data[1:]
-            return columns, data
+            return _with_units(columns, data)
     data = list(itertools.dropwhile(lambda row: _is_title(row[1]), rows))
     if not data or not _is_numeric(data[0][1]):
         raise PosejaxError(
@@ -120,6 +114,18 @@ def _find_columns(all_rows: Iterator[_Row], name: str) -> tuple[Columns, list[_R
     if data[0][1][-3:] == [str(i) for i in range(len([*filter(None, data[0][1])]))][-3:]:
         data = data[1:] or data
     return _bare_columns(data, name), data
+
+
+def _with_units(columns: Columns, rows: list[_Row]) -> tuple[Columns, list[_Row]]:
+    """Takes in a row of units below the header, if there is one."""
+    cells = [cell.strip("()[]").lower() for cell in rows[0][1]] if rows else []
+    if re.search(r"[\d#]", "".join(cells)) or set(cells) <= {*_MISSING, "nan"}:
+        return columns, rows
+    stated = dict(enumerate(cells))
+    lengths = {stated.get(column) for own in columns.joints.values() for column in own}
+    unit = (lengths.pop() if len(lengths) == 1 else None) or columns.unit
+    time_unit = stated.get(columns.roles.get("time", -1)) or columns.time_unit
+    return dataclasses.replace(columns, unit=unit, time_unit=time_unit), rows[1:]
 
 
 def _bare_columns(rows: list[_Row], name: str) -> Columns:
@@ -146,7 +152,7 @@ def _is_title(cells: list[str]) -> bool:
 
 
 def _is_aside(cells: list[str], header: list[str]) -> bool:
-    return cells == header or (cells[0].startswith("#") and cells[0].lower() not in _MISSING)
+    return cells == header or bool(text.COMMENT.match(cells[0]))
 
 
 def _check_widths(rows: list[_Row], width: int, name: str) -> None:

@@ -4,6 +4,7 @@ import codecs
 import functools
 import logging
 import math
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -26,6 +27,12 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _TYPOGRAPHY = {"\ufeff": "", "\u200b": "", "\u00a0": " ", "\u2212": "-"}
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="backslashreplace")
+    for byte in range(128, 256)
+}
+# A spreadsheet's #N/A or #DIV/0! starts like a comment, but stands for a value.
+COMMENT = re.compile(r"//|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -49,7 +56,11 @@ def decode(data: bytes) -> str:
             text = data.decode("utf-8")
         except UnicodeDecodeError:
             # Only names can differ between code pages: keywords and numbers are ASCII in all.
-            text = data.decode("cp1252", errors="backslashreplace")
+            warn_once(
+                "Text that is not UTF-8 is read as Windows-1252. If joint names look wrong, "
+                "save the file as UTF-8."
+            )
+            text = data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
     if not text.isascii():
         text = unicodedata.normalize("NFC", text)
         for typeset, plain in _TYPOGRAPHY.items():
@@ -62,7 +73,7 @@ def decode(data: bytes) -> str:
 def content_lines(data: bytes) -> list[Line]:
     """The stripped lines that are neither blank nor comments."""
     lines = enumerate(map(str.strip, decode(data).split("\n")), start=1)
-    return [(number, line) for number, line in lines if line and not line.startswith(("#", "//"))]
+    return [(number, line) for number, line in lines if line and not COMMENT.match(line)]
 
 
 def parse_number(word: str, place: str) -> float:

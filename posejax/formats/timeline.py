@@ -35,14 +35,16 @@ def by_time(
 ) -> tuple[np.ndarray, float]:
     """Evenly spaced `[T, J, 3]`, with NaN for skipped frames, and their rate."""
     slots, times = _slots(times, lines, name), times - times[0]
-    step, start = np.polyfit(slots, times, 1) if len(times) > 1 else (np.inf, 0.0)
+    step = np.median(np.diff(times)) if len(times) > 1 else np.inf
     # A step of a second or more is no motion capture: the column is in some other unit.
     if len(times) == 1 or (unit not in _SECONDS and step > 0.99):
         if fps is None:
             raise text.missing_rate(name, "Or put the unit in the time column's name: time (ms).")
         return by_frame(positions, times, fps, lines, name), fps
-    rate = float(1 / (step * _SECONDS.get(unit or "s", 1.0)))
-    _check_gaps(slots, rate, lines, name)
+    seconds = _SECONDS.get(unit or "s", 1.0)
+    _check_gaps(slots, 1 / (step * seconds), lines, name)
+    step, start = np.polyfit(slots, times, 1)
+    rate = float(1 / (step * seconds))
     error = np.abs(times - start - step * slots).max() / step
     if error > _ROUNDING:
         logger.warning("%s has uneven time stamps, and is resampled to %.4g Hz.", name, rate)
