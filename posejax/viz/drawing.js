@@ -1,0 +1,116 @@
+"use strict";
+// Draws a staged scene on a 2D canvas. staging.py describes the stage's axes and scale.
+
+const DISTANCE = 6;
+const TILE = 0.5;
+const FLOOR_RADIUS = 3.5;
+const BONE_WIDTH = 0.034;
+
+/** Point `index` of the `count` in each frame, at a frame that may be fractional. */
+function pointAt(values, count, frame, index) {
+  const last = values.length / (3 * count) - 1;
+  const before = Math.min(Math.floor(frame), last);
+  const after = Math.min(before + 1, last);
+  const share = frame % 1;
+  const value = (at, axis) => values[3 * (at * count + index) + axis];
+  return [0, 1, 2].map((axis) => (1 - share) * value(before, axis) + share * value(after, axis));
+}
+
+/** A function from a point on the stage to its pixel, and the pixels that a unit spans there. */
+function makeCamera(view, target, box, height) {
+  const [sinA, cosA] = [Math.sin(view.azimuth), Math.cos(view.azimuth)];
+  const [sinE, cosE] = [Math.sin(view.elevation), Math.cos(view.elevation)];
+  const focal = (DISTANCE * Math.min(0.68 * box.height, box.width)) / height;
+  return (point) => {
+    const [x, y, z] = point.map((value, axis) => value - target[axis]);
+    const level = sinA * x + cosA * z;
+    const depth = DISTANCE / view.zoom - (cosE * level + sinE * y);
+    const scale = focal / depth;
+    return {
+      x: box.x + box.width / 2 + scale * (cosA * x - sinA * z),
+      y: box.y + box.height / 2 - scale * (cosE * y - sinE * level),
+      scale,
+      visible: depth > 0.3,
+    };
+  };
+}
+
+function drawLine(context, from, to, colour, width) {
+  if (!from.visible || !to.visible) return;
+  context.strokeStyle = colour;
+  context.lineWidth = width;
+  context.beginPath();
+  context.moveTo(from.x, from.y);
+  context.lineTo(to.x, to.y);
+  context.stroke();
+}
+
+/** A grid that is fixed to the world, and fades with distance from the target. */
+function drawFloor(context, camera, target) {
+  const [centreX, , centreZ] = target.map((value) => Math.round(value / TILE) * TILE);
+  for (let x = centreX - FLOOR_RADIUS; x <= centreX + FLOOR_RADIUS; x += TILE) {
+    for (let z = centreZ - FLOOR_RADIUS; z <= centreZ + FLOOR_RADIUS; z += TILE) {
+      for (const [dx, dz] of [[TILE, 0], [0, TILE]]) {
+        const distance = Math.hypot(x + dx / 2 - target[0], z + dz / 2 - target[2]);
+        const colour = `rgba(139, 149, 161, ${0.5 * Math.max(0, 1 - distance / FLOOR_RADIUS)})`;
+        drawLine(context, camera([x, 0, z]), camera([x + dx, 0, z + dz]), colour, 1);
+      }
+    }
+  }
+}
+
+function drawShadow(context, camera, scene, pose) {
+  const joints = pose.map(([x, , z]) => camera([x, 0, z]));
+  for (const [a, b] of scene.bones) {
+    drawLine(context, joints[a], joints[b], "#e9ecf0", BONE_WIDTH * joints[a].scale);
+  }
+}
+
+/** An actor's bones and head, each with its nearness and a function that draws it. */
+function bodyParts(context, camera, scene, actor, pose, headRadius) {
+  const joints = pose.map(camera);
+  const thickness = actor.role === "truth" ? 0.7 * BONE_WIDTH : BONE_WIDTH;
+  const parts = scene.bones.map(([a, b], bone) => {
+    const scale = (joints[a].scale + joints[b].scale) / 2;
+    const colour = scene.left[bone] ? actor.leftColour : actor.colour;
+    return { scale, draw: () => drawLine(context, joints[a], joints[b], colour, thickness * scale) };
+  });
+  if (scene.head.length) {
+    const mean = (axis) => scene.head.reduce((sum, j) => sum + pose[j][axis], 0) / scene.head.length;
+    const head = camera([0, 1, 2].map(mean));
+    const draw = () => {
+      if (!head.visible) return;
+      context.fillStyle = actor.colour;
+      context.beginPath();
+      context.arc(head.x, head.y, headRadius * head.scale, 0, 2 * Math.PI);
+      context.fill();
+    };
+    parts.push({ scale: head.scale, draw });
+  }
+  return parts;
+}
+
+function drawPanel(context, { scene, actors, frame, view, target, box, label, headRadius }) {
+  const camera = makeCamera(view, target, box, scene.height);
+  const shown = actors.filter((actor) => actor.start <= frame && frame < actor.stop);
+  const poses = shown.map((actor) =>
+    Array.from({ length: scene.joints }, (_, joint) =>
+      pointAt(actor.positions, scene.joints, frame - actor.start, joint),
+    ),
+  );
+  context.save();
+  context.beginPath();
+  context.rect(box.x, box.y, box.width, box.height);
+  context.clip();
+  context.lineCap = "round";
+  poses.forEach((pose) => drawShadow(context, camera, scene, pose));
+  drawFloor(context, camera, target);
+  shown
+    .flatMap((actor, index) => bodyParts(context, camera, scene, actor, poses[index], headRadius))
+    .sort((a, b) => a.scale - b.scale)
+    .forEach((part) => part.draw());
+  context.fillStyle = "#5c6773";
+  context.font = "13px system-ui, sans-serif";
+  context.fillText(label, box.x + 12, box.y + 22);
+  context.restore();
+}

@@ -1,0 +1,21 @@
+"""Fills the HTML templates. A page holds its own styles, scripts and pictures."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).parent),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+def write_page(path: str | os.PathLike[str], template: str, **values: Any) -> None:
+    page = _TEMPLATES.get_template(template).render(values)
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    Path(path).write_text(page, encoding="utf-8", errors="replace")

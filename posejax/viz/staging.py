@@ -1,0 +1,186 @@
+"""Puts any scene on the same stage, so that one camera suits every unit, axis and skeleton.
+
+On the stage y is up, the floor is at y = 0, and the body's longest chain of bones has length 1.
+At the first future frame the pelvis is above the origin and the body faces +z.
+"""
+
+import dataclasses
+import re
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from posejax.errors import PosejaxError
+from posejax.geometry.body import body_size, find_pelvis
+from posejax.viz import palette
+from posejax.viz.scene import Scene
+
+HEAD_RADIUS = 0.085
+# A three-quarter view from the body's right, in which it faces the right of the picture.
+AZIMUTH = -0.95
+ELEVATION = 0.2
+
+# Cyclic, so that no body is mirrored.
+_Y_UP = {"x": [2, 0, 1], "y": [0, 1, 2], "z": [1, 2, 0]}
+_CAMERA_LAG_SECONDS = 0.25
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Actor:
+    """One motion: `positions` `[T, J, 3]` from frame `start` of the scene. Joint 0 is the pelvis."""
+
+    role: Literal["history", "truth", "prediction"]
+    label: str
+    colour: str
+    start: int
+    positions: np.ndarray
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self.positions)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Staging:
+    """A scene, ready to draw.
+
+    Attributes:
+        fps: frames a second.
+        actors: the history, the truth and the predictions, of those that exist.
+        bones: `[B, 2]`, pairs of joints.
+        left: `[B]`, whether a bone is on the body's left.
+        head: the joints whose mean is the centre of the head; empty if none is so named.
+        height: what a picture must span to hold the body.
+    """
+
+    fps: float
+    actors: Sequence[Actor]
+    bones: np.ndarray
+    left: np.ndarray
+    head: list[int]
+    height: float
+
+    @property
+    def frames(self) -> int:
+        return max(actor.stop for actor in self.actors)
+
+    @property
+    def onset(self) -> int:
+        """The first frame after the history."""
+        return sum(actor.stop for actor in self.cast("history"))
+
+    def cast(self, *roles: str) -> list[Actor]:
+        return [actor for actor in self.actors if actor.role in roles]
+
+    def camera_path(self, actor: Actor) -> np.ndarray:
+        """Where to look `[frames, 3]` to follow the history and then `actor`, without the sway."""
+        followed = [*self.cast("history"), actor] if actor.start else [actor]
+        path = np.concatenate([each.positions[:, 0] for each in followed])
+        lag = _CAMERA_LAG_SECONDS * self.fps
+        # An odd reflection continues the path, so that the camera keeps pace at both ends.
+        margin = int(4 * lag) + 1
+        padded = np.pad(path, ((margin, margin), (0, 0)), "reflect", reflect_type="odd")
+        path = gaussian_filter1d(padded, lag, axis=0)[margin:-margin]
+        # Rise only with a body that climbs.
+        path[:, 1] = np.maximum(0.47 * self.height, path[:, 1] - 0.25 * self.height)
+        return np.pad(path, ((0, self.frames - len(path)), (0, 0)), "edge")
+
+
+def stage(scene: Scene) -> Staging:
+    first = scene.motions[0]
+    skeleton, pelvis = first.skeleton, _pelvis(scene)
+    joints, size = list(skeleton.subtree(pelvis)), body_size(first, pelvis)
+    names = [skeleton.names[joint].lower() for joint in joints]
+    actors = [
+        dataclasses.replace(a, positions=a.positions[:, joints][..., _Y_UP[skeleton.up]] / size)
+        for a in _actors(scene)
+    ]
+    pairs = _mirror_pairs(names)
+    actors = _centred(actors, pairs)
+    place = {joint: index for index, joint in enumerate(joints)}
+    bones = np.array([(place[skeleton.parents[j]], place[j]) for j in joints[1:]], int)
+    bones = bones.reshape(-1, 2) if len(bones) else np.zeros((1, 2), int)
+    on_left = [place[j] for left, _ in pairs for j in skeleton.subtree(joints[left])]
+    heads = [joint for joint, name in zip(joints, names, strict=True) if "head" in name]
+    head = [place[joint] for joint in skeleton.subtree(heads[0])] if heads else []
+    height = max(np.ptp(actors[0].positions[..., 1], axis=1).max() + HEAD_RADIUS, 1.4)
+    return Staging(first.fps, actors, bones, np.isin(bones[:, 1], on_left), head, float(height))
+
+
+def view_matrix(azimuth: float = AZIMUTH, elevation: float = ELEVATION) -> np.ndarray:
+    """Rows `[3, 3]` that point right, up and towards the viewer."""
+    right = np.array([np.cos(azimuth), 0, -np.sin(azimuth)])
+    level = np.array([np.sin(azimuth), 0, np.cos(azimuth)])
+    towards = np.cos(elevation) * level + [0, np.sin(elevation), 0]
+    return np.stack([right, np.cross(towards, right), towards])
+
+
+def _actors(scene: Scene) -> list[Actor]:
+    onset, actors = len(scene.history or ()), []
+    if scene.history:
+        actors.append(Actor("history", "history", palette.HISTORY, 0, scene.history.positions()))
+    if scene.truth:
+        actors.append(Actor("truth", "truth", palette.TRUTH, onset, scene.truth.positions()))
+    for index, (name, motion) in enumerate(zip(scene.names, scene.predictions, strict=True)):
+        if len(motion):
+            colour = palette.prediction_colour(index)
+            actors.append(Actor("prediction", name, colour, onset, motion.positions()))
+    for actor in actors:
+        if not np.isfinite(actor.positions).all():
+            raise PosejaxError(
+                f"{scene.title}: {actor.label} holds NaN or infinity, and cannot be drawn. Check "
+                "the clip or model that it came from."
+            )
+    return actors
+
+
+def _pelvis(scene: Scene) -> int:
+    """The top of what is drawn: a marker that stays behind on the floor is no part of the body."""
+    first, pelvis = scene.motions[0], find_pelvis(scene.motions)
+    skeleton = first.skeleton
+    if pelvis != skeleton.root or len(skeleton.children[pelvis]) != 1:
+        return pelvis
+    (child,) = skeleton.children[pelvis]
+    translations = np.concatenate([m.translations[:, [pelvis, child]] for m in scene.motions])
+    size, lengths = body_size(first, child), np.linalg.norm(translations[:, 1], axis=-1)
+    is_still = np.ptp(translations[:, 0], axis=0).max() < 1e-3 * size
+    is_no_bone = np.ptp(lengths) > 0.1 * size or lengths.max() > 0.6 * size
+    return child if is_still and is_no_bone and len(skeleton) > 8 else pelvis
+
+
+def _mirror_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
+    """The (left, right) joints whose names differ only in `left` and `right`, or `l` and `r`."""
+    index, pairs = {name: joint for joint, name in enumerate(names)}, []
+    for joint, name in enumerate(names):
+        for side in re.finditer("left|l", name):
+            twin = name[: side.start()] + {"left": "right", "l": "r"}[side[0]] + name[side.end() :]
+            if twin in index:
+                pairs.append((joint, index[twin]))
+    return pairs
+
+
+def _centred(actors: Sequence[Actor], pairs: Sequence[tuple[int, int]]) -> list[Actor]:
+    first = actors[0]
+    pose = first.positions[-1 if first.role == "history" else 0]
+    recorded = [actor for actor in actors if actor.role != "prediction"] or actors
+    lowest = np.concatenate([actor.positions[..., 1].min(axis=1) for actor in recorded])
+    origin = np.array([pose[0, 0], np.percentile(lowest, 10), pose[0, 2]])
+    x, z = _leftwards(pose, pairs, first.positions[-1, 0] - first.positions[0, 0])
+    turn = np.array([[x, 0, -z], [0, 1, 0], [z, 0, x]])
+    return [dataclasses.replace(a, positions=(a.positions - origin) @ turn) for a in actors]
+
+
+def _leftwards(
+    pose: np.ndarray, pairs: Sequence[tuple[int, int]], travel: np.ndarray
+) -> np.ndarray:
+    """The unit vector (x, z) to the body's left: by joint names, else by travel, else by width."""
+    flat = pose[:, [0, 2]]
+    # Hips and shoulders keep their direction while hands and feet swing, so take the median.
+    across = np.median([flat[a] - flat[b] for a, b in pairs], axis=0) if pairs else np.zeros(2)
+    for direction, least in ((across, 0.02), (np.array([travel[2], -travel[0]]), 0.3)):
+        if (length := np.linalg.norm(direction)) > least:
+            return direction / length
+    centred = flat - flat.mean(axis=0)
+    return np.linalg.eigh(centred.T @ centred)[1][:, -1]
