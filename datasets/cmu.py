@@ -21,6 +21,7 @@ URL = (
     "/archive/f27ccb4ed5b0568cde2b7cf096dd2683c901b4d8.zip"
 )
 RATE = 60.0
+BENCHMARK = Benchmark(("windows8", "all"), "cmu", 50)
 ACTIONS = (
     "basketball",
     "basketball_signal",
@@ -101,17 +102,14 @@ class Cmu(MotionBuilder):
             )
         splits, split_notes = complete_splits(takes)
         missing, missing_notes = _shortfall(files, actions)
-        benchmark = Benchmark(("windows8", "all"), "cmu", 50)
-        if rate != RATE:
-            benchmark = Benchmark()
-            notes.append(f"The papers' test windows exist at {RATE:g} Hz only, and are not used.")
+        benchmark, rate_notes = self.options.benchmark(BENCHMARK, RATE)
         return Dataset(
             self.name,
             splits,
             benchmark,
             missing=tuple(missing),
             expected_groups=tuple(actions),
-            notes=(*missing_notes, *notes, *split_notes),
+            notes=(*missing_notes, *notes, *split_notes, *rate_notes),
         )
 
 

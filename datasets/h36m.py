@@ -17,6 +17,7 @@ SUBJECTS = {
     "S11": "validation",
     "S5": "test",
 }
+BENCHMARK = Benchmark(("windows8", "windows256", "all"), "h36m", 50)
 ACTIONS = (
     "directions",
     "discussion",
@@ -93,15 +94,12 @@ class H36m(MotionBuilder):
                 f"S5 has one of two trials of {', '.join(halved)}, so those test windows differ "
                 "from the papers'."
             )
-        benchmark = Benchmark(("windows8", "windows256", "all"), "h36m", 50)
-        if rate != RATE:
-            benchmark = Benchmark()
-            notes.append(f"The papers' test windows exist at {RATE:g} Hz only, and are not used.")
+        benchmark, rate_notes = self.options.benchmark(BENCHMARK, RATE)
         return Dataset(
             self.name,
             splits,
             benchmark,
             missing=tuple(missing),
             expected_groups=tuple(actions),
-            notes=tuple(notes),
+            notes=(*notes, *rate_notes),
         )

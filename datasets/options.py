@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
+from posejax.data.dataset import Benchmark
 from posejax.errors import PosejaxError, suggest
 from posejax.geometry.skeleton import METRES_PER_UNIT
 
@@ -51,6 +52,12 @@ class Options:
         model = self.body_model and [stamp(file) for file in [path, *sorted(path.rglob("*.npz"))]]
         rates = float(self.fps), float(self.rate)
         return digest(rates, self.unit, self.up, model, sorted({*self.groups}))
+
+    def benchmark(self, standard: Benchmark, rate: float) -> tuple[Benchmark, list[str]]:
+        """The papers' benchmark, unless the clips leave the `rate` at which its windows lie."""
+        if self.rate in (0, rate):
+            return standard, []
+        return Benchmark(), [f"The papers' windows exist at {rate:g} Hz only, and are not used."]
 
     def select(self, available: Iterable[str]) -> set[str]:
         """The groups to keep of those `available`."""

@@ -164,7 +164,8 @@ def _walk(folder: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
     is_run = (folder / "config.json").exists() and any(
         (folder / name).exists() for name in ("checkpoints", "model", "results.json")
     )
-    if real in above or is_run or (above and real == (cache_folder() / "datasets").resolve()):
+    is_cache = real == (cache_folder() / "datasets").resolve()
+    if above and (real in above or is_run or is_cache):
         return
     for path in sorted(folder.iterdir()):
         if path.is_dir():
