@@ -23,10 +23,10 @@ def read_amc(path: Path, fps: float | None = None) -> Motion:
     lines, degrees = text.content_lines(text.read_bytes(path)), rig.degrees
     for number, line in lines:
         if line.startswith(":"):
-            keyword, *values = line.lower().split()
+            keyword, *words = line.lower().split()
             degrees = {":degrees": True, ":radians": False}.get(keyword, degrees)
             if keyword == ":samples-per-second":
-                fps = max(0, text.parse_number("".join(values), f"{name}, line {number}")) or fps
+                fps = max(0, text.parse_number("".join(words), f"{name}, line {number}")) or fps
     if fps is None:
         text.warn_once(
             f"AMC files give no frame rate, so {USUAL_FPS:g} Hz is assumed. "

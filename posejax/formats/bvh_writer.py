@@ -22,7 +22,8 @@ def format_bvh(motion: Motion, name: str) -> bytes:
             "Write it as .npz or .csv."
         )
     skeleton = motion.skeleton
-    lines, columns = ["HIERARCHY"], []
+    lines = ["HIERARCHY"]
+    columns: list[np.ndarray] = []
     # A joint to open, or None for a brace to close, and its depth.
     pending: list[tuple[int | None, int]] = [(skeleton.root, 0)]
     while pending:

@@ -69,6 +69,12 @@ def parse_expmap(data: bytes, name: str, *, fps: float | None = None) -> Motion:
         rotations[:, 0] = _reorder_root(rotations[:, 0])
     else:
         skeleton, rate = h36m_skeleton(), H36M_FPS
+        # MediaPipe's 33 landmarks make 99 columns too. In Human3.6M no end of a limb turns.
+        if rotations[:, [not children for children in skeleton.children]].all():
+            text.warn_once(
+                "A .txt file of 99 columns is read as Human3.6M angles, though it does not look "
+                "like them. If it holds joint positions, name it .csv."
+            )
         rotations[:, 0], path = _integrate_root(rotations[:, 0], rows[:, :3])
         rotations[:, 0], path = _level(Motion.from_rotations(skeleton, rate, rotations, path))
     rotations[:, 0] = count_turns(rotations[:, :1])[:, 0]

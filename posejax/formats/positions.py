@@ -72,7 +72,9 @@ def infer_parents(positions: np.ndarray, names: Sequence[str]) -> tuple[int, ...
     cost = distances.std(axis=0) + _LENGTH_WEIGHT * distances.mean(axis=0)
     # SciPy takes a zero for no edge. Adding a constant leaves the best tree as it is.
     tree = csgraph.minimum_spanning_tree(squareform(1 + cost / (cost.max(initial=0) or 1)))
-    central = int(squareform(distances.mean(axis=0)).sum(axis=1).argmin())
+    # Measured along the bones, since a hand in the lap is at the centre of the body too.
+    lengths = (tree.toarray() > 0) * (squareform(distances.mean(axis=0)) + 1e-6)
+    central = int(csgraph.shortest_path(lengths, directed=False).sum(axis=1).argmin())
     root = next((joint for joint, name in enumerate(names) if _PELVIS.fullmatch(name)), central)
     _, parents = csgraph.breadth_first_order(tree, root, directed=False)
     return tuple(np.maximum(parents, -1).tolist())
@@ -84,7 +86,7 @@ def fill_gaps(positions: np.ndarray, fps: float, names: Sequence[str], name: str
     if not missing.any():
         return positions
     filled, frames = positions.copy(), np.arange(len(positions))
-    for joint in np.flatnonzero(missing.any(axis=0)):
+    for joint in np.flatnonzero(missing.any(axis=0)).tolist():
         seen = frames[~missing[:, joint]]
         bounds = np.concatenate([[-1], seen, [len(frames)]])
         widest = np.diff(bounds).argmax()

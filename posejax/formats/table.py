@@ -119,7 +119,7 @@ def _find_columns(all_rows: Iterator[_Row], name: str) -> tuple[Columns, list[_R
 def _with_units(columns: Columns, rows: list[_Row]) -> tuple[Columns, list[_Row]]:
     """Takes in a row of units below the header, if there is one."""
     cells = [cell.strip("()[]").lower() for cell in rows[0][1]] if rows else []
-    if re.search(r"[\d#]", "".join(cells)) or set(cells) <= {*_MISSING, "nan"}:
+    if re.search(r"[\d#]", "".join(cells)) or set(cells) <= {*_MISSING, "nan"} - {"-"}:
         return columns, rows
     stated = dict(enumerate(cells))
     lengths = {stated.get(column) for own in columns.joints.values() for column in own}

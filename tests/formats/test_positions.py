@@ -58,3 +58,9 @@ def test_with_skeleton_changes_the_tree_and_not_the_positions():
     assert_allclose(by_name(moved, "abcdef"), motion.positions())
     with pytest.raises(PosejaxError, match="joint 'a' is extra"):
         with_skeleton(motion, BODY)
+
+
+def test_a_reference_joint_left_at_the_origin_does_not_turn_the_world():
+    walking = STANDING * [0.5, 1, 1] + np.arange(40)[:, None, None] * [0, 0, 0.3]
+    positions = np.concatenate([np.zeros((40, 1, 3)), walking], axis=1)
+    assert motion_from_positions(positions, 30, "a").skeleton.up == "y"
