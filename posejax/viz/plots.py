@@ -66,6 +66,21 @@ def line_panels(panels: Mapping[str, Mapping[str, Series]], xlabel: str) -> Figu
     return figure
 
 
+def bar_panels(panels: Mapping[str, Mapping[str, float]]) -> Figure:
+    """A column of bar charts, from each panel's title to each bar's label to its length."""
+    labels = list(dict.fromkeys(label for bars in panels.values() for label in bars))
+    heights = [0.7 + 0.25 * len(bars) for bars in panels.values()]
+    figure = Figure(figsize=(7.5, sum(heights)), layout="constrained")
+    column = figure.subplots(len(panels), squeeze=False, height_ratios=heights)[:, 0]
+    for axes, (title, bars) in zip(column, panels.items(), strict=True):
+        colours = [palette.series_colour(labels.index(label)) for label in bars]
+        axes.barh(range(len(bars)), list(bars.values()), color=colours, zorder=2)
+        axes.set_yticks(range(len(bars)), list(bars), parse_math=False)
+        axes.invert_yaxis()
+        style_axes(axes, title)
+    return figure
+
+
 def style_axes(axes: Axes, title: str, xlabel: str = "") -> None:
     """The look that all our plots share."""
     title = textwrap.fill(title, 44)
@@ -93,8 +108,8 @@ def pose_strips(scene: Scene, poses: int = 8) -> Figure:
     reach = np.percentile([np.abs(pose[:, 0]).max() for _, pose in cells.values()], 90)
     width, height = float(np.clip(2 * reach + 0.1, 0.85, 1.8)), staging.height + 0.3
     inches = min(9.5 / (width * len(frames)), 1.0)
-    size = (inches * width * len(frames) + 1.3, inches * height * len(rows) + 0.45)
-    figure = Figure(figsize=size, layout="constrained")
+    size = (inches * width * len(frames) + 1.5, inches * height * len(rows) + 0.45)
+    figure = Figure(figsize=size, layout="compressed")
     axes = figure.add_subplot(aspect="equal")
     for (row, column), (actor, pose) in cells.items():
         _draw_pose(axes, staging, pose + np.array([column * width, -row * height, 0]), actor.colour)

@@ -29,7 +29,7 @@ _CAMERA_LAG_SECONDS = 0.25
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Actor:
-    """One motion: `positions` `[T, J, 3]` from frame `start` of the scene. Joint 0 is the pelvis."""
+    """One motion: `positions` `[T, J, 3]` from frame `start` on. Joint 0 is the pelvis."""
 
     role: Literal["history", "truth", "prediction"]
     label: str
@@ -105,7 +105,8 @@ def stage(scene: Scene) -> Staging:
     on_left = [place[j] for left, _ in pairs for j in skeleton.subtree(joints[left])]
     heads = [joint for joint, name in zip(joints, names, strict=True) if "head" in name]
     head = [place[joint] for joint in skeleton.subtree(heads[0])] if heads else []
-    height = max(np.ptp(actors[0].positions[..., 1], axis=1).max() + HEAD_RADIUS, 1.4)
+    tallest = max(np.ptp(actor.positions[..., 1], axis=1).max() for actor in _trusted(actors))
+    height = max(tallest + HEAD_RADIUS, 1.4)
     return Staging(first.fps, actors, bones, np.isin(bones[:, 1], on_left), head, float(height))
 
 
@@ -161,11 +162,15 @@ def _mirror_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
     return pairs
 
 
+def _trusted(actors: Sequence[Actor]) -> Sequence[Actor]:
+    """Those that set the floor and the framing, which a wild prediction should not move."""
+    return [actor for actor in actors if actor.role != "prediction"] or actors
+
+
 def _centred(actors: Sequence[Actor], pairs: Sequence[tuple[int, int]]) -> list[Actor]:
     first = actors[0]
     pose = first.positions[-1 if first.role == "history" else 0]
-    recorded = [actor for actor in actors if actor.role != "prediction"] or actors
-    lowest = np.concatenate([actor.positions[..., 1].min(axis=1) for actor in recorded])
+    lowest = np.concatenate([actor.positions[..., 1].min(axis=1) for actor in _trusted(actors)])
     origin = np.array([pose[0, 0], np.percentile(lowest, 10), pose[0, 2]])
     x, z = _leftwards(pose, pairs, first.positions[-1, 0] - first.positions[0, 0])
     turn = np.array([[x, 0, -z], [0, 1, 0], [z, 0, x]])

@@ -1,0 +1,1 @@
+"""The papers' tables, and comparisons between runs."""

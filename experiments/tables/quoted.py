@@ -1,0 +1,29 @@
+"""The figures that the papers print, from the CSV file beside each paper's module."""
+
+import csv
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+# From (metric, method, action, column heading) to the figure, with the digits it was printed with.
+Quotes = Mapping[tuple[str, str, str, str], str]
+
+
+def read_quotes(paper: str, tables: Sequence[int]) -> Quotes:
+    """The figures of a paper's `tables`. Where two hold the same cell, the first one counts."""
+    with Path(__file__).with_name(f"{paper}.csv").open(encoding="utf-8", newline="") as file:
+        header, *rows = csv.reader(file)
+    return {
+        (metric, method, action, column): figure
+        for wanted in reversed(tables)
+        for table, metric, method, action, *figures in rows
+        for column, figure in zip(header[4:], figures, strict=True)
+        if int(table) == wanted and figure
+    }
+
+
+def quoted_mean(
+    quotes: Quotes, metric: str, method: str, actions: Sequence[str], column: str
+) -> float | None:
+    """The mean over exactly `actions`, or None unless the paper gives every one of them."""
+    figures = [quotes.get((metric, method, action, column)) for action in actions]
+    return sum(float(f) for f in figures if f) / len(figures) if all(figures) else None
