@@ -63,8 +63,8 @@ def _slots(stamps: np.ndarray, lines: Sequence[int], name: str) -> np.ndarray:
     wrong = ~np.isfinite(stamps) | np.concatenate([[False], steps <= 0])
     if wrong.any():
         raise PosejaxError(
-            f"{name}, line {lines[int(wrong.argmax())]}: the time or frame is missing, or not later "
-            "than the one before. Keep one take of one person in a file, in order."
+            f"{name}, line {lines[int(wrong.argmax())]}: the time or frame is missing, or not "
+            "later than the one before. Keep one take of one person in a file, in order."
         )
     if not len(steps):
         return np.zeros(1, int)
@@ -76,8 +76,8 @@ def _slots(stamps: np.ndarray, lines: Sequence[int], name: str) -> np.ndarray:
 def _check_gaps(slots: np.ndarray, fps: float, lines: Sequence[int], name: str) -> None:
     if (wide := np.diff(slots) > longest_gap(fps) + 1).any():
         raise PosejaxError(
-            f"{name}, line {lines[int(wide.argmax()) + 1]}: more than {MAX_GAP_SECONDS} s is missing "
-            "before this row. Split the file there."
+            f"{name}, line {lines[int(wide.argmax()) + 1]}: more than {MAX_GAP_SECONDS} s is "
+            "missing before this row. Split the file there."
         )
 
 
