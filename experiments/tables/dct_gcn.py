@@ -43,7 +43,11 @@ TABLES = (
         H36M,
         SHORT,
         {"angle_error": ON_ANGLES},
-        notes=["The paper misprints zero-velocity on sitting at 160 ms as 1.63; it is 0.63."],
+        notes=[
+            "The paper misprints zero-velocity on sitting at 160 ms as 1.63; it is 0.63.",
+            "Quoted means are taken from the actions' figures. For Residual sup., the paper's own "
+            "averages are up to 0.03 lower.",
+        ],
     ),
     table(2, "Short term, 3D", H36M, SHORT, {"mpjpe": ON_ANGLES | ON_POSITIONS}),
     table(
@@ -62,7 +66,8 @@ TABLES = (
         {"angle_error": LONG_ANGLES, "mpjpe": LONG_POSITIONS},
         notes=[
             "The papers label CMU frames as 40 ms apart. They are 16.7 ms apart.",
-            "The paper misprints the last average of DCT-GCN 3D as 62.8; its actions average 96.5.",
+            "The paper misprints its last 3D averages: the actions of DCT-GCN average 96.5, not "
+            "62.8, and those of Residual sup. 96.6, not 77.8.",
         ],
     ),
     table(

@@ -31,7 +31,7 @@ class Player {
     this.play(!matchMedia("(prefers-reduced-motion: reduce)").matches);
     new ResizeObserver(() => this.draw()).observe(this.canvas);
     new IntersectionObserver((entries) => {
-      this.onScreen = entries.at(-1).isIntersecting;
+      this.offScreen = !entries.at(-1).isIntersecting;
     }).observe(this.canvas);
     requestAnimationFrame((now) => this.tick(now, now));
   }
@@ -65,7 +65,7 @@ class Player {
   }
 
   tick(now, before) {
-    if (this.playing && this.onScreen) {
+    if (this.playing && !this.offScreen) {
       // A hidden tab gets no ticks, and should not leap ahead on its return.
       const seconds = Math.min((now - before) / 1000, 0.5) * this.controls.speed.value;
       this.seek((this.frame + seconds * this.scene.fps) % this.scene.frames);

@@ -172,19 +172,19 @@ def _centred(actors: Sequence[Actor], pairs: Sequence[tuple[int, int]]) -> list[
     pose = first.positions[-1 if first.role == "history" else 0]
     lowest = np.concatenate([actor.positions[..., 1].min(axis=1) for actor in _trusted(actors)])
     origin = np.array([pose[0, 0], np.percentile(lowest, 10), pose[0, 2]])
-    x, z = _leftwards(pose, pairs, first.positions[-1, 0] - first.positions[0, 0])
+    x, z = _leftwards(pose, first.positions, pairs)
     turn = np.array([[x, 0, -z], [0, 1, 0], [z, 0, x]])
     return [dataclasses.replace(a, positions=(a.positions - origin) @ turn) for a in actors]
 
 
-def _leftwards(
-    pose: np.ndarray, pairs: Sequence[tuple[int, int]], travel: np.ndarray
-) -> np.ndarray:
-    """The unit vector (x, z) to the body's left: by joint names, else by travel, else by width."""
-    flat = pose[:, [0, 2]]
-    # Hips and shoulders keep their direction while hands and feet swing, so take the median.
-    across = np.median([flat[a] - flat[b] for a, b in pairs], axis=0) if pairs else np.zeros(2)
-    for direction, least in ((across, 0.02), (np.array([travel[2], -travel[0]]), 0.3)):
+def _leftwards(pose: np.ndarray, clip: np.ndarray, pairs: Sequence[tuple[int, int]]) -> np.ndarray:
+    """The unit vector (x, z) to the left of `pose`: by joint names, by travel, or by its width."""
+    flat, travel, across = pose[:, [0, 2]], clip[-1, 0] - clip[0, 0], np.zeros(2)
+    for left, right in pairs:
+        # Hips and shoulders keep their distance while hands and feet swing, so they count most.
+        gaps = np.linalg.norm(clip[:, left] - clip[:, right], axis=-1)
+        across += (flat[left] - flat[right]) / (1 + 1000 * gaps.std())
+    for direction, least in ((across, 1e-3), (np.array([travel[2], -travel[0]]), 0.3)):
         if (length := np.linalg.norm(direction)) > least:
             return direction / length
     centred = flat - flat.mean(axis=0)

@@ -1,0 +1,142 @@
+import base64
+import io
+import shutil
+
+import pytest
+from PIL import Image
+from playwright.sync_api import sync_playwright
+
+from posejax.viz import palette
+from posejax.viz.player import write_player
+from posejax.viz.plots import pose_strips
+from posejax.viz.report import Figure, Player, Section, write_report
+from posejax.viz.scene import Scene
+from posejax.viz.tables import Table
+from tests.viz.scenes import MARKUP, pixels_of, walk, walking_scene
+
+pytestmark = pytest.mark.browser
+
+FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+FIRST, SECOND = map(palette.prediction_colour, (0, 1))
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
+
+
+@pytest.fixture
+def page(browser):
+    """A page that starts paused, and fails the test on any error or request beyond its file."""
+    page, problems = browser.new_page(reduced_motion="reduce", offline=True), []
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("request", lambda r: r.is_navigation_request() or problems.append(r.url))
+    yield page
+    page.close()
+    assert not problems
+
+
+@pytest.fixture
+def player(page, tmp_path):
+    scenes = [walking_scene(samples=2), Scene("long", None, [walk(200), walk(200)])]
+    write_player(scenes, tmp_path / "player.html")
+    page.clock.install(time=0)
+    page.clock.pause_at(1)
+    page.goto((tmp_path / "player.html").as_uri())
+    return page
+
+
+def picture(page):
+    url = page.locator("canvas").first.evaluate("canvas => canvas.toDataURL()")
+    return Image.open(io.BytesIO(base64.b64decode(url.split(",")[1])))
+
+
+def showing(page):
+    image = picture(page)
+    return {c for c in (palette.HISTORY, FIRST, SECOND) if len(pixels_of(image, c)) > 300}
+
+
+def frame(page):
+    return int(page.locator("[name=frame]").first.input_value())
+
+
+def test_scrubbing_crosses_from_history_to_samples_that_can_be_hidden(player):
+    player.get_by_label("Frame").fill("9")
+    assert showing(player) == {palette.HISTORY}
+    player.keyboard.press("ArrowRight")
+    assert (frame(player), player.locator("output").inner_text()) == (10, "+0.04 s")
+    assert showing(player) == {FIRST, SECOND}
+    player.get_by_label("sample 1").uncheck()
+    assert showing(player) == {SECOND}
+    with_truth = len(pixels_of(picture(player), palette.TRUTH))
+    player.keyboard.press("t")
+    assert len(pixels_of(picture(player), palette.TRUTH)) < with_truth - 300
+
+
+def test_playback_keeps_true_time_at_each_speed(player):
+    player.clock.run_for(50)
+    player.keyboard.press("Space")
+    player.clock.run_for(420)
+    assert frame(player) == 10
+    player.get_by_label("Speed").select_option("0.5")
+    player.clock.run_for(400)
+    assert frame(player) == 15
+    player.get_by_role("button", name="Pause").click()
+    player.clock.run_for(200)
+    assert frame(player) == 15
+
+
+def test_orbit_zoom_and_reset(player):
+    start = picture(player)
+    player.locator("canvas").hover()
+    player.mouse.down()
+    player.mouse.move(500, 300)
+    player.mouse.up()
+    turned = picture(player)
+    assert turned.tobytes() != start.tobytes()
+    player.locator("canvas").evaluate(
+        "c => c.dispatchEvent(new WheelEvent('wheel', {deltaY: -100}))"
+    )
+    near, far = (len(pixels_of(image, palette.HISTORY)) for image in (picture(player), turned))
+    assert near > 1.2 * far
+    player.keyboard.press("r")
+    assert picture(player).tobytes() == start.tobytes()
+
+
+def test_the_camera_follows_each_sample_unless_told_not_to(player):
+    player.get_by_label("Scene").select_option(label="long")
+    player.get_by_label("Frame").fill("199")
+    image = picture(player)
+    centres = [pixels_of(image, colour)[:, 1].mean() / image.width for colour in (FIRST, SECOND)]
+    assert centres == pytest.approx([0.25, 0.75], abs=0.04)
+    player.get_by_label("Follow").uncheck()
+    player.keyboard.press("Home")
+    assert not showing(player)
+
+
+def test_a_report_shows_everything_and_text_stays_text(page, tmp_path):
+    scene = walking_scene(MARKUP, labels=[MARKUP])
+    blocks = [MARKUP, Table(MARKUP, ["a"], [[MARKUP]]), Figure(pose_strips(scene), MARKUP)]
+    sections = [
+        Section(MARKUP, [*blocks, Player([scene])]),
+        Section("More", [Player([scene])], True),
+    ]
+    write_report(tmp_path / "report.html", MARKUP, [MARKUP], sections)
+    page.goto((tmp_path / "report.html").as_uri())
+    for selector in ("h1", ".notice", "h2", "section p", "caption", "td", "figcaption", "option"):
+        assert page.locator(selector).first.text_content() == MARKUP
+    assert page.evaluate("window.ran") is None
+    assert page.locator("img").evaluate("image => image.naturalWidth") > 500
+    assert showing(page) == {palette.HISTORY}
+    assert not page.locator("canvas").last.is_visible()
+    page.get_by_role("link", name="More").click()
+    page.locator("canvas").last.press("End")
+    assert (frame(page), page.locator("[name=frame]").last.input_value()) == (0, "19")

@@ -1,0 +1,111 @@
+import io
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image, ImageSequence
+from scipy.spatial.transform import Rotation
+
+from posejax.errors import PosejaxError
+from posejax.formats.files import read_motion
+from posejax.viz import palette
+from posejax.viz.animation import write_gif
+from posejax.viz.plots import line_panels, pose_strips
+from posejax.viz.scene import Scene
+from posejax.viz.staging import stage
+from tests.viz.scenes import MARKUP, pixels_of, walk, walking_scene
+
+UPRIGHT = {"y": [0, 0, 0], "z": [90, 0, 0], "x": [0, 0, -90]}
+
+
+@given(st.sampled_from("xyz"), st.floats(-180, 180), st.floats(1e-3, 1e3), st.booleans())
+def test_the_stage_is_the_same_for_any_axis_heading_unit_and_floor_marker(up, yaw, unit, marker):
+    turn = Rotation.from_euler("xyz", UPRIGHT[up], True) * Rotation.from_euler("y", yaw, True)
+    moved = walking_scene(
+        transform=lambda p: unit * (p + 3) @ turn.as_matrix().T, up=up, marker=marker
+    )
+    for ours, plain in zip(stage(moved).actors, stage(walking_scene()).actors, strict=True):
+        np.testing.assert_allclose(ours.positions, plain.positions, atol=1e-6)
+
+
+def test_the_body_stands_on_the_floor_and_walks_forwards():
+    staging = stage(walking_scene())
+    history, truth, _ = staging.actors
+    assert history.positions[..., 1].min() == pytest.approx(0)
+    assert truth.positions[-1, 0, 2] > 0.4
+    left_joints = staging.bones[staging.left, 1]
+    assert len(left_joints) == 4
+    assert (history.positions[0, left_joints, 0] > 0).all()
+
+
+@pytest.mark.real_data
+def test_no_bone_leads_to_a_root_that_stays_behind(mocap):
+    motion = read_motion(min((mocap / "bvh_walk_run" / "walk").glob("*.bvh")))
+    staging = stage(Scene("walk", motion[:100], [motion[100:]]))
+    ends = staging.actors[1].positions[:, staging.bones]
+    assert len(staging.bones) == len(motion.skeleton) - 2
+    assert np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=-1).max() < 0.5
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((None, []), "empty"),
+        ((walk(), [walk()], None, ["a", "b"]), "2 labels for 1"),
+        ((walk(), [walk(fps=30)]), "one rate"),
+        ((walk(), [walk(marker=True)]), "one skeleton"),
+        ((walk(), [walk(transform=lambda p: p * np.nan)]), "prediction holds NaN"),
+    ],
+)
+def test_a_scene_that_cannot_be_drawn_is_refused(arguments, message):
+    with pytest.raises(PosejaxError, match=message):
+        stage(Scene("bad", *arguments))
+
+
+def test_strips_put_the_truth_above_the_predictions_and_after_the_history():
+    figure = pose_strips(walking_scene(samples=2, labels=["$a^$", "b"]), poses=5)
+    times = [label.get_text() for label in figure.axes[0].get_xticklabels()]
+    assert times == [f"{ms} ms" for ms in range(-80, 401, 80)]
+    figure.savefig(file := io.BytesIO())
+    colours = [palette.HISTORY, palette.TRUTH, *map(palette.prediction_colour, (0, 1))]
+    history, truth, first, second = (np.median(pixels_of(Image.open(file), c), 0) for c in colours)
+    assert truth[0] < first[0] < second[0]
+    assert history[1] < truth[1]
+
+
+def test_a_series_keeps_its_colour_across_panels():
+    line = ([1, 2], [3, 4])
+    figure = line_panels({"$a^$": {"_x": line, "$y^$": line}, "b": {"$y^$": line}}, "ms")
+    figure.savefig(io.BytesIO())
+    (x, y), (y_again,) = (axes.lines for axes in figure.axes)
+    assert x.get_color() != y.get_color() == y_again.get_color()
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == ["_x", "$y^$"]
+
+
+@pytest.mark.parametrize("fps", [20, 30, 120])
+def test_a_gif_plays_at_true_speed_and_changes_colour_at_the_seam(tmp_path, fps):
+    write_gif(walking_scene(MARKUP, fps=fps), tmp_path / "walk.gif")
+    with Image.open(tmp_path / "walk.gif") as gif:
+        frames = [frame.copy() for frame in ImageSequence.Iterator(gif)]
+    assert sum(frame.info["duration"] for frame in frames) == pytest.approx(20_000 / fps, abs=20)
+    first, last = (frames[index].crop((0, 70, 520, 350)) for index in (0, -1))
+    past, future = palette.HISTORY, palette.prediction_colour(0)
+    assert len(pixels_of(first, past)) > 500 > 0 == len(pixels_of(first, future))
+    assert len(pixels_of(last, future)) > 500 > 0 == len(pixels_of(last, past))
+
+
+@pytest.mark.parametrize(
+    "scene",
+    [
+        Scene("history alone", walk(3), []),
+        Scene("one frame", None, [walk(1)]),
+        Scene("uneven", walk(1), [walk(2), walk(4)], walk(1)),
+        Scene("many", None, [walk(2)] * 9),
+    ],
+)
+def test_sparse_scenes_are_drawn(tmp_path, scene):
+    write_gif(scene, tmp_path / "scene.gif")
+    with Image.open(tmp_path / "scene.gif") as gif:
+        assert len(pixels_of(gif, stage(scene).actors[0].colour)) > 500
+    assert pose_strips(scene).axes[0].collections
