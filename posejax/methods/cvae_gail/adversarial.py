@@ -22,7 +22,7 @@ from posejax.training.optimiser import Learner, Optimiser
 from posejax.training.sharding import shard_batch
 from posejax.training.stage import Metrics, Stage, Weights
 
-_PAPER_ADAM = Optimiser(learning_rate=1e-4, clip=0.5)
+PAPER_ADAM = Optimiser(learning_rate=1e-4, clip=0.5)
 
 
 @register("ppo")
@@ -42,7 +42,7 @@ class Ppo:
     """
 
     iterations: Count = 3000
-    actors: Actors = Actors()
+    actors: Actors = dataclasses.field(default_factory=Actors)
     epochs: Positive = 4
     minibatch: Positive = 64
     clip: float = 0.2
@@ -51,9 +51,9 @@ class Ppo:
     weight: float = 1.0
     entropy_weight: float = 0.001
     terminal_exits: bool = True
-    optimiser: Optimiser = _PAPER_ADAM
+    optimiser: Optimiser = PAPER_ADAM
     value_width: Positive = 128
-    value_optimiser: Optimiser = _PAPER_ADAM
+    value_optimiser: Optimiser = PAPER_ADAM
 
     def __post_init__(self) -> None:
         if self.samples % self.minibatch:
@@ -90,7 +90,7 @@ class Vail:
     discriminator: BottleneckDiscriminator = dataclasses.field(
         default_factory=BottleneckDiscriminator
     )
-    optimiser: Optimiser = _PAPER_ADAM
+    optimiser: Optimiser = PAPER_ADAM
     target_kl: float = 0.1
     initial_beta: float = 0.1
     beta_rate: float = 1e-5

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import optax
 from jax import Array
 
 from posejax.envs.demonstrations import Demonstrations
@@ -16,6 +17,45 @@ from posejax.registry import Fraction, Positive, register
 from posejax.training.optimiser import Learner, Optimiser
 from posejax.training.sharding import shard_batch
 from posejax.training.stage import Metrics, Stage, Weights
+
+_BLEND_CANDIDATES = 32
+
+
+class Examples(NamedTuple):
+    """States `[B, P, HISTORY, D]` and actions `[B, P, D]` of B trajectories, and their codes."""
+
+    states: Array
+    actions: Array
+    codes: Array
+
+
+def blend_shares(count: int, blended: float) -> Array:
+    """`[count]`: spread from 0 to 1 over the `blended` part of a random batch, and then 0."""
+    some = round(blended * count)
+    return jnp.pad((jnp.arange(some) + 0.5) / max(some, 1), (0, count - some))
+
+
+def blend(examples: Examples, pairs: int, shares: Array) -> Examples:
+    """The first `pairs` of each trajectory, moved `shares` `[B]` of the way to the one before it.
+
+    Each is blended with the other trajectory's pair that is nearest in phase. That gives the codes
+    between two styles something to imitate.
+    """
+    phases = _phases(examples.states)
+    apart = jnp.sum((phases[:, :pairs, None] - jnp.roll(phases, 1, axis=0)[:, None]) ** 2, axis=-1)
+    before = jnp.roll(jnp.arange(len(shares)), 1)
+    match = before[:, None], apart.argmin(axis=-1)
+    ours = Examples(examples.states[:, :pairs], examples.actions[:, :pairs], examples.codes)
+    theirs = Examples(examples.states[match], examples.actions[match], examples.codes[before])
+    return jax.vmap(optax.incremental_update)(theirs, ours, shares)
+
+
+def _phases(states: Array) -> Array:
+    """`[B, P, 2D]`: where states lie and head, whatever their trajectory's centre, size or pace."""
+    both = jnp.stack([states.mean(axis=-2), states[..., -1, :] - states[..., 0, :]], axis=-2)
+    both -= both.mean(axis=1, keepdims=True)
+    both /= jnp.sqrt(jnp.mean(both**2, axis=(1, 3), keepdims=True) + 1e-8)
+    return both.reshape(*states.shape[:2], -1)
 
 
 @register("cvae_objective")
@@ -34,6 +74,7 @@ class Cloning:
         shift: the noise that moves each expert state as a whole, in steps of the environment.
         shake: the noise that moves each of its points.
         pull: the share of the newest point's displacement that the target action undoes.
+        blended: the share of the demonstrations that are blended with another, code and all.
     """
 
     trajectories: Positive = 32
@@ -46,6 +87,7 @@ class Cloning:
     shift: float = 0.0
     shake: float = 0.0
     pull: Fraction = 0.0
+    blended: Fraction = 0.0
 
     def loss(
         self, weights: Weights, agent: Agent, data: Demonstrations, key: Array
@@ -58,9 +100,11 @@ class Cloning:
         codes = posterior.sample(code_key)
         first, second = codes[::2], codes[1::2]
 
-        states, actions = data.draw_pairs(pair_key, which, self.pairs)
-        states, actions = self.displace(agent.env, noise_key, states, actions)
-        log_probs = agent.act(weights, states, first[:, None]).log_prob(actions).mean(axis=1)
+        examples = self._draw_examples(pair_key, data, which, first, agent.encoder is not None)
+        states, actions = self.displace(agent.env, noise_key, examples.states, examples.actions)
+        log_probs = (
+            agent.act(weights, states, examples.codes[:, None]).log_prob(actions).mean(axis=1)
+        )
         likelihoods = log_probs * data.lengths[which] if self.sum_over_steps else log_probs
         kl = posterior.kl_to_prior()[::2]
         loss = self.cvae_weight * losses.cvae_loss(likelihoods, kl, self.kl_weight)
@@ -89,6 +133,14 @@ class Cloning:
         # Sizes from nothing upwards, so that the path itself stays well covered.
         offsets *= jax.random.uniform(size_key, states[..., :1, :1].shape)
         return states + env.speed * offsets, env.effect(actions - self.pull * offsets[..., -1, :])
+
+    def _draw_examples(
+        self, key: Array, data: Demonstrations, which: Array, codes: Array, encoded: bool
+    ) -> Examples:
+        if not (self.blended and encoded):
+            return Examples(*data.draw_pairs(key, which, self.pairs), codes)
+        examples = Examples(*data.draw_pairs(key, which, max(self.pairs, _BLEND_CANDIDATES)), codes)
+        return blend(examples, self.pairs, blend_shares(len(which), self.blended))
 
 
 class CloningState(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Literal
 from posejax.envs.demonstrations import Demonstrations
 from posejax.envs.environment import Environment
 from posejax.errors import PosejaxError
-from posejax.methods.cvae_gail.adversarial import Adversarial, Ppo, Vail
+from posejax.methods.cvae_gail.adversarial import PAPER_ADAM, Adversarial, Ppo, Vail
 from posejax.methods.cvae_gail.agent import Agent
 from posejax.methods.cvae_gail.cloning import Cloning, cloning_stage
 from posejax.models.latent import GaussianPolicy, GruEncoder, MlpEncoder
@@ -40,12 +40,12 @@ class CvaeGail:
     code_size: Positive = 2
     window: Positive = 4
     velocities: bool = False
-    cloning: Cloning = Cloning()
+    cloning: Cloning = dataclasses.field(default_factory=Cloning)
     warmup_steps: Count = 0
     baseline_steps: Count = 100_000
-    cloning_optimiser: Optimiser = Optimiser(learning_rate=1e-4, clip=0.5)
-    ppo: Ppo = Ppo()
-    vail: Vail = Vail()
+    cloning_optimiser: Optimiser = PAPER_ADAM
+    ppo: Ppo = dataclasses.field(default_factory=Ppo)
+    vail: Vail = dataclasses.field(default_factory=Vail)
     information_weight: float = 0.1
 
     def agent(self, env: Environment, variant: Variant = "full") -> Agent:

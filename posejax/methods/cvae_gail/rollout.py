@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from posejax.envs.demonstrations import Demonstrations
+from posejax.envs.demonstrations import Demonstrations, draw_below
 from posejax.methods.cvae_gail.agent import Agent
 from posejax.registry import Fraction, Positive, register
 from posejax.training.sharding import shard_batch
@@ -48,7 +48,7 @@ class Actors:
         crossed = jax.random.bernoulli(cross_key, self.crossed, which.shape)
         which = jnp.where(crossed, data.draw(other_key, len(which)), which)
         steps = data.lengths[which] if self.start_anywhere else 1
-        return data.pairs(which, jax.random.randint(step_key, which.shape, 0, steps))[0]
+        return data.pairs(which, draw_below(step_key, which.shape, steps))[0]
 
     def run(
         self, agent: Agent, weights: Weights, key: Array, starts: Array, codes: Array

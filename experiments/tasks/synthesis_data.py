@@ -1,0 +1,68 @@
+"""The demonstrations of each environment, with the mode labels that only evaluation reads."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from posejax.data.dataset import SPLITS, Clip, Dataset
+from posejax.envs.demonstrations import Demonstrations, spread_indices
+from posejax.envs.environment import HISTORY
+from posejax.envs.motion import PoseSpace, segments
+from posejax.envs.plane import Scenario
+from posejax.errors import PosejaxError
+
+GAITS = ("walking", "running")
+
+
+class Split(NamedTuple):
+    """Demonstrations in the plane or in pose features, and the mode of each, `[N]`."""
+
+    demonstrations: Demonstrations
+    modes: np.ndarray
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(self.modes.tolist()))
+
+    def thinned(self, most: int) -> "Split":
+        """At most that many of each mode, evenly spaced."""
+        members = [np.flatnonzero(self.modes == name) for name in self.names]
+        kept = np.concatenate([some[spread_indices(len(some), most)] for some in members])
+        return Split(self.demonstrations.select(kept), self.modes[kept])
+
+    def paths(self, mode: str) -> list[np.ndarray]:
+        return self.demonstrations.select(np.flatnonzero(self.modes == mode)).paths()
+
+
+def plane_split(scenario: Scenario, split: str, count: int) -> Split:
+    """`count` demonstrations of each mode. They depend on the split, and not on the run's seed."""
+    modes = np.repeat(np.arange(len(scenario.modes)), count)
+    demonstrations = scenario.demonstrate(jax.random.key(SPLITS.index(split)), modes)
+    return Split(demonstrations, np.array(scenario.modes)[modes])
+
+
+def motion_clips(dataset: Dataset, split: str, all_groups: bool) -> list[Clip]:
+    """A split's clips. Of the built-in motions, only the gaits unless groups were asked for."""
+    keep_all = all_groups or not dataset.synthetic
+    return [clip for clip in dataset.splits[split] if keep_all or clip.group in GAITS]
+
+
+def motion_split(
+    tracks: Sequence[np.ndarray], groups: Sequence[str], window: int, speed: float, split: str
+) -> Split:
+    """Clips' features, in parts no longer than an episode. Too short a clip is left out."""
+    parts = [
+        (part, group)
+        for track, group in zip(tracks, groups, strict=True)
+        for part in segments(track, HISTORY + PoseSpace.time_limit)
+        if len(part) >= HISTORY + window
+    ]
+    if not parts:
+        raise PosejaxError(
+            f"No {split} clip has the {HISTORY + window} frames of one sub-trajectory. Give longer "
+            "clips, or lower --config.method.window."
+        )
+    paths, modes = zip(*parts, strict=True)
+    return Split(Demonstrations.from_paths(paths, speed), np.array(modes))

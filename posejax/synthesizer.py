@@ -1,0 +1,180 @@
+"""A trained generative model that takes and returns codes and whole motions."""
+
+import dataclasses
+import logging
+import math
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike
+
+from posejax.data.conforming import conform, restore
+from posejax.data.representation import Representation
+from posejax.envs.demonstrations import Demonstrations, spread_indices
+from posejax.envs.environment import HISTORY
+from posejax.errors import PosejaxError
+from posejax.geometry.motion import Motion
+from posejax.methods.cvae_gail.agent import Agent
+from posejax.methods.cvae_gail.manifold import decode, embed, embed_demonstrations
+from posejax.models.pose_vae import PoseVae
+from posejax.predictor import MOST_FRAMES
+from posejax.registry import register
+from posejax.training.stage import Weights
+
+logger = logging.getLogger(__name__)
+
+_KEPT_STARTS = 512
+_STYLE_SECONDS = 2.0  # The end of a clip whose style `predict` continues.
+_SEAM_SECONDS = 0.3
+
+
+@register("synthesizer")
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Synthesizer:
+    """What `posejax.load` returns for cVAE-GAIL and its baselines.
+
+    A *code* is a short vector that stands for a way of moving.
+
+    Attributes:
+        agent: the policy, the encoder and their environment.
+        weights: their trained arrays, and the manifold's.
+        manifold: the pose VAE, or None where the policy moves the features themselves.
+        representation: the skeleton, rate and features; None for circles and traffic.
+        starts: `[K, HISTORY, D]`, states from the demonstrations, to generate from.
+        start_codes: `[K, Z]`, the code of the demonstration that each came from.
+    """
+
+    agent: Agent
+    weights: Weights
+    manifold: PoseVae | None
+    representation: Representation | None
+    starts: np.ndarray
+    start_codes: np.ndarray
+
+    @classmethod
+    def assemble(
+        cls,
+        agent: Agent,
+        weights: Weights,
+        demonstrations: Demonstrations,
+        manifold: PoseVae | None = None,
+        representation: Representation | None = None,
+    ) -> "Synthesizer":
+        """From the weights that training ended with, and the demonstrations in feature space."""
+        kept = demonstrations.select(spread_indices(len(demonstrations.lengths), _KEPT_STARTS))
+        kept = embed_demonstrations(manifold, weights, kept, agent.env.speed)
+        # A clip's middle shows its style better than its start does.
+        steps = kept.lengths // 2 if representation else 0 * kept.lengths
+        starts = np.asarray(kept.pairs(np.arange(len(steps)), steps)[0])
+        codes = np.asarray(agent.mean_codes(weights, kept))
+        return cls(agent, weights, manifold, representation, starts, codes)
+
+    def __repr__(self) -> str:
+        data = self.representation
+        moved = f"{len(data.skeleton)} joints, {data.fps:g} Hz" if data else "a point in the plane"
+        return f"Synthesizer({moved}, codes of {self.agent.code_size})"
+
+    def encode(self, motion: Motion) -> np.ndarray:
+        """The code `[Z]` of a clip: the mean over all of its sub-trajectories."""
+        if self.agent.encoder is None:
+            raise PosejaxError(
+                "BC and GAIL have no encoder, so this model cannot read a clip. Give it a code, or "
+                "train with --config.variant=full."
+            )
+        whole = conform(motion, self._body, MOST_FRAMES, HISTORY + self.agent.window)
+        points = np.asarray(embed(self.manifold, self.weights, self._body.encode(whole)))
+        clip = Demonstrations.from_paths([points], self.agent.env.speed)
+        return np.asarray(self.agent.mean_codes(self.weights, clip)[0])
+
+    def sample_code(self, seed: int = 0) -> np.ndarray:
+        """A code `[Z]` from the standard normal prior."""
+        return np.asarray(jax.random.normal(jax.random.key(seed), (self.agent.code_size,)))
+
+    def blend(self, first: ArrayLike, second: ArrayLike, share: float = 0.5) -> np.ndarray:
+        """The code that lies `share` of the way from `first` to `second`."""
+        if not 0 <= share <= 1:
+            raise PosejaxError(f"A blend must lie between 0 and 1, not {share:g}.")
+        return (1 - share) * self._checked(first) + share * self._checked(second)
+
+    def generate(self, code: ArrayLike, seconds: float = 5.0) -> Motion:
+        """Motion in the style of `code`, on the training skeleton and at its rate."""
+        body, codes = self._body, self._checked(code)[None]
+        frames = _frame_count(seconds, body.fps)
+        features = self._follow(self.starts_for(codes)[0], codes[0], frames)
+        return body.continue_motion(body.rest_motion(), features, follow=False)
+
+    def predict(
+        self, motion: Motion, seconds: float = 1.0, *, code: ArrayLike | None = None, seed: int = 0
+    ) -> Motion:
+        """The `seconds` that follow `motion`, on its skeleton, at its rate and in its world.
+
+        They keep the style of its last two seconds, unless `code` gives another. A model with no
+        encoder draws its code with `seed`.
+        """
+        body, count = self._body, _frame_count(seconds, motion.fps)
+        least = HISTORY + self.agent.window
+        recent = conform(motion, body, max(round(_STYLE_SECONDS * body.fps), least), least)
+        if code is None:
+            code = self.sample_code(seed) if self.agent.encoder is None else self.encode(recent)
+        seen = body.encode(recent)[-HISTORY:]
+        start = np.asarray(embed(self.manifold, self.weights, seen))
+        frames = math.ceil(count * body.fps / motion.fps - 1e-6)
+        features = self._follow(start, self._checked(code), frames)
+        # The manifold misses part of the last pose. Letting that fade avoids a jump.
+        missed = seen[-1] - np.asarray(decode(self.manifold, self.weights, start[-1]))
+        progress = np.minimum(np.arange(1, frames + 1) / (_SEAM_SECONDS * body.fps), 1)
+        features = features + np.cos(progress * np.pi / 2)[:, None] ** 2 * missed
+        return restore(body.continue_motion(recent, features), recent, motion, count)
+
+    def starts_for(self, codes: np.ndarray) -> np.ndarray:
+        """For each of `codes` `[B, Z]`, a state of the demonstration with the nearest code."""
+        distances = np.linalg.norm(codes[:, None] - self.start_codes, axis=-1)
+        return self.starts[distances.argmin(axis=1)]
+
+    def trajectories(
+        self, starts: np.ndarray, codes: np.ndarray, steps: int, seed: int = 0
+    ) -> np.ndarray:
+        """The points `[B, steps, D]` that follow states `starts` under `codes` `[B, Z]`."""
+        key = jax.random.key(seed)
+        return np.asarray(self.agent.generate(self.weights, key, starts, codes, steps))
+
+    def features(self, points: np.ndarray) -> np.ndarray:
+        """Points `[..., D]` of the environment as pose features, or as they are in the plane."""
+        return np.asarray(decode(self.manifold, self.weights, points))
+
+    @property
+    def _body(self) -> Representation:
+        if self.representation is None:
+            raise PosejaxError(
+                "This model moves a point in the plane, and has no body; its report.html shows the "
+                "trajectories. Train with --config.env=motion to encode and generate motion."
+            )
+        return self.representation
+
+    def _follow(self, start: np.ndarray, code: np.ndarray, frames: int) -> np.ndarray:
+        points = self.trajectories(start[None], code[None], frames)[0]
+        if not np.isfinite(points).all():
+            raise PosejaxError("The motion diverges under this code. Choose one nearer to zero.")
+        if (outside := np.asarray(self.agent.env.outside(points))).any():
+            logger.warning(
+                "The motion leaves the manifold after %.1f s, and holds its pose from there. "
+                "Choose a code or a clip nearer to the training data.",
+                (outside.argmax() + 1) / self._body.fps,
+            )
+        return self.features(points)
+
+    def _checked(self, code: ArrayLike) -> np.ndarray:
+        code, size = np.asarray(code, np.float32), self.agent.code_size
+        if code.shape != (size,) or not np.isfinite(code).all():
+            raise PosejaxError(
+                f"A code of this model is {size} finite numbers, not {code.tolist()}."
+            )
+        return code
+
+
+def _frame_count(seconds: float, fps: float) -> int:
+    if not 0 < seconds * fps <= MOST_FRAMES:
+        raise PosejaxError(
+            f"Ask for more than 0 seconds and at most {MOST_FRAMES / fps:,.0f}, not {seconds:g}."
+        )
+    return max(1, round(seconds * fps))
