@@ -42,5 +42,8 @@ class Synthetic(MotionBuilder):
             splits,
             synthetic=True,
             expected_groups=tuple(sorted(groups)),
-            notes=("The motion is synthetic: its figures say nothing about captured motion.",),
+            notes=(
+                "The data is synthetic: its figures say nothing about captured motion. Bring your "
+                "own with --config.data.path.",
+            ),
         )

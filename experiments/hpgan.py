@@ -16,7 +16,13 @@ from posejax.training.optimiser import Optimiser
 
 QUICK = HpGan(
     generator=Generator(
-        width=128, noise=16, noise_range=1.7, residual=True, velocity_gain=4.0, decoder="dct"
+        width=96,
+        depth=1,
+        noise=16,
+        noise_range=1.7,
+        residual=True,
+        velocity_gain=4.0,
+        decoder="dct",
     ),
     critic=Judge(64),
     discriminator=Quality(Judge(64), cues=True, corruptions=True),
@@ -26,9 +32,9 @@ QUICK = HpGan(
     critic_optimiser=Optimiser(3e-4, b1=0.5, b2=0.9),
     critic_steps=1,
     adversarial_weight=0.01,
-    bone_weight=0.03,
-    best_of=24,
-    final_weight=0.2,
+    best_of=50,
+    final_weight=0.5,
+    rigid=True,
     mirror=0.5,
     select="ade",
     validations=4,

@@ -40,16 +40,11 @@ def environment() -> dict[str, Any]:
 def notices(dataset: Dataset | None, stages: Sequence[dict[str, Any]]) -> list[str]:
     """What nobody should read the numbers without knowing."""
     lines = []
-    if dataset and dataset.synthetic:
-        lines.append(
-            "The data is synthetic: these figures come from the built-in procedural motions, not "
-            "from motion capture. Bring your own with --config.data.path."
-        )
     if dataset and dataset.missing:
         more = ", and more, listed in the report" if len(dataset.missing) > _NAMED_FILES else ""
         named = ", ".join(dataset.missing[:_NAMED_FILES])
         lines.append(
-            f"This copy of {dataset.name} lacks {len(dataset.missing)} files: {named}{more}."
+            f"This copy of {dataset.name} is incomplete ({len(dataset.missing)} missing): {named}{more}."
         )
     lines += dataset.notes if dataset else ()
     for before, stage in pairwise(stages):

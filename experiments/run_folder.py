@@ -77,7 +77,7 @@ def _difference(stored: dict[str, Any], config: ConfigDict, fingerprint: str) ->
         if not field.startswith(_FREE) and before.get(field) != now.get(field):
             return f"its config.{field} is {before.get(field)!r}, not {now.get(field)!r}"
     if stored.get("data_fingerprint") != fingerprint:
-        return f"it was trained on other data ({before.get('data.path') or 'built in'}, as it was then)"
+        return f"it was trained on other data, then at {before.get('data.path') or 'no path'}"
     return None
 
 

@@ -16,25 +16,23 @@ from posejax.models.gru import GruPolicy
 from posejax.training.optimiser import Optimiser
 
 QUICK = Wgail(
-    policy=GruPolicy(history=50, stride=5, width=192, velocity_gain=4.0),
+    policy=GruPolicy(history=50, stride=5, width=128, velocity_gain=4.0, momentum=True),
     actions=5,
     cloning=Cloning(
-        steps=2000,
-        batch=32,
-        optimiser=Optimiser(3e-3, "cosine", warmup=0.03, weight_decay=0.05, clip=1.0, b2=0.99),
-        closed_loop=True,
-        early_bias=0.5,
+        steps=2400,
+        batch=16,
+        optimiser=Optimiser(4e-3, "cosine", warmup=0.03, weight_decay=0.05, clip=1.0, b2=0.99),
         mirror=0.5,
-        validations=5,
+        validations=4,
     ),
     adversarial=Adversarial(
-        steps=100,
+        steps=60,
         critic=LstmCritic(width=64, head=(64, 64, 32, 32, 16, 16), velocity_gain=4.0),
         critic_optimiser=Optimiser(1e-3, b1=0.5, b2=0.9),
         policy_optimiser=Optimiser(2e-5, clip=1.0),
-        critic_warmup=50,
+        critic_warmup=30,
         cloning_weight=100.0,
-        validations=4,
+        validations=2,
     ),
 )
 

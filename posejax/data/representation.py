@@ -12,8 +12,9 @@ from posejax.errors import PosejaxError
 from posejax.geometry import body
 from posejax.geometry.fitting import fit_rotations, place_pelvis
 from posejax.geometry.motion import Motion
-from posejax.geometry.resampling import following, nearest_turn
+from posejax.geometry.resampling import following
 from posejax.geometry.skeleton import Skeleton
+from posejax.geometry.turns import nearest_turn
 from posejax.registry import register
 
 Features = Literal["angles", "positions"]

@@ -11,8 +11,8 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from scipy.spatial.transform import Rotation
 
 from posejax.geometry.motion import Motion
-from posejax.geometry.resampling import unwrap
 from posejax.geometry.skeleton import Skeleton
+from posejax.geometry.turns import unwrap
 
 Track = float | np.ndarray
 

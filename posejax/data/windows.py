@@ -58,7 +58,7 @@ def build_corpus(tracks: Sequence[np.ndarray], context: int, horizon: int) -> Co
 def sample_windows(
     corpus: Corpus, key: Array, batch: int, history: int, horizon: int, reverse: float = 0.0
 ) -> Array:
-    """Random windows `[batch, history + horizon, C]`, a share `reverse` of them played backwards."""
+    """Random windows `[batch, history + horizon, C]`, a share `reverse` played backwards."""
     pick_key, reverse_key = jax.random.split(key)
     every = jax.tree.map(jnp.asarray, corpus.windows)
     windows = every.take(jax.random.randint(pick_key, (batch,), 0, len(every.onsets)))

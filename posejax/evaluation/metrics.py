@@ -5,11 +5,11 @@ import numpy as np
 from jax import Array
 from scipy.spatial.distance import pdist
 
-from posejax.geometry.rotations import expmap_to_matrix, geodesic_angle, matrix_to_euler
+from posejax.geometry.rotations import expmap_to_matrix, geodesic_angle, matrix_to_euler, safe_norm
 
 
 def angle_error(predicted: Array, true: Array) -> Array:
-    """The distance `[...]` between all Euler angles of exponential maps `[..., J, 3]`, unwrapped."""
+    """The distance `[...]` between the Euler angles of expmaps `[..., J, 3]`, with no wrapping."""
     first, second = (matrix_to_euler(expmap_to_matrix(pose)) for pose in (predicted, true))
     return jnp.sqrt(jnp.sum((first - second) ** 2, axis=(-2, -1)))
 
@@ -21,7 +21,7 @@ def geodesic_error(predicted: Array, true: Array) -> Array:
 
 def mpjpe(predicted: Array, true: Array) -> Array:
     """The mean distance `[...]` between joint positions `[..., J, 3]`."""
-    return jnp.linalg.norm(predicted - true, axis=-1).mean(axis=-1)
+    return safe_norm(predicted - true).mean(axis=-1)
 
 
 def best_of_samples(samples: np.ndarray, truths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,8 +9,8 @@ import numpy as np
 from posejax.errors import PosejaxError
 from posejax.formats import limits, smpl, text
 from posejax.formats.arrays import Archive
-from posejax.formats.turns import count_turns
 from posejax.geometry.motion import Motion
+from posejax.geometry.turns import unwrap
 
 
 def is_amass(archive: Archive) -> bool:
@@ -55,7 +55,7 @@ def read_amass(
             "Angles are exact; positions are approximate and do not compare with published ones."
         )
     poses = archive.numbers("poses").reshape(shape[0], -1)[:, : 3 * smpl.BODY_JOINTS]
-    rotations = count_turns(poses.reshape(shape[0], -1, 3).copy())
+    rotations = unwrap(poses.reshape(shape[0], -1, 3).copy())
     # `trans` moves the model's origin, from which the pelvis is a fixed step in world axes.
     pelvis = archive.numbers("trans") + skeleton.offsets[0]
     return Motion.from_rotations(skeleton, fps, rotations, pelvis)

@@ -9,9 +9,9 @@ from posejax.formats import limits, text
 from posejax.formats.asf import Rig, match_name, parse_asf
 from posejax.formats.euler import from_euler
 from posejax.formats.text import Line
-from posejax.formats.turns import count_turns
 from posejax.formats.upright import with_inferred_up
 from posejax.geometry.motion import Motion
+from posejax.geometry.turns import unwrap
 
 USUAL_FPS = 120.0
 
@@ -100,4 +100,4 @@ def _animate(
             axes, angles = "".join(channel[1] for channel in own).upper(), np.array([*own.values()])
             turn = from_euler(axes[::-1], (np.radians(angles) if degrees else angles)[::-1].T)
             rotations[:, joint] = bone.frame.apply(turn)
-    return with_inferred_up(Motion(rig.skeleton, fps, translations, count_turns(rotations)))
+    return with_inferred_up(Motion(rig.skeleton, fps, translations, unwrap(rotations)))

@@ -11,10 +11,10 @@ from posejax.errors import PosejaxError
 from posejax.formats import limits, text
 from posejax.formats.euler import from_euler
 from posejax.formats.text import Line
-from posejax.formats.turns import count_turns
 from posejax.formats.upright import with_inferred_up
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton
+from posejax.geometry.turns import unwrap
 
 POSITIONS = ("Xposition", "Yposition", "Zposition")
 ROTATIONS = ("Zrotation", "Xrotation", "Yrotation")
@@ -193,4 +193,4 @@ def _animate(joints: list[_Joint], values: np.ndarray, fps: float) -> Motion:
     jointed = [index for index, joint in enumerate(joints) if index and joint.channels]
     if len(jointed) > 1 and not translations[:, jointed].any():
         translations[:, jointed] = skeleton.offsets[jointed]
-    return with_inferred_up(Motion(skeleton, fps, translations, count_turns(rotations)))
+    return with_inferred_up(Motion(skeleton, fps, translations, unwrap(rotations)))

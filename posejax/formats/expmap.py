@@ -15,9 +15,9 @@ from scipy.spatial.transform import Rotation
 from posejax.errors import PosejaxError
 from posejax.formats import limits, text
 from posejax.formats.euler import from_euler, to_euler
-from posejax.formats.turns import count_turns
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import METRES_PER_UNIT, Skeleton
+from posejax.geometry.turns import unwrap
 
 H36M_FPS = 50.0
 CMU_FPS = 120.0
@@ -77,7 +77,7 @@ def parse_expmap(data: bytes, name: str, *, fps: float | None = None) -> Motion:
             )
         rotations[:, 0], path = _integrate_root(rotations[:, 0], rows[:, :3])
         rotations[:, 0], path = _level(Motion.from_rotations(skeleton, rate, rotations, path))
-    rotations[:, 0] = count_turns(rotations[:, :1])[:, 0]
+    rotations[:, 0] = unwrap(rotations[:, :1])[:, 0]
     return Motion.from_rotations(skeleton, fps or rate, rotations, path)
 
 

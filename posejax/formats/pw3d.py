@@ -9,8 +9,8 @@ from posejax.errors import PosejaxError
 from posejax.formats import limits, smpl
 from posejax.formats.arrays import finite_numbers
 from posejax.formats.pickles import load_plain
-from posejax.formats.turns import count_turns
 from posejax.geometry.motion import Motion
+from posejax.geometry.turns import unwrap
 
 PW3D_FPS = 30.0
 
@@ -59,4 +59,4 @@ def _animate(rotations: np.ndarray, positions: np.ndarray) -> Motion:
     offsets = np.median(translations, axis=0)
     offsets[0] = 0
     skeleton = dataclasses.replace(skeleton, offsets=offsets)
-    return Motion(skeleton, PW3D_FPS, translations, count_turns(rotations))
+    return Motion(skeleton, PW3D_FPS, translations, unwrap(rotations))

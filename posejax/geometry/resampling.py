@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from posejax.geometry.motion import Motion
+from posejax.geometry.turns import unwrap
 
 # Files round their frame time, so 30 Hz arrives as 30.00003 or 30.003.
 _RATE_TOLERANCE = 2e-4
@@ -49,27 +50,3 @@ def slerp(start: np.ndarray, end: np.ndarray, share: np.ndarray) -> np.ndarray:
     """Exponential maps `[..., 3]` a `share` `[..., 1]` of the shortest way from start to end."""
     first, last = (Rotation.from_rotvec(np.array(x, np.float64)) for x in (start, end))
     return (first * Rotation.from_rotvec((first.inv() * last).as_rotvec() * share)).as_rotvec()
-
-
-def nearest_turn(expmaps: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """The same rotations `[..., 3]`, plus the whole turns that bring them nearest `reference`."""
-    angle = np.linalg.norm(expmaps, axis=-1, keepdims=True)
-    # The identity has no axis of its own, so it borrows the reference's.
-    direction = np.where(angle > 1e-9, expmaps, reference)
-    axis = direction / np.maximum(np.linalg.norm(direction, axis=-1, keepdims=True), 1e-12)
-    turns = np.round((np.sum(axis * reference, axis=-1, keepdims=True) - angle) / (2 * np.pi))
-    return expmaps + 2 * np.pi * turns * axis
-
-
-def unwrap(expmaps: np.ndarray) -> np.ndarray:
-    """Exponential maps `[T, ..., 3]` without the jumps where an angle passes ±π."""
-    jumps = np.linalg.norm(np.diff(expmaps, axis=0), axis=-1) > np.pi
-    crossing = jumps.any(axis=0)
-    if not crossing.any():
-        return expmaps
-    tracks = expmaps[:, crossing]
-    for frame in range(1, len(tracks)):
-        tracks[frame] = nearest_turn(tracks[frame], tracks[frame - 1])
-    unwrapped = expmaps.copy()
-    unwrapped[:, crossing] = tracks
-    return unwrapped

@@ -5,6 +5,8 @@ angle in radians. Quaternions `[..., 4]` are scalar-last, as in SciPy. Products 
 elementwise, because an accelerator's matrix unit would round them to fewer bits.
 """
 
+import functools
+
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
@@ -15,7 +17,12 @@ _SMALL = 1e-6
 
 def safe_norm(vectors: ArrayLike, axis: int | tuple[int, ...] = -1) -> Array:
     """The Euclidean norm, with gradient 0 instead of NaN at the origin."""
-    squared = jnp.sum(jnp.square(vectors), axis=axis)
+    squares = jnp.square(vectors)
+    if axis == -1 and squares.shape[-1] <= 4:
+        # Written out, a short sum fuses with its neighbours, where a reduction runs on its own.
+        squared = functools.reduce(jnp.add, jnp.unstack(squares, axis=-1))
+    else:
+        squared = jnp.sum(squares, axis=axis)
     zero = squared == 0
     return jnp.where(zero, 0.0, jnp.sqrt(jnp.where(zero, 1.0, squared)))
 

@@ -11,7 +11,7 @@ def dropout(values: Array, rate: float, key: Array) -> Array:
     On a CPU, JAX's generator costs more than the layer it masks. So the key seeds a hash of each
     element's index (the MurmurHash3 finaliser), which fuses into the surrounding arithmetic.
     """
-    seeds = jax.random.bits(key, (2,), jnp.uint32)
+    seeds = jax.random.key_data(key)
     bits = jnp.arange(values.size, dtype=jnp.uint32).reshape(values.shape) + seeds[0]
     bits = (bits ^ (bits >> 16)) * jnp.uint32(0x85EBCA6B) + seeds[1]
     bits = (bits ^ (bits >> 13)) * jnp.uint32(0xC2B2AE35)

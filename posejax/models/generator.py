@@ -89,6 +89,7 @@ class Generator(nn.Module):
         else:
             outputs = min(self.coefficients, self.horizon) * channels
             shapes["hidden_0"] = (init_linear, self.depth * width, hidden)
+            shapes["shortcut"] = (init_linear, 3 * channels, hidden)
             shapes["hidden_1"] = shapes["hidden_2"] = (init_linear, hidden, hidden)
             shapes["output"] = (init_linear, hidden, outputs, 0.3)
         return {name: self.param(name, *shape) for name, shape in shapes.items()}
@@ -122,13 +123,19 @@ class Generator(nn.Module):
 
     def _write_window(self, layers: Layers, past: Array, z: Array) -> Array:
         values = linear(layers["hidden_0"], jnp.concatenate(self._encode(layers, past, z)[0], -1))
+        # The latest pose, velocity and acceleration need not squeeze through the GRUs.
+        older, old, now = jnp.unstack(
+            jnp.pad(past, ((0, 0), (2, 0), (0, 0)), "edge")[:, -3:], axis=1
+        )
+        latest = jnp.concatenate([now, 4 * (now - old), 8 * (now - 2 * old + older)], axis=-1)
+        values += linear(layers["shortcut"], latest)[:, None]
         for name in ("hidden_1", "hidden_2"):
             values = values + linear(layers[name], nn.relu(values))
         coefficients = linear(layers["output"], values).reshape(*z.shape[:2], -1, past.shape[-1])
         # Changes, summed up from the last pose. The last change lingers, so there is no kink.
         basis = dct_matrix(self.horizon, self.coefficients).cumsum(axis=1) / self.horizon**0.5 / 4
         lingering = jnp.cumsum(0.7 ** jnp.arange(1, self.horizon + 1))[:, None]
-        coasting = past[:, -1:] + lingering * (past[:, -1:] - past[:, -2:][:, :1])
+        coasting = past[:, -1:] + lingering * (now - old)[:, None]
         return coasting[:, None] + jnp.einsum("lt,bslc->bstc", basis, coefficients)
 
 

@@ -12,6 +12,8 @@ from posejax.models.policy import Policy
 from posejax.models.recurrent import Layer, gru_cell
 from posejax.registry import Positive, register
 
+_HALF = nn.initializers.constant(0.5)
+
 
 @register("gru_policy")
 class GruPolicy(Policy):
@@ -24,6 +26,8 @@ class GruPolicy(Policy):
         residual: whether the decoder starts from the last frame and outputs changes. Otherwise it
             starts from a linear readout of the encoder and outputs poses.
         velocity_gain: the weight of frame differences as an extra input; 0 for none.
+        momentum: whether each output adds a learned share of the last change, channel by channel,
+            which frees the GRU from carrying every velocity through its state.
         tied: whether one GRU does both jobs, as in Martinez et al. (2017).
     """
 
@@ -31,6 +35,7 @@ class GruPolicy(Policy):
     width: Positive = 1024
     residual: bool = True
     velocity_gain: float = 0.0
+    momentum: bool = False
     tied: bool = False
 
     def __call__(self, past: Array, train: bool = False) -> Array:
@@ -76,6 +81,8 @@ class GruPolicy(Policy):
         layers["output"] = self.param("output", *readout, 0.01 if self.residual else 1.0)
         if not self.residual:
             layers["first_input"] = self.param("first_input", *readout)
+        if self.momentum:
+            layers["momentum"] = {"share": self.param("momentum", _HALF, (channels,))}
         return layers
 
     def _encode(self, layers: dict[str, Layer], frames: Array) -> Array:
@@ -92,6 +99,8 @@ class GruPolicy(Policy):
             inputs = recurrent.with_velocity(frame[:, None], before, self.velocity_gain)[:, 0]
             (hidden,) = recurrent.step(gru_cell, layers["decoder"], (hidden,), inputs)
             output = recurrent.linear(layers["output"], hidden) + (frame if self.residual else 0)
+            if self.momentum:
+                output += layers["momentum"]["share"] * (frame - before)
             return (hidden, frame, output), output
 
         before, frame = recent[:, 0], recent[:, 1]

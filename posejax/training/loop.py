@@ -4,20 +4,20 @@ import dataclasses
 import logging
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import jax
-import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from posejax.errors import PosejaxError
 from posejax.training.checkpoints import Checkpoints, Snapshot
 from posejax.training.interruption import StopRequest
 from posejax.training.monitor import Curves, Monitor
-from posejax.training.sharding import device_mesh, replicate
-from posejax.training.stage import Metrics, Stage, State, Weights
+from posejax.training.program import Program
+from posejax.training.stage import Stage, State, Weights
 
 logger = logging.getLogger(__name__)
 
@@ -48,27 +48,24 @@ def train(stages: Sequence[Stage], key: Array, workdir: Path | None = None) -> O
     with Checkpoints(workdir) as checkpoints, StopRequest(enabled=workdir is not None) as stop:
         run = checkpoints.restore() or Snapshot()
         with Monitor(run.curves, workdir) as monitor:
+            programs = [Program(s, jax.random.fold_in(key, n)) for n, s in enumerate(stages)]
             while run.stage < len(stages):
-                stage_key = jax.random.fold_in(key, run.stage)
-                _run_stage(stages[run.stage], stage_key, run, checkpoints, monitor, stop)
+                _run_stage(programs[run.stage :], run, checkpoints, monitor, stop)
     return Outcome(run.inherited, run.curves, run.records)
 
 
 def _run_stage(
-    stage: Stage,
-    key: Array,
+    programs: Sequence[Program],
     run: Snapshot,
     checkpoints: Checkpoints,
     monitor: Monitor,
     stop: StopRequest,
 ) -> None:
-    """Takes `run` from where it stands to the start of the next stage."""
-    clock = _Clock()
-    mesh = device_mesh()
-    init_key, step_key = jax.random.split(key)
-    state = replicate(_first_state(stage, init_key, run), mesh)
-    data = replicate(stage.data(run.inherited), mesh)
-    advance = compile_steps(stage.step, step_key)
+    """Takes `run` through the first of the remaining `programs`."""
+    clock, program, stage = _Clock(), programs[0], programs[0].stage
+    state, data = program.start(run.inherited, run.state)
+    for following in programs[1:2]:
+        following.compile_ahead(jax.tree.map(np.array, stage.weights(state)))
     if run.step == 0:
         run.records[run.stage :] = [{"name": stage.name, "steps": stage.steps, "seconds": 0.0}]
         if stage.first_candidate == 0:
@@ -84,8 +81,7 @@ def _run_stage(
         while run.step < stage.steps:
             mark = next(mark for mark in marks if mark > run.step)
             count, started = min(stride, mark - run.step), time.monotonic()
-            with jax.set_mesh(mesh):
-                state, totals = advance(state, data, run.step, count)
+            state, totals = program.advance(state, data, run.step, count)
             monitor.add(_finite(totals, stage, run.step + count), count)
             stride = max(1, int(count * _SECONDS_A_DISPATCH / (time.monotonic() - started + 1e-4)))
             run.step += count
@@ -103,39 +99,6 @@ def _run_stage(
     run.stage, run.step, run.state, run.best = run.stage + 1, 0, [], {}
     checkpoints.save(run)
     stop.raise_if_requested(f"the end of {stage.name}")
-
-
-def compile_steps(
-    step: Callable[[State, Any, Array], tuple[State, Metrics]], key: Array
-) -> Callable[[State, Any, int, int], tuple[State, Metrics]]:
-    """`(state, data, first, count) -> (state, summed metrics)`, with `state` donated.
-
-    One program serves every `count`, so how steps are grouped never changes the result.
-    """
-    traced_once = jax.jit(step)
-
-    def advance(key: Array, state: State, data: Any, first: int, count: int) -> Any:
-        def body(number: Array, carry: tuple[State, Metrics]) -> tuple[State, Metrics]:
-            state, metrics = traced_once(carry[0], data, jax.random.fold_in(key, number))
-            return state, {name: total + metrics[name] for name, total in carry[1].items()}
-
-        names = jax.eval_shape(traced_once, state, data, key)[1]
-        totals = {name: jnp.zeros(()) for name in names}
-        return jax.lax.fori_loop(first, first + count, body, (state, totals))
-
-    compiled = jax.jit(advance, donate_argnames="state")
-    return lambda *arguments: compiled(key, *arguments)
-
-
-def _first_state(stage: Stage, key: Array, run: Snapshot) -> State:
-    if not run.state:
-        return jax.jit(stage.init)(key, run.inherited)
-    leaves, structure = jax.tree.flatten(jax.eval_shape(stage.init, key, run.inherited))
-    if [leaf.shape for leaf in leaves] != [leaf.shape for leaf in run.state]:
-        raise PosejaxError(
-            f"The checkpoint of {stage.name} holds another network. Use a new --workdir."
-        )
-    return jax.tree.unflatten(structure, run.state)
 
 
 def _validate(stage: Stage, state: State, run: Snapshot, monitor: Monitor) -> None:

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from posejax.data.bones import bone_lengths, bone_map
+from posejax.data.bones import bone_lengths, bone_map, stretch
 from posejax.data.windows import Corpus
 from posejax.errors import PosejaxError
 from posejax.methods.forecaster import Forecaster, Problem
@@ -49,8 +49,9 @@ class HpGan(Forecaster):
         best_of: draw this many futures and pull the nearest towards the truth; 0 for the paper's
             objective, which has no such term.
         final_weight: in that term, the weight of the last frame's distance beside the mean.
+        rigid: whether each generated bone is set to its last observed length.
         mirror: the share of windows with left and right swapped.
-        select: keep the weights with the most `plausible` samples, as in the paper, or lowest `ade`.
+        select: keep the weights with the most `plausible` samples, or with the lowest `ade`.
         select_after: the share of the steps that pass before any weights can be kept.
         validations: how many times to validate.
     """
@@ -74,6 +75,7 @@ class HpGan(Forecaster):
     bone_weight: float = 0.01
     best_of: Count = 0
     final_weight: float = 0.0
+    rigid: bool = False
     mirror: Fraction = 0.0
     select: Literal["plausible", "ade"] = "plausible"
     select_after: Fraction = 0.5
@@ -91,7 +93,8 @@ class HpGan(Forecaster):
         self, weights: Weights, past: Array, frames: int, key: Array, samples: int = 1
     ) -> Array:
         z = self.generator.draw(key, len(past), samples)
-        return self._generate(weights["generator"], past, z, frames)
+        futures = self._generate(weights["generator"], past, z, frames)
+        return self._fit_bones(weights["bones"], past, futures)
 
     def quality(self, weights: Weights, windows: Array) -> Array:
         logits = self.discriminator.logits(weights["discriminator"], weights["bones"], windows)
@@ -114,8 +117,9 @@ class HpGan(Forecaster):
         """
         past, truth = jnp.split(real, [self.history], axis=1)
         futures = self._generate(params, past, z, truth.shape[1])
-        fake = jnp.concatenate([past, futures[:, 0]], axis=1)
         lengths = [bone_lengths(bones, frames) for frames in (futures[:, 0], truth)]
+        futures = self._fit_bones(bones, past, futures)
+        fake = jnp.concatenate([past, futures[:, 0]], axis=1)
         roughness = losses.pose_gradient_loss(fake[:, self.history - 1 :], self.pose_gradient_floor)
         loss = (
             -self.adversarial_weight * self.critic.bind({"params": critic_params})(fake).mean()
@@ -147,7 +151,7 @@ class HpGan(Forecaster):
         def step(state: Players, corpus: Corpus, key: Array) -> tuple[Players, Metrics]:
             keys = jax.random.split(key, 5)
             shown = sample(corpus, keys[0], self.critic_steps * self.batch)
-            critic, critic_loss = self._train_critic(state, shown, keys[1])
+            critic, critic_loss = self._train_critic(state, bones, shown, keys[1])
 
             real = sample(corpus, keys[2], self.batch)
             z = self._choose_noise(state.generator.params, real, keys[3])
@@ -184,11 +188,20 @@ class HpGan(Forecaster):
     def _generate(self, params: Any, past: Array, z: Array, frames: int) -> Any:
         return self.generator.apply({"params": params}, past, z, frames)
 
-    def _train_critic(self, state: Players, real: Array, key: Array) -> tuple[Learner, Array]:
-        """k steps on `real` `[k·B, T, C]`. The generator is fixed, so it writes all fakes at once."""
+    def _fit_bones(self, bones: dict[str, Any], past: Array, futures: Array) -> Array:
+        if not self.rigid:
+            return futures
+        observed = bone_lengths(bones, past[:, None, -1:])
+        return stretch(bones, futures, observed / (bone_lengths(bones, futures) + 1e-6))
+
+    def _train_critic(
+        self, state: Players, bones: dict[str, Any], real: Array, key: Array
+    ) -> tuple[Learner, Array]:
+        """k steps on `real` `[k·B, T, C]`. The generator writes all their fakes at once."""
         z_key, epsilon_key = jax.random.split(key)
         past, z = real[:, : self.history], self.generator.draw(z_key, len(real), 1)
-        future = self._generate(state.generator.params, past, z, self.generator.horizon)[:, 0]
+        futures = self._generate(state.generator.params, past, z, self.generator.horizon)
+        future = self._fit_bones(bones, past, futures)[:, 0]
         inputs = (
             real,
             jnp.concatenate([past, future], 1),

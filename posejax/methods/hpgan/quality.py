@@ -8,9 +8,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from posejax.data.bones import bone_lengths, stretch
+from posejax.geometry.rotations import safe_norm
 from posejax.methods.hpgan import losses
 from posejax.models.generator import Judge
 from posejax.registry import register
+
+_CUE_STRIDE = 3
 
 
 @register("quality")
@@ -20,8 +23,8 @@ class Quality:
 
     Attributes:
         judge: the network.
-        cues: whether it sees each frame's speed, acceleration and bone lengths instead of its
-            pose. Those carry over to new subjects, where poses can be memorised.
+        cues: whether it sees joint speeds, accelerations and bone lengths instead of
+            poses. Those carry over to new subjects, where poses can be memorised.
         corruptions: whether real windows with shuffled frames or stretched bones join the
             generator's as negative examples.
     """
@@ -50,15 +53,11 @@ class Quality:
         if not self.cues:
             return windows
         joints = windows.reshape(*windows.shape[:2], -1, 3)
-        changes = [jnp.linalg.norm(jnp.diff(joints, order, axis=1), axis=-1) for order in (1, 2)]
-        strain = bone_lengths(bones, windows) / bones["rest"] - 1
-        return jnp.concatenate(
-            [
-                *(jnp.log(x + 0.05).reshape(len(x), -1) for x in changes),
-                jax.lax.collapse(jnp.tanh(3 * strain), 1),
-            ],
-            axis=1,
-        )
+        # Over a few frames, so that a sensor's jitter is not what tells real from generated.
+        changes = [jnp.diff(joints[:, ::_CUE_STRIDE], order, axis=1) for order in (1, 2)]
+        changes = [jnp.log(safe_norm(change) + 0.1) for change in changes]
+        strain = jnp.tanh(3 * (bone_lengths(bones, windows[:, ::_CUE_STRIDE]) / bones["rest"] - 1))
+        return jnp.concatenate([jax.lax.collapse(cue, 1) for cue in (*changes, strain)], axis=1)
 
 
 def _corrupt(bones: dict[str, Any], windows: Array, key: Array) -> Array:

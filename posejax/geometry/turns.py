@@ -1,9 +1,19 @@
-"""Exponential maps that stay continuous through a whole recording."""
+"""Choosing among the exponential maps of one rotation, which differ by whole turns."""
 
 import numpy as np
 
 
-def count_turns(expmaps: np.ndarray) -> np.ndarray:
+def nearest_turn(expmaps: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """The same rotations `[..., 3]`, plus the whole turns that bring them nearest `reference`."""
+    angle = np.linalg.norm(expmaps, axis=-1, keepdims=True)
+    # The identity has no axis of its own, so it borrows the reference's.
+    direction = np.where(angle > 1e-9, expmaps, reference)
+    axis = direction / np.maximum(np.linalg.norm(direction, axis=-1, keepdims=True), 1e-12)
+    turns = np.round((np.sum(axis * reference, axis=-1, keepdims=True) - angle) / (2 * np.pi))
+    return expmaps + 2 * np.pi * turns * axis
+
+
+def unwrap(expmaps: np.ndarray) -> np.ndarray:
     """The same rotations `[T, J, 3]`, with whole turns added where an angle passes ±π.
 
     It takes no step per frame, which would cost more than the rest of reading a file.

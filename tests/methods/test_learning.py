@@ -1,0 +1,75 @@
+"""Each forecasting method learns a walk that it has not seen."""
+
+import jax
+import numpy as np
+import pytest
+
+from posejax import PosejaxError
+from posejax.methods.baselines import Extrapolation, NearestNeighbours
+from posejax.methods.cloning import Cloning, Supervised, frame_errors
+from posejax.methods.wgail import Adversarial, Wgail
+from posejax.models.critic import LstmCritic
+from posejax.models.gcn import DctGcn
+from posejax.models.gru import GruPolicy
+from posejax.models.simlpe import Simlpe
+from posejax.training.loop import train
+from posejax.training.optimiser import Optimiser
+from tests.walkers import problem, walker
+
+KEY = jax.random.key(0)
+CLONING = Cloning(300, 16, Optimiser(1e-2, "cosine"), mirror=0.5)
+GRU = GruPolicy(10, 5, 16, velocity_gain=4.0)
+ADVERSARIAL = Adversarial(
+    steps=700,
+    critic=LstmCritic(16, (16,), velocity_gain=4.0),
+    critic_optimiser=Optimiser(5e-3, b1=0.5, b2=0.9),
+    policy_optimiser=Optimiser(2e-3, "cosine", b1=0.5, b2=0.9),
+    critic_warmup=20,
+)
+METHODS = {
+    "bc": (Wgail(GRU, CLONING, 2, Adversarial(steps=0)), "angles", 0.3),
+    "wgail alone": (Wgail(GRU, Cloning(steps=0), 2, ADVERSARIAL), "angles", 0.6),
+    "residual gru": (Supervised(GruPolicy(10, 10, 16, tied=True), CLONING), "angles", 0.3),
+    "dct-gcn": (Supervised(DctGcn(width=16, blocks=1, dropout=0.1), CLONING), "positions", 0.4),
+    "simlpe": (Supervised(Simlpe(10, 5, blocks=2), CLONING, actions=2), "positions", 0.4),
+    "neighbours": (NearestNeighbours(10, 4), "positions", 0.3),
+}
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_it_beats_zero_velocity(name):
+    method, features, share = METHODS[name]
+    task = problem(features)
+    weights = train(method.stages(task), KEY).weights
+    track = task.representation.encode(walker(cadence=1.05, phase=0.3))
+    past, truth = np.split(np.stack([track[at : at + 20] for at in range(0, 60, 3)]), 2, axis=1)
+    predicted = jax.jit(method.forecast, static_argnums=2)(weights, past, 10, KEY)[:, 0]
+    assert np.abs(predicted - truth).mean() < share * np.abs(past[:, -1:] - truth).mean()
+
+
+def test_extrapolation():
+    past = np.array([[[1.0], [3.0]]])
+    assert Extrapolation().forecast({}, past, 2, KEY).ravel().tolist() == [3, 3]
+    assert Extrapolation(True).forecast({}, past, 2, KEY).ravel().tolist() == [5, 7]
+
+
+@pytest.mark.parametrize(
+    ("distance", "expected"),
+    [("l1", 1.5), ("l2", 29 / 6), ("joint", 3.5), ("pose", (29 / 6) ** 0.5)],
+)
+def test_distances_by_hand(distance, expected):
+    difference = np.array([[[3.0, -4, 0, 0, 0, 2]]])
+    assert frame_errors(difference, distance).item() == pytest.approx(expected)
+
+
+def test_the_loss_weighs_frames_and_velocities_by_hand():
+    predicted, windows = np.array([[[3.0], [9.0]]]), np.zeros((1, 5, 1))
+    loss = Cloning(early_bias=1.0, velocity_weight=0.5).loss(predicted, windows, "l1")
+    assert loss == pytest.approx((3 + 9 / 2) / 1.5 + 0.5 * 6)
+
+
+def test_a_method_needs_steps_and_windows():
+    with pytest.raises(PosejaxError, match="0 steps"):
+        Wgail(GRU, Cloning(steps=0), 2, Adversarial(steps=0)).stages(problem())
+    with pytest.raises(PosejaxError, match="longest has 100"):
+        problem().corpus(10, 95)

@@ -1,0 +1,107 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from posejax import PosejaxError
+from posejax.training import loop
+from posejax.training.interruption import Interrupted
+from posejax.training.optimiser import Optimiser
+from tests.training import toy
+
+KEY = jax.random.key(0)
+
+
+@pytest.fixture(scope="module")
+def unbroken():
+    return toy.run(None)
+
+
+def stop_at(call, number=signal.SIGINT):
+    return lambda now: now == call and os.kill(os.getpid(), number)
+
+
+def assert_same(outcome, unbroken):
+    assert outcome.weights == unbroken.weights
+    assert outcome.curves == unbroken.curves
+
+
+def test_the_best_weights_are_kept_and_inherited(unbroken):
+    assert [record["best_step"] for record in unbroken.stages] == [20, 10]
+    assert unbroken.weights["x"] == pytest.approx(30, abs=2)
+    assert [step for step, _ in unbroken.curves["second/validation"]] == [5, 10, 15, 20]
+
+
+def test_a_stage_that_only_does_harm_changes_nothing():
+    harmful = toy.stage(validate=lambda weights: weights["x"], first_candidate=0)
+    outcome = loop.train([harmful], KEY)
+    assert (outcome.weights["x"], outcome.stages[0]["best_step"]) == (0, 0)
+
+
+@pytest.mark.parametrize(
+    ("call", "number"), [(2, signal.SIGINT), (4, signal.SIGTERM), (7, signal.SIGTERM)]
+)
+def test_a_signalled_run_resumes_exactly(tmp_path, unbroken, call, number):
+    with pytest.raises(Interrupted, match="same command"):
+        toy.run(tmp_path, stop_at(call, number))
+    later = []
+    assert_same(toy.run(tmp_path, later.append), unbroken)
+    assert len(later) == 8 - call
+    assert any(path.stat().st_size > 100 for path in tmp_path.glob("events.out.tfevents.*"))
+
+
+def test_a_killed_process_resumes_exactly(tmp_path, unbroken):
+    process = subprocess.run([sys.executable, toy.__file__, tmp_path, "SIGKILL", "1"], check=False)
+    assert process.returncode == -signal.SIGKILL
+    assert any((tmp_path / "checkpoints").iterdir())
+    assert_same(toy.run(tmp_path), unbroken)
+
+
+def test_a_damaged_checkpoint_falls_back_to_the_one_before(tmp_path, unbroken, monkeypatch):
+    warnings = []
+    monkeypatch.setattr(
+        "posejax.training.checkpoints.logger.warning", lambda *a: warnings.append(a)
+    )
+    with pytest.raises(Interrupted):
+        toy.run(tmp_path, stop_at(6))
+    for path in (tmp_path / "checkpoints" / "2" / "arrays").rglob("*"):
+        if path.is_file():
+            path.write_bytes(b"damaged")
+    assert_same(toy.run(tmp_path), unbroken)
+    assert "damaged" in warnings[0][0]
+
+
+def test_newer_checkpoints_are_refused(tmp_path):
+    loop.train([toy.stage()], KEY, tmp_path)
+    path = tmp_path / "checkpoints" / "1" / "progress" / "metadata"
+    path.write_text(json.dumps({**json.loads(path.read_text()), "format_version": 99}))
+    with pytest.raises(PosejaxError, match="format version 99"):
+        loop.train([toy.stage()], KEY, tmp_path)
+
+
+def test_a_non_finite_loss_stops_the_run():
+    diverging = toy.stage(step=lambda state, data, key: (state, {"loss": jnp.log(-data)}))
+    with pytest.raises(PosejaxError, match="loss became nan by step 1 of walk"):
+        loop.train([diverging], KEY)
+
+
+def test_schedules():
+    rate = Optimiser(1.0, "cosine", final_rate=0.0, warmup=0.2).rate(100)
+    np.testing.assert_allclose(
+        [rate(n) for n in (0, 10, 20, 60, 100)], [0, 0.5, 1, 0.5, 0], atol=1e-6
+    )
+    assert Optimiser(1.0, "exponential", final_rate=0.25).rate(100)(50) == pytest.approx(0.5)
+
+
+def test_the_average_lags_the_parameters():
+    optimiser = Optimiser(1.0, average=0.9)
+    learner = optimiser.init(jnp.zeros(()))
+    for _ in range(2):
+        learner = optimiser.update(learner, jnp.ones(()), 2)
+    assert (learner.params, learner.best_guess) == pytest.approx((-2, -1.9), abs=1e-3)
