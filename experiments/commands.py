@@ -28,7 +28,7 @@ def evaluate(options: argparse.Namespace) -> None:
 
 def table(options: argparse.Namespace) -> None:
     def run(spec: str, overrides: Mapping[str, str], workdir: Path) -> dict[str, Any]:
-        return runs.train(load_config(spec, overrides), workdir, reuse=True)
+        return runs.train(load_config(spec, overrides), workdir, for_table=True)
 
     build_table(
         options.table,

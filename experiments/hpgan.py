@@ -51,7 +51,7 @@ PRESETS: base.Presets = {
         "eval.samples": 10,
     },
     "quick": {},
-    "cpu": {"method.steps": 8000},
+    "cpu": {"method.steps": 4000},
     "cpu_adversarial": {
         "normalise": "range",
         "method.generator.width": 128,

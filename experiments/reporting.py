@@ -41,11 +41,10 @@ def notices(dataset: Dataset | None, stages: Sequence[dict[str, Any]]) -> list[s
     """What nobody should read the numbers without knowing."""
     lines = []
     if dataset and dataset.missing:
-        more = ", and more, listed in the report" if len(dataset.missing) > _NAMED_FILES else ""
+        rest = len(dataset.missing) - _NAMED_FILES
+        more = f" and {rest} more, which the report lists" if rest > 0 else ""
         named = ", ".join(dataset.missing[:_NAMED_FILES])
-        lines.append(
-            f"This copy of {dataset.name} is incomplete ({len(dataset.missing)} missing): {named}{more}."
-        )
+        lines.append(f"This copy of {dataset.name} lacks {named}{more}.")
     lines += dataset.notes if dataset else ()
     for before, stage in pairwise(stages):
         if stage.get("best_step") == 0:

@@ -15,7 +15,7 @@ from posejax.training.optimiser import Optimiser
 PRESETS: base.Presets = {
     "smoke": {"method.policy.width": 32, "method.cloning.steps": 100},
     "quick": {},
-    "cpu": {"method.cloning.steps": 5000},
+    "cpu": {"method.policy.width": 256, "method.cloning.steps": 10_000},
     "paper": {
         "method.policy.width": 1024,
         "method.cloning.steps": 50_000,
@@ -26,8 +26,8 @@ PRESETS: base.Presets = {
 
 def get_config(preset: str = "quick") -> ConfigDict:
     method = Supervised(
-        GruPolicy(history=50, stride=25, width=256, tied=True),
-        Cloning(2500, 16, Optimiser(2e-3, "cosine", clip=5.0), distance="l2", validations=5),
+        GruPolicy(history=50, stride=25, width=128, tied=True),
+        Cloning(2000, 16, Optimiser(3e-3, "cosine", clip=5.0), distance="l2", validations=5),
     )
     config = base.forecasting(method, normalise="channel")
     config.eval.exhaustive = False

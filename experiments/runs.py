@@ -21,8 +21,11 @@ from posejax.training import loop
 logger = logging.getLogger(__name__)
 
 
-def train(config: ConfigDict, workdir: Path | None, reuse: bool = False) -> dict[str, Any]:
-    """Trains or resumes, scores, and returns the results. With `reuse`, scores are not redone."""
+def train(config: ConfigDict, workdir: Path | None, for_table: bool = False) -> dict[str, Any]:
+    """Trains or resumes, scores, and returns the results.
+
+    A run `for_table` prints no scores, and reuses those that it already has.
+    """
     started = time.monotonic()
     task, dataset = get_task(config.task), _dataset(config)
     source = [dataset.name] if dataset else []
@@ -41,9 +44,9 @@ def train(config: ConfigDict, workdir: Path | None, reuse: bool = False) -> dict
             run_folder.write(workdir / "training.json", {**history, **reporting.environment()})
             saving.save(plan.finish(outcome.weights), workdir / "model")
         earlier = _earlier_results(workdir)
-        if reuse and earlier and _same_scoring(earlier, config, dataset):
+        if for_table and earlier and _same_scoring(earlier, config, dataset):
             return earlier
-        return _score(config, dataset, workdir, started)
+        return _score(config, dataset, workdir, started, quiet=for_table)
 
 
 def evaluate(workdir: Path, overrides: Mapping[str, str]) -> dict[str, Any]:
@@ -69,7 +72,7 @@ def _dataset(config: ConfigDict) -> Dataset | None:
 
 
 def _score(
-    config: ConfigDict, dataset: Dataset | None, workdir: Path, started: float
+    config: ConfigDict, dataset: Dataset | None, workdir: Path, started: float, quiet: bool = False
 ) -> dict[str, Any]:
     model, training = saving.load(workdir), run_folder.read(workdir / "training.json")
     evaluation = get_task(config.task).evaluate(model, config, dataset)
@@ -94,12 +97,10 @@ def _score(
     reporting.write(
         workdir / "report.html", results, evaluation.sections, training["curves"], config
     )
-    print(
-        "\n\n".join(["", *(table.to_text() for table in evaluation.tables), *notices, ""]).strip(
-            "\n"
-        )
-    )
-    print(f"\nResults: {workdir / 'results.json'}\nReport:  {workdir / 'report.html'}")
+    if not quiet:
+        print(*(f"\n{table.to_text().rstrip()}" for table in evaluation.tables), sep="\n")
+        print("", *notices, sep="\n")
+        print(f"\nResults: {workdir / 'results.json'}\nReport:  {workdir / 'report.html'}")
     return results
 
 

@@ -16,8 +16,8 @@ _SHORT = {"method.cloning.batch": 32, "method.cloning.optimiser.schedule": "cosi
 
 PRESETS: base.Presets = {
     "smoke": {**_SHORT, "method.policy.blocks": 2, "method.cloning.steps": 100},
-    "quick": {**_SHORT, "method.cloning.steps": 1500},
-    "cpu": {**_SHORT, "method.cloning.steps": 15_000},
+    "quick": {**_SHORT, "method.cloning.steps": 1000},
+    "cpu": {**_SHORT, "method.cloning.steps": 10_000},
     "paper": {},
 }
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from posejax.geometry.skeleton import Skeleton
     from posejax.predictor import Predictor
     from posejax.saving import load
+    from posejax.synthesizer import Synthesizer
 
 __version__ = "0.1.0"
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "PosejaxError",
     "Predictor",
     "Skeleton",
+    "Synthesizer",
     "load",
     "read_motion",
     "write_motion",
@@ -31,6 +33,7 @@ _HOMES = {
     "PosejaxError": "errors",
     "Predictor": "predictor",
     "Skeleton": "geometry.skeleton",
+    "Synthesizer": "synthesizer",
     "load": "saving",
     "read_motion": "formats.files",
     "write_motion": "formats.files",

@@ -48,7 +48,8 @@ def load(path: str | os.PathLike[str]) -> Any:
         )
         raise PosejaxError(f"There is no saved model in {folder}. {remedy}")
     document = read_json(folder / "model.json", FORMAT_VERSION)
-    importlib.import_module("posejax.predictor")
+    for module in ("predictor", "synthesizer"):  # They register the kinds of model.
+        importlib.import_module(f"posejax.{module}")
     try:
         with np.load(folder / "arrays.npz", allow_pickle=False) as arrays:
             description = _insert_arrays(document["model"], arrays)

@@ -17,6 +17,7 @@ Results = dict[str, Any]
 
 _PAPER_FRAMES = (2, 4, 8, 10, 14, 25)
 _ROUND_TIMES = (100, 200, 400, 600, 800, 1000)
+_KINDS_OF_ROW = ("metrics", "baseline", "intervals")
 _SCENES = 6
 _STRIPS = 3
 _SAMPLES = 4
@@ -42,9 +43,9 @@ def describe(
     sections += [Section(f"Scores under {p}", tables[p], folded=True) for p in protocols[1:]]
     scenes = _scenes(model, clips, dataset, results["frames"])
     strips = [Figure(pose_strips(scene), scene.title) for scene in scenes[:_STRIPS]]
-    sections.append(Section("Predictions", [Player(scenes), *strips]))
-    printed = [table for table in main if not table.title.startswith("geodesic")]
-    return Evaluation(results, printed, sections)
+    if scenes:
+        sections.append(Section("Predictions", [Player(scenes), *strips]))
+    return Evaluation(results, main[:2], sections)
 
 
 def _columns(dataset: Dataset, frames: int) -> list[int]:
@@ -63,9 +64,7 @@ def _index(rows: Sequence[dict[str, Any]], protocol: str) -> dict[tuple[Any, ...
 def _horizon_table(
     results: Results, metric: str, protocol: str, frames: Sequence[int], source: str
 ) -> Table:
-    ours, baseline, bounds = (
-        _index(results[k], protocol) for k in ("metrics", "baseline", "intervals")
-    )
+    ours, baseline, bounds = (_index(results[key], protocol) for key in _KINDS_OF_ROW)
     largest = baseline[metric, "mean", frames[-1]]["value"]
     digits = int(np.clip(2 - np.floor(np.log10(largest + 1e-9)), 1, 5))
     groups = list(dict.fromkeys(group for _, group, _ in ours))
@@ -74,33 +73,36 @@ def _horizon_table(
         places = digits + (key[1] == "mean" and results["units"][metric] == "rad")
         return f"{ours[key]['value']:.{places}f} ({baseline[key]['value']:.{places}f})"
 
-    rows = [[group, *(cell(metric, group, frame) for frame in frames)] for group in groups]
-    means = [bounds[metric, "mean", frame] for frame in frames]
-    rows.append(["95% interval", *(f"{r['low']:.{digits}f}–{r['high']:.{digits}f}" for r in means)])
-    note = (
-        f"Zero-velocity is in brackets. The mean covers {len(groups) - 1} groups and "
-        f"{results['windows'][protocol]:,} windows."
-    )
+    shown = groups if len(groups) > 2 else ["mean"]
+    rows = [[group, *(cell(metric, group, frame) for frame in frames)] for group in shown]
+    means = [(metric, "mean", frame) for frame in frames]
+    if bounds:
+        rows.append(["95% interval", *(_interval(bounds[key], digits) for key in means)])
     title = f"{metric} in {results['units'][metric]}, {protocol}, {source}"
-    return Table(title, ["ms", *(f"{row['ms']:.0f}" for row in means)], rows, [note])
+    note = f"Zero-velocity is in brackets. {_coverage(results, protocol)}"
+    return Table(title, ["ms", *(f"{ours[key]['ms']:.0f}" for key in means)], rows, [note])
 
 
 def _sample_table(results: Results, protocol: str, source: str) -> Table:
-    ours, baseline, bounds = (
-        _index(results[k], protocol) for k in ("metrics", "baseline", "intervals")
-    )
+    ours, baseline, bounds = (_index(results[key], protocol) for key in _KINDS_OF_ROW)
     rows = []
     for metric, unit in results["units"].items():
         key = (metric, "mean", None)
-        interval = f"{bounds[key]['low']:.3f}–{bounds[key]['high']:.3f}"
-        rows.append(
-            [metric, unit, ours[key]["value"], interval, baseline.get(key, {}).get("value")]
-        )
+        interval = _interval(bounds[key], 3) if bounds else None
+        still = baseline[key]["value"] if key in baseline else None
+        rows.append([metric, unit, ours[key]["value"], interval, still])
     header = ["metric", "unit", "this run", "95% interval", "zero-velocity"]
-    note = (
-        f"Means over {len(results['groups'])} groups and {results['windows'][protocol]:,} windows."
-    )
-    return Table(f"Sampled futures, {protocol}, {source}", header, rows, [note])
+    title = f"Sampled futures, {protocol}, {source}"
+    return Table(title, header, rows, [_coverage(results, protocol)])
+
+
+def _interval(row: dict[str, Any], digits: int) -> str:
+    return f"{row['low']:.{digits}f}–{row['high']:.{digits}f}"
+
+
+def _coverage(results: Results, protocol: str) -> str:
+    groups = f" in {len(results['groups'])} groups" if len(results["groups"]) > 1 else ""
+    return f"The mean covers {results['windows'][protocol]:,} windows{groups}."
 
 
 def _curves(results: Results) -> Any:
@@ -125,7 +127,7 @@ def _scenes(model: Predictor, clips: Sequence[Clip], dataset: Dataset, frames: i
     context = max(dataset.benchmark.context, model.context)
     usable = [clip for clip in clips if len(clip.motion) >= context + frames]
     longest = {clip.group: clip for clip in sorted(usable, key=lambda clip: len(clip.motion))}
-    # Last in the alphabet first, which puts walking on top.
+    # Backwards through the alphabet, which puts walking near the top.
     groups = sorted(longest, reverse=True)
     scenes = []
     for index in np.linspace(0, len(groups) - 1, min(len(groups), _SCENES)).astype(int):

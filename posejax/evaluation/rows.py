@@ -39,6 +39,8 @@ def interval_rows(
     errors: Mapping[str, np.ndarray], selection: Selection, fps: float, split: str, protocol: str
 ) -> list[Row]:
     """The 95% interval of each mean over groups, as rows with `low` and `high`."""
+    if len(np.unique(_stretches(selection))) < 2 * len(selection.members()):
+        return []  # With one stretch a group there is nothing to resample.
     rows = []
     for metric, values in errors.items():
         head = {"split": split, "metric": metric, "protocol": protocol, "group": "mean"}
@@ -55,8 +57,7 @@ def block_bootstrap(values: np.ndarray, selection: Selection) -> np.ndarray:
 
     Overlapping windows are not independent, so stretches of a clip are resampled whole.
     """
-    random, (onsets, floors) = np.random.default_rng(0), map(np.asarray, selection.windows)
-    stretches = onsets - (onsets - floors) % _BLOCK_FRAMES
+    random, stretches = np.random.default_rng(0), _stretches(selection)
     flat, means = values.reshape(len(values), -1), []
     for members in selection.members().values():
         _, block, sizes = np.unique(stretches[members], return_inverse=True, return_counts=True)
@@ -65,6 +66,12 @@ def block_bootstrap(values: np.ndarray, selection: Selection) -> np.ndarray:
         uses = random.multinomial(len(sizes), np.full(len(sizes), 1 / len(sizes)), _RESAMPLES)
         means.append(uses @ sums / (uses @ sizes)[:, None])
     return np.percentile(np.mean(means, axis=0), [2.5, 97.5], axis=0).reshape(2, *values.shape[1:])
+
+
+def _stretches(selection: Selection) -> np.ndarray:
+    """The first frame of the stretch that each window falls in."""
+    onsets, floors = map(np.asarray, selection.windows)
+    return onsets - (onsets - floors) % _BLOCK_FRAMES
 
 
 def _by_frame(value: np.ndarray, fps: float) -> list[tuple[Row, Any]]:

@@ -20,20 +20,19 @@ def forward_kinematics(skeleton: Skeleton, rotations: Any, translations: Any) ->
     """
     xp = rotations.__array_namespace__()
     translations = xp.broadcast_to(translations, rotations.shape[:-1])
-    turned: dict[int, Any] = {}
-    placed: dict[int, Any] = {}
-    for joint in skeleton.order:
-        parent = skeleton.parents[joint]
-        rotation, translation = rotations[..., joint, :, :], translations[..., joint, :, None]
-        if parent >= 0:
-            rotation = _product(turned[parent], rotation)
-            translation = placed[parent] + _product(turned[parent], translation)
-        turned[joint], placed[joint] = rotation, translation
-    joints = range(len(skeleton))
-    return (
-        xp.stack([turned[joint] for joint in joints], axis=-3),
-        xp.stack([placed[joint][..., 0] for joint in joints], axis=-2),
-    )
+    # All joints at one depth go together, which keeps the compiled program small.
+    levels = [[skeleton.root]]
+    turned = [rotations[..., np.array(levels[0]), :, :]]
+    placed = [translations[..., np.array(levels[0]), :, None]]
+    while level := [child for joint in levels[-1] for child in skeleton.children[joint]]:
+        above = np.array([levels[-1].index(skeleton.parents[joint]) for joint in level])
+        frame, origin = turned[-1][..., above, :, :], placed[-1][..., above, :, :]
+        turned.append(_product(frame, rotations[..., np.array(level), :, :]))
+        placed.append(origin + _product(frame, translations[..., np.array(level), :, None]))
+        levels.append(level)
+    order = np.argsort(np.concatenate(levels))
+    turned_all, placed_all = (xp.concat(x, axis=-3)[..., order, :, :] for x in (turned, placed))
+    return turned_all, placed_all[..., 0]
 
 
 def _product(left: Any, right: Any) -> Any:

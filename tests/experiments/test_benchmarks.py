@@ -32,4 +32,4 @@ def test_zero_velocity(mocap, shared, tmp_path, dataset, folder, protocols, rows
             ), key
     if dataset == "h36m":
         assert len(results["data"]["missing"]) == 23
-        assert "11 of the 15 actions" in (tmp_path / "report.html").read_text()
+        assert "11 of 15 actions" in (tmp_path / "report.html").read_text()

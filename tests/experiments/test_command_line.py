@@ -31,8 +31,10 @@ TINY = [
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("clips")
     for number, motion in enumerate(walkers(8, frames=70)):
-        posejax.write_motion(motion, folder / "<b>walk" / f"{number}.bvh")
-    posejax.write_motion(motion[:20], folder / "<b>walk" / "short.bvh")
+        posejax.write_motion(
+            motion, folder / ("<b>walk" if number < 4 else "run") / f"{number}.bvh"
+        )
+    posejax.write_motion(motion[:15], folder / "<b>walk" / "short.bvh")
     return folder
 
 
@@ -70,7 +72,9 @@ def test_a_run_folder_holds_what_is_promised(run):
         "value",
     }
     assert results["units"]["mpjpe"] == "file units"
-    assert "<b>walk" not in (run / "report.html").read_text()
+    report = (run / "report.html").read_text()
+    assert "&lt;b&gt;walk" in report
+    assert "<b>walk" not in report
 
 
 def test_what_went_wrong_or_unused_is_said(run):
@@ -82,7 +86,7 @@ def test_what_went_wrong_or_unused_is_said(run):
 def test_eval_repeats_the_scores_and_keeps_those_it_replaces(run, tmp_path, capsys):
     copy = shutil.copytree(run, tmp_path / "copy")
     assert main(["--mode=eval", f"--workdir={copy}", "--config.eval.protocols=all,windows8"]) == 0
-    assert "angle_error in rad, all" in capsys.readouterr().out
+    assert "mpjpe in file units, all" in capsys.readouterr().out
     again = [row for row in results_of(copy)["metrics"] if row["protocol"] == "all"]
     assert again == results_of(run)["metrics"]
     assert (copy / "results.1.json").read_text() == (run / "results.json").read_text()
@@ -181,6 +185,12 @@ def test_every_preset_is_valid(name, preset):
 
 
 def test_help_names_modes_and_configs_without_importing_jax():
-    code = "import sys, experiments.main as m\ntry: m.main(['--help'])\nfinally: assert 'jax' not in sys.modules"
+    code = """
+import sys, experiments.main
+try:
+    experiments.main.main(["--help"])
+finally:
+    assert "jax" not in sys.modules
+"""
     shown = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert all(word in shown.stdout for word in ("predict", "dct_gcn", "smoke"))

@@ -49,7 +49,8 @@ def test_a_longer_future_extends_a_shorter_one_and_every_layer_hears_z(decoder):
     assert long.shape == (2, 3, 11, 6)
     np.testing.assert_allclose(long[:, :, :3], short, atol=1e-5)
     for level in range(2):
-        deaf = {**params["params"], f"noise_{level}": {"kernel": jnp.zeros((3, 4)), "bias": 0.0}}
+        name = f"noise_{level}"
+        deaf = {**params["params"], name: jax.tree.map(jnp.zeros_like, params["params"][name])}
         assert np.abs(apply({"params": deaf}, past, z, 3) - short).max() > 1e-4
 
 
