@@ -33,7 +33,7 @@ def generate(
     if code:
         chosen, source = _from_text(code), "the given code"
     elif len(inputs) == 2:
-        chosen = model.blend(*map(model.encode, inputs), share=blend)
+        chosen = model.blend(model.encode(inputs[0]), model.encode(inputs[1]), blend)
         source = f"{blend:.0%} of the way from the first clip to the second"
     elif inputs:
         chosen, source = model.encode(inputs[0]), "the style of the clip"

@@ -142,6 +142,10 @@ class Synthesizer:
         """Points `[..., D]` of the environment as pose features, or as they are in the plane."""
         return np.asarray(decode(self.manifold, self.weights, points))
 
+    def outside(self, points: np.ndarray) -> np.ndarray:
+        """Whether each of `points` `[..., D]` is off the manifold, or past the plane's edge."""
+        return np.asarray(self.agent.env.outside(jax.device_put(points)))
+
     @property
     def _body(self) -> Representation:
         if self.representation is None:
@@ -155,7 +159,7 @@ class Synthesizer:
         points = self.trajectories(start[None], code[None], frames)[0]
         if not np.isfinite(points).all():
             raise PosejaxError("The motion diverges under this code. Choose one nearer to zero.")
-        if (outside := np.asarray(self.agent.env.outside(points))).any():
+        if (outside := self.outside(points)).any():
             logger.warning(
                 "The motion leaves the manifold after %.1f s, and holds its pose from there. "
                 "Choose a code or a clip nearer to the training data.",

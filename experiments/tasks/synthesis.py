@@ -13,7 +13,7 @@ from experiments.tasks.synthesis_data import GAITS, Split, motion_clips, motion_
 from posejax import registry
 from posejax.data.conforming import conform
 from posejax.data.dataset import Dataset
-from posejax.data.representation import Representation
+from posejax.data.representation import Features, Representation
 from posejax.envs.demonstrations import Demonstrations
 from posejax.envs.environment import HISTORY
 from posejax.envs.motion import PoseSpace
@@ -88,7 +88,7 @@ def _plan_motion(method: CvaeGail, config: ConfigDict, dataset: Dataset) -> Plan
     method = _for_motion(method, config.motion)
     training: ManifoldTraining = registry.build(config.motion.vae.to_dict(), "--config.motion.vae")
     clips = motion_clips(dataset, "train", bool(config.data.groups))
-    features = "positions" if clips[0].motion.rotations is None else "angles"
+    features: Features = "positions" if clips[0].motion.rotations is None else "angles"
     representation = Representation.fit([clip.motion for clip in clips], features)
     tracks = [representation.encode(clip.motion) for clip in clips]
     vae = training.network(representation.width) if config.manifold else None

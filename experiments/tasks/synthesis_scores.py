@@ -134,7 +134,7 @@ def long_motion(
     prior = np.random.default_rng(0).standard_normal((_PRIOR_CODES, line.shape[1]), np.float32)
     codes = np.concatenate([line, prior])
     points = model.trajectories(model.starts_for(codes), codes, max(round(seconds * fps), 2))
-    left = np.asarray(model.agent.env.outside(points)).any(axis=1)
+    left = [path.any() for path in model.outside(points)]
     runs: list[dict[str, Any]] = [
         {"code": code.tolist(), **measure(path), "left_manifold": bool(gone)}
         for code, path, gone in zip(codes, model.features(points), left, strict=True)

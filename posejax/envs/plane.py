@@ -64,7 +64,7 @@ class Scenario:
         """One trajectory by the expert of each of `modes` `[N]`."""
         env, experts = self.env, jax.vmap(self.expert, (0, 0, None))
 
-        def step(states: Array, key: Array) -> tuple[Array, tuple[Array, Array, Array]]:
+        def step(states: Array, key: Array) -> tuple[Array, tuple[Array, ...]]:
             running = ~env.outside(states[:, -1])
             actions = env.effect(experts(states[:, -1], modes, env.speed))
             states = jnp.where(running[:, None, None], env.step(key, states, actions), states)
@@ -72,7 +72,8 @@ class Scenario:
 
         keys = jax.random.split(key, env.time_limit + 1)
         starts = env.reset(keys[0], modes.shape)
-        _, (points, actions, running) = jax.lax.scan(step, starts, keys[1:])
+        _, taken = jax.lax.scan(step, starts, keys[1:])
+        points, actions, running = taken
         points = jnp.concatenate([starts, points.swapaxes(0, 1)], axis=1)
         return Demonstrations(points, actions.swapaxes(0, 1), running.sum(axis=0))
 

@@ -1,7 +1,7 @@
 """The small networks of latent-conditioned imitation. All take any leading axes."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import flax.linen as nn
 import jax
@@ -109,7 +109,7 @@ class GruEncoder(nn.Module):
 
     @nn.compact
     def __call__(self, observations: Array, actions: Array, code_size: int) -> Gaussian:
-        hidden = jnp.concatenate([observations, actions], axis=-1)
+        hidden: Any = jnp.concatenate([observations, actions], axis=-1)
         for _ in range(self.layers):
             forward, backward = (nn.RNN(nn.GRUCell(self.width)) for _ in range(2))
             hidden = nn.Bidirectional(forward, backward)(hidden)

@@ -48,7 +48,8 @@ def latent_space(codes: Mapping[str, np.ndarray], line: np.ndarray) -> Figure:
     figure = Figure(figsize=(5, 4.6), layout="constrained")
     axes = figure.add_subplot()
     for index, some in enumerate(codes.values()):
-        axes.scatter(*view(some).T, s=7, color=palette.series_colour(index), alpha=0.5, lw=0)
+        xs, ys = view(some).T
+        axes.scatter(xs, ys, s=7, color=palette.series_colour(index), alpha=0.5, lw=0)
     axes.plot(*view(line).T, color=palette.INK, linewidth=1, marker="o", markersize=3)
     _finish(axes, "codes of sub-trajectories")
     _legend(figure, list(codes))

@@ -198,7 +198,7 @@ class Adversarial:
 
     def _values(self, params: Any, states: Array, codes: Array) -> Array:
         codes = jnp.broadcast_to(codes, (*states.shape[:-2], codes.shape[-1]))
-        outputs = self._value_network.apply(params, self.agent.observe(states), codes)
+        outputs: Any = self._value_network.apply(params, self.agent.observe(states), codes)
         # The network predicts a reward per step, which is of unit size at any discount.
         return outputs[..., 0] / max(1 - self.ppo.discount, 1 / self.agent.env.time_limit)
 
@@ -248,7 +248,8 @@ class Adversarial:
             self.ppo.trace,
         )
         standardised = (advantages - advantages.mean()) / (advantages.std() + 1e-8)
-        samples = Samples(*jnp.indices(rewards.shape), standardised, advantages + values)
+        steps, actors = jnp.indices(rewards.shape)
+        samples = Samples(steps, actors, standardised, advantages + values)
         return jax.tree.map(_flatten, samples)
 
     def _descend(
@@ -278,7 +279,8 @@ class Adversarial:
         vail = self.vail
 
         def loss(params: Any) -> tuple[Array, tuple[Array, Array]]:
-            logits, channel = vail.discriminator.apply(params, jnp.concatenate(pairs), key)
+            outputs: Any = vail.discriminator.apply(params, jnp.concatenate(pairs), key)
+            logits, channel = outputs
             error, kl = losses.discriminator_loss(*jnp.split(logits, 2)), channel.kl_to_prior()
             return error + losses.bottleneck_loss(kl, state.beta, vail.target_kl), (error, kl)
 
@@ -307,7 +309,8 @@ class Adversarial:
             policy = self.agent.act(params, taken.states, codes)
             log_probs, entropy = policy.log_prob(taken.actions), policy.entropy().mean()
             surrogate = losses.ppo_loss(log_probs, taken.log_probs, batch.advantages, ppo.clip)
-            loss, metrics = ppo.weight * surrogate - ppo.entropy_weight * entropy, {}
+            loss = ppo.weight * surrogate - ppo.entropy_weight * entropy
+            metrics: Metrics = {}
             if self.cloning is not None:
                 supervised, metrics = self.cloning.loss(params, self.agent, data, key)
                 loss += supervised

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -50,7 +51,8 @@ class Agent:
         """π(a | s, z) for states `[..., HISTORY, D]`, and codes that broadcast to `[..., Z]`."""
         codes = jnp.broadcast_to(codes, (*states.shape[:-2], self.code_size))
         velocities = (states[..., -1, :] - states[..., -2, :]) / self.env.speed
-        return self.policy.apply(weights["policy"], self.observe(states), codes, velocities)
+        seen = self.observe(states)
+        return cast(Gaussian, self.policy.apply(weights["policy"], seen, codes, velocities))
 
     def encode(self, weights: Weights, states: Array, actions: Array) -> Gaussian:
         """q(z | ζ) for states `[..., W, HISTORY, D]` and actions; the prior, with no encoder."""
@@ -58,7 +60,7 @@ class Agent:
             zeros = jnp.zeros((*actions.shape[:-2], self.code_size))
             return Gaussian(zeros, zeros)
         seen, done = self.observe(states), self.env.effect(actions)
-        return self.encoder.apply(weights["encoder"], seen, done, self.code_size)
+        return cast(Gaussian, self.encoder.apply(weights["encoder"], seen, done, self.code_size))
 
     @functools.partial(jax.jit, static_argnums=0)
     def draw_codes(self, weights: Weights, key: Array, data: Demonstrations, which: Array) -> Array:

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +12,7 @@ from jax import Array
 
 from posejax.envs.demonstrations import Demonstrations, draw_below
 from posejax.methods.cvae_gail.cloning import blend_shares
+from posejax.models.latent import Gaussian
 from posejax.models.pose_vae import PoseVae
 from posejax.registry import Count, Fraction, Positive, register
 from posejax.training.optimiser import Learner, Optimiser
@@ -53,7 +55,7 @@ class ManifoldTraining:
             return self.optimiser.init(vae.init(key, jnp.zeros(vae.channels), key))
 
         def loss(params: Weights, batch: Array, key: Array) -> tuple[Array, Metrics]:
-            rebuilt, posterior = vae.apply(params, batch, key)
+            rebuilt, posterior = cast(tuple[Array, Gaussian], vae.apply(params, batch, key))
             error = jnp.mean(jnp.sum((rebuilt - batch) ** 2, axis=-1))
             kl = jnp.mean(posterior.kl_to_prior())
             return error + self.kl_weight * kl, {"pose_error": error / vae.channels, "pose_kl": kl}
@@ -72,13 +74,13 @@ class ManifoldTraining:
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def embed(vae: PoseVae | None, weights: Weights, poses: Array) -> Array:
+def embed(vae: PoseVae | None, weights: Weights, poses: Array) -> Any:
     """The environment's points for poses `[..., C]`. With no manifold they are the poses."""
     return poses if vae is None else vae.apply(weights["manifold"], poses, method="embed")
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def decode(vae: PoseVae | None, weights: Weights, points: Array) -> Array:
+def decode(vae: PoseVae | None, weights: Weights, points: Array) -> Any:
     """The way back from `embed`."""
     return points if vae is None else vae.apply(weights["manifold"], points, method="decode")
 
