@@ -69,7 +69,7 @@ def assign(config: "ConfigDict", values: Mapping[str, Any]) -> None:
 
 def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Dotted names to values. Sequences become tuples, whether from a config or from JSON."""
-    fields = {}
+    fields: dict[str, Any] = {}
     for name, value in settings.items():
         if isinstance(value, Mapping):
             fields |= flatten(value, f"{prefix}{name}.")

@@ -14,8 +14,8 @@ from posejax.models.gcn import DctGcn
 from posejax.training.optimiser import Optimiser
 
 QUICK = Supervised(
-    DctGcn(width=48, dropout=0.1, output_gain=0.01),
-    Cloning(2500, 16, Optimiser(5e-3, "cosine", warmup=0.03, clip=1.0, b2=0.99), validations=4),
+    DctGcn(width=48, dropout=0.0, output_gain=0.01, whiten=True),
+    Cloning(1500, 32, Optimiser(5e-3, "cosine", warmup=0.03, clip=1.0, b2=0.99), validations=4),
 )
 
 # 50 epochs of Human3.6M, with the rate falling by 0.96 every two.
@@ -32,7 +32,7 @@ PRESETS: base.Presets = {
         "method.cloning.validations": 2,
     },
     "quick": {},
-    "cpu": {"method.cloning.steps": 10_000},
+    "cpu": {"method.cloning.steps": 7500},
     "paper": {"normalise": "millimetres"},
 }
 

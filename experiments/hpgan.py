@@ -2,7 +2,7 @@
 
     posejax --config=hpgan:cpu --config.data.path=h3.6m.zip
 
-`paper` keeps the paper's objective, and `cpu_adversarial` is that objective at the cost of `cpu`.
+`paper` keeps the paper's objective, and `cpu_adversarial` is that objective on the networks of `cpu`.
 Times and scores are in docs/hpgan.md.
 """
 
@@ -53,19 +53,24 @@ PRESETS: base.Presets = {
     "quick": {},
     "cpu": {"method.steps": 4000},
     "cpu_adversarial": {
-        "normalise": "range",
-        "method.generator.width": 128,
-        "method.critic.width": 128,
-        "method.discriminator.judge.width": 128,
-        "method.steps": 2000,
+        "method.steps": 4000,
+        "method.batch": 16,
+        "method.critic_steps": 10,
+        "method.adversarial_weight": 1.0,
+        "method.best_of": 0,
+        "method.rigid": False,
+        "method.optimiser.learning_rate": 3e-4,
+        "method.optimiser.b1": 0.5,
+        "method.discriminator.cues": False,
+        "method.discriminator.corruptions": False,
+        "method.select": "plausible",
     },
     "paper": {"normalise": "range"},
 }
 
 
 def get_config(preset: str = "quick") -> ConfigDict:
-    method = HpGan() if preset in ("paper", "cpu_adversarial") else QUICK
-    config = base.forecasting(method, features="positions")
+    config = base.forecasting(HpGan() if preset == "paper" else QUICK, features="positions")
     config.eval.frames = 30
     config.eval.protocols = ("windows256",)
     return base.with_preset(config, preset, PRESETS)

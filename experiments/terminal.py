@@ -40,7 +40,7 @@ def start_jax() -> None:
     """Keeps compiled programs between commands, unless JAX was told where to keep them."""
     import jax
 
-    if not jax.config.jax_compilation_cache_dir:
+    if not jax.config.values["jax_compilation_cache_dir"]:
         cache = Path(os.environ.get("POSEJAX_CACHE") or "~/.cache/posejax").expanduser()
         jax.config.update("jax_compilation_cache_dir", str(cache / "compiled"))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)

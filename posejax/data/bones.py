@@ -25,7 +25,7 @@ def bone_map(representation: Representation) -> dict[str, Any]:
     reach = np.zeros((len(bones), 3, width))
     for index, (_, child) in enumerate(bones):
         twins = np.flatnonzero(sources[:, 0] == sources[child, 0])
-        below = [joint for twin in twins for joint in representation.skeleton.subtree(twin)]
+        below = [joint for twin in twins for joint in representation.skeleton.subtree(int(twin))]
         moved = np.flatnonzero(np.isin(joints, below))
         gain = representation.scale.mean() / representation.scale[moved]
         reach[index, representation.channels[moved] % 3, moved] = gain

@@ -52,17 +52,20 @@ class LstmCritic(nn.Module):
         batch, _, channels = future.shape
         states, frames = self._states(prefix, future, stride)
         chunks = (future if actions is None else actions).reshape(-1, stride, channels)
-        scores = self._score(*(jax.lax.collapse(x, 0, 2) for x in (states, frames)), chunks)
-        return scores.reshape(batch, -1)
+        states, frames = (jax.lax.collapse(part, 0, 2) for part in (states, frames))
+        return self._score(states, frames, chunks).reshape(batch, -1)
 
     def each(self, prefix: Prefix, futures: Array, stride: int) -> Array:
-        """The scores `[K, B]` of pair i along the i-th of `futures` `[K, B, K·stride, C]`."""
+        """The scores `[K, B]` of pair i along the i-th of `futures` `[K, B, K·stride, C]`.
+
+        `prefix` has the same two leading axes.
+        """
         count, batch, _, channels = futures.shape
-        merged = jax.tree.map(lambda part: jax.lax.collapse(part, 0, 2), (prefix, futures))
+        prefix, merged = jax.tree.map(lambda part: jax.lax.collapse(part, 0, 2), (prefix, futures))
         own = jnp.arange(count)
         states, frames, actions = (
             part.reshape(count, batch, count, -1)[own, :, own].reshape(count * batch, -1)
-            for part in (*self._states(*merged, stride), futures)
+            for part in (*self._states(prefix, merged, stride), futures)
         )
         scores = self._score(states, frames, actions.reshape(-1, stride, channels))
         return scores.reshape(count, batch)

@@ -53,6 +53,9 @@ class DctGcn(Policy):
         coefficients: how many to keep; 0 for the paper's choice.
         dropout: the rate after each layer but the last.
         output_gain: scales the last layer's initial weights.
+        whiten: whether coefficient k is multiplied by 1 + k on the way in, and divided by its square
+            root on the way out. The first and last layers could learn these factors, slowly: the
+            high frequencies, which hold the velocity, are far smaller than the mean pose.
         dct: whether to work on coefficients. Otherwise it works on frames (Table 6).
         padding: whether the last pose is repeated to the window's length (Table 6).
         residual: whether the input is added to the output (Table 6).
@@ -67,6 +70,7 @@ class DctGcn(Policy):
     coefficients: Count = 0
     dropout: Fraction = 0.5
     output_gain: float = 1.0
+    whiten: bool = False
     dct: bool = True
     padding: bool = True
     residual: bool = True
@@ -87,17 +91,20 @@ class DctGcn(Policy):
     @nn.compact
     def __call__(self, past: Array, train: bool = False) -> Array:
         """The whole window `[B, history + stride, C]`."""
-        basis = self.get_variable("constants", "basis")
-        adjacency = self.get_variable("constants", "adjacency")
+        basis: Array = self.get_variable("constants", "basis")
+        adjacency: Array | None = self.get_variable("constants", "adjacency")
         inputs = self._transform(past, basis)
-        values, width = inputs, self.width
+        gains = 1 + np.arange(len(basis), dtype=np.float32) * (self.whiten and self.dct)
+        values, width = inputs * gains, self.width
         if self.graph == "dense":
-            values = inputs.swapaxes(0, 1).reshape(1, len(past), -1)
+            values = values.swapaxes(0, 1).reshape(1, len(past), -1)
             adjacency, width = jnp.ones((1, 1)), 4 * self.width
 
         def layer(values: Array) -> Array:
             values = GraphConvolution(width)(values, adjacency)
-            values = jnp.tanh(nn.BatchNorm(not train, axis=(0, 2), momentum=0.9)(values))
+            # A statistic for every node and feature. Flax takes several axes, though not by type.
+            norm = nn.BatchNorm(not train, axis=(0, 2), momentum=0.9)  # type: ignore[arg-type]
+            values = jnp.tanh(norm(values))
             if train and self.dropout:
                 values = dropout(values, self.dropout, self.make_rng("dropout"))
             return values
@@ -108,7 +115,7 @@ class DctGcn(Policy):
         outputs = GraphConvolution(values.shape[-1], self.output_gain)(hidden, adjacency)
         if self.graph == "dense":
             outputs = outputs.reshape(len(past), len(inputs), -1).swapaxes(0, 1)
-        coefficients = outputs + inputs if self.residual else outputs
+        coefficients = outputs / np.sqrt(gains) + inputs * self.residual
         return jnp.einsum("lt,cbl->btc", basis, coefficients, precision="highest")
 
     def _transform(self, past: Array, basis: Array) -> Array:
