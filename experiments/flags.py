@@ -52,7 +52,24 @@ def parse(arguments: Sequence[str], description: str) -> argparse.Namespace:
     for name in MODES[options.mode].needs:
         if not getattr(options, name):
             parser.error(f"--mode={options.mode} needs --{name}. See --help.")
+    if problem := _hosts_problem(options):
+        parser.error(problem)
     return options
+
+
+def _hosts_problem(options: argparse.Namespace) -> str | None:
+    numbers = (options.hosts, options.host)
+    if options.coordinator is None:
+        return None if numbers == (None, None) else "--hosts and --host need --coordinator."
+    if options.mode != "train":
+        return "Only --mode=train runs on several hosts. Leave out --coordinator."
+    if options.coordinator == "auto":
+        return None
+    if not options.coordinator.rpartition(":")[2].isdigit():
+        return "--coordinator takes HOST:PORT, or auto."
+    if None in numbers or not 0 <= options.host < options.hosts:
+        return "--coordinator needs --hosts=N, and --host from 0 to N - 1."
+    return None
 
 
 def _split_overrides(arguments: Sequence[str]) -> tuple[dict[str, str], list[str]]:
@@ -100,6 +117,11 @@ def _parser(description: str) -> argparse.ArgumentParser:
     add("--unit", choices=("mm", "cm", "m", "in"), help="the unit of an input that states none")
     add("--code", default="", metavar="X,Y", help="the code to generate from")
     add("--blend", type=float, default=0.5, metavar="SHARE", help="of the second input's code")
+
+    add = parser.add_argument_group("training on several hosts").add_argument
+    add("--coordinator", metavar="HOST:PORT", help="of host 0; auto on a TPU pod or under Slurm")
+    add("--hosts", type=int, metavar="N", help="how many processes take part")
+    add("--host", type=int, metavar="K", help="this one's number, from 0")
 
     add = parser.add_argument_group("tables").add_argument
     add("--table", default="", metavar="NAME", help="leave it out to list the tables")

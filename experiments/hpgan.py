@@ -16,10 +16,11 @@ from posejax.training.optimiser import Optimiser
 
 QUICK = HpGan(
     generator=Generator(
-        width=96,
+        width=48,
         depth=1,
-        noise=16,
-        noise_range=1.7,
+        noise=8,
+        noise_range=0.3,
+        anchors=50,
         residual=True,
         velocity_gain=4.0,
         decoder="dct",

@@ -18,6 +18,8 @@ def run(options: argparse.Namespace) -> None:
     # Imported here, so that --help and a mistyped flag do not wait for JAX.
     terminal.quieten()
     terminal.start_jax()
+    if options.coordinator:
+        terminal.join_hosts(options.coordinator, options.hosts, options.host)
     module, function = flags.MODES[options.mode].entry.split(":")
     getattr(importlib.import_module(f"experiments.{module}"), function)(options)
 

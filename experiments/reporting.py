@@ -31,6 +31,7 @@ def environment() -> dict[str, Any]:
     hardware = {
         "device": jax.devices()[0].device_kind,
         "devices": jax.device_count(),
+        "hosts": jax.process_count(),
         "cores": os.cpu_count(),
         "machine": f"{platform.system()} {platform.machine()}",
     }

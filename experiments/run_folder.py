@@ -56,6 +56,16 @@ def claim(workdir: Path, config: ConfigDict, dataset: Dataset | None) -> None:
     write(workdir / "config.json", {"data_fingerprint": fingerprint, "config": settings})
 
 
+def identity(config: ConfigDict, dataset: Dataset | None) -> str:
+    """All that makes this run the run that it is."""
+    fixed = {f: value for f, value in flatten(config.to_dict()).items() if not f.startswith(_FREE)}
+    return f"{sorted(fixed.items())} {dataset and dataset.fingerprint}"
+
+
+def is_finished(workdir: Path) -> bool:
+    return (workdir / "model" / "model.json").exists() and (workdir / "training.json").exists()
+
+
 def read_config(workdir: Path) -> ConfigDict:
     if not (workdir / "config.json").is_file():
         raise PosejaxError(f"{workdir} has no config.json. Give --workdir the folder of a run.")

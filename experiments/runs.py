@@ -1,7 +1,9 @@
 """One run from start to finish: data, training, the saved model, scores and the report."""
 
+import contextlib
 import logging
 import time
+import typing
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,17 +14,18 @@ from ml_collections import ConfigDict
 from experiments import reporting, run_folder
 from experiments.configs import flatten, override
 from experiments.data import load_dataset
-from experiments.tasks import get_task
+from experiments.tasks import Plan, get_task
 from posejax import saving
 from posejax.data.dataset import Dataset
-from posejax.errors import PosejaxError
-from posejax.training import loop
+from posejax.errors import PosejaxError, suggest
+from posejax.training import hosts, loop
+from posejax.training.program import Precision
 
 logger = logging.getLogger(__name__)
 
 
 def train(config: ConfigDict, workdir: Path | None, for_table: bool = False) -> dict[str, Any]:
-    """Trains or resumes, scores, and returns the results.
+    """Trains or resumes, scores, and returns the results (empty on any host but the first).
 
     A run `for_table` prints no scores, and reuses those that it already has.
     """
@@ -30,23 +33,45 @@ def train(config: ConfigDict, workdir: Path | None, for_table: bool = False) -> 
     task, dataset = get_task(config.task), _dataset(config)
     source = [dataset.name] if dataset else []
     workdir = workdir or Path("runs", "-".join([config.name, *source, config.preset]))
-    finished = (workdir / "model" / "model.json").exists() and (workdir / "training.json").exists()
+    if config.precision not in (choices := typing.get_args(Precision)):
+        hint = suggest(config.precision, choices)
+        raise PosejaxError(f"--config.precision cannot be {config.precision!r}. {hint}")
+    hosts.require_same(run_folder.identity(config, dataset), "their settings or data")
+    finished = hosts.from_leader(lambda: run_folder.is_finished(workdir))
     # Planning checks the settings, so a mistake leaves no folder behind.
     plan = None if finished else task.plan(config, dataset)
-    with run_folder.locked(workdir):
-        run_folder.claim(workdir, config, dataset)
+
+    with contextlib.ExitStack() as held:
+
+        def claim() -> None:
+            held.enter_context(run_folder.locked(workdir))
+            run_folder.claim(workdir, config, dataset)
+
+        def score() -> None:
+            earlier = _earlier_results(workdir)
+            if not (for_table and earlier and _same_scoring(earlier, config, dataset)):
+                _score(config, dataset, workdir, started, quiet=for_table)
+
+        hosts.from_leader(claim)
         if plan is None:
             logger.info("%s has finished training.", workdir)
         else:
-            logger.info("Training %s:%s in %s.", config.name, config.preset, workdir)
-            outcome = loop.train(plan.stages, jax.random.key(config.seed), workdir)
-            history = {"stages": outcome.stages, "curves": outcome.curves}
-            run_folder.write(workdir / "training.json", {**history, **reporting.environment()})
-            saving.save(plan.finish(outcome.weights), workdir / "model")
-        earlier = _earlier_results(workdir)
-        if for_table and earlier and _same_scoring(earlier, config, dataset):
-            return earlier
-        return _score(config, dataset, workdir, started, quiet=for_table)
+            _fit(plan, config, workdir)
+        # The other hosts wait here, as leaving would end the leader's run too.
+        hosts.from_leader(score)
+        return run_folder.read(workdir / "results.json") if hosts.is_leader() else {}
+
+
+def _fit(plan: Plan, config: ConfigDict, workdir: Path) -> None:
+    logger.info("Training %s:%s in %s.", config.name, config.preset, workdir)
+    outcome = loop.train(plan.stages, jax.random.key(config.seed), workdir, config.precision)
+
+    def save() -> None:
+        history = {"stages": outcome.stages, "curves": outcome.curves}
+        run_folder.write(workdir / "training.json", {**history, **reporting.environment()})
+        saving.save(plan.finish(outcome.weights), workdir / "model")
+
+    hosts.from_leader(save)
 
 
 def evaluate(workdir: Path, overrides: Mapping[str, str]) -> dict[str, Any]:

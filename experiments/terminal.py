@@ -5,6 +5,8 @@ import os
 import sys
 from pathlib import Path
 
+from posejax.errors import PosejaxError
+
 _OURS = ("posejax", "posejax_datasets", "experiments")
 
 
@@ -44,3 +46,18 @@ def start_jax() -> None:
         cache = Path(os.environ.get("POSEJAX_CACHE") or "~/.cache/posejax").expanduser()
         jax.config.update("jax_compilation_cache_dir", str(cache / "compiled"))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+
+
+def join_hosts(coordinator: str, hosts: int | None, host: int | None) -> None:
+    """Makes every host's devices part of this run. Only the first host goes on logging."""
+    import jax
+
+    try:
+        jax.distributed.initialize(None if coordinator == "auto" else coordinator, hosts, host)
+    except (ValueError, RuntimeError) as error:
+        raise PosejaxError(
+            f"Cannot join the hosts at --coordinator={coordinator}: {error} Give every host the "
+            "same --coordinator=HOST:PORT and --hosts, and its own --host."
+        ) from error
+    if jax.process_index():
+        _HANDLER.setLevel(logging.ERROR)

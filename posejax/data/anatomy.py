@@ -1,6 +1,7 @@
 """What the skeleton says about the features: which are linked, and how they mirror."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -33,6 +34,45 @@ class Mirror(NamedTuple):
         """Mirrors a random `share` of the windows `[B, T, C]`."""
         chosen = jax.random.bernoulli(key, share, (len(windows), 1, 1))
         return jnp.where(chosen, self(windows), windows)
+
+
+class Layout(NamedTuple):
+    """What a network may know about its C features when it is created.
+
+    Attributes:
+        features: `angles` or `positions`.
+        links: see `kinematic_links`.
+        places: `[C]`, each feature's place in a grid of moving joints by three axes.
+        mirror: see `find_mirror`.
+        tracks: the training clips' features `[T, C]`.
+    """
+
+    features: str
+    links: np.ndarray
+    places: np.ndarray
+    mirror: Mirror | None
+    tracks: Sequence[np.ndarray]
+
+    @classmethod
+    def of(cls, representation: Representation, tracks: Sequence[np.ndarray]) -> "Layout":
+        channels = representation.channels
+        places = 3 * np.unique(channels // 3, return_inverse=True)[1] + channels % 3
+        root = 3 * (places.max() // 3 + 1) + np.arange(representation.width - len(channels))
+        links, mirror = kinematic_links(representation), find_mirror(representation)
+        return cls(representation.features, links, np.concatenate([places, root]), mirror, tracks)
+
+    @property
+    def slots(self) -> np.ndarray:
+        """`[joints, 3]`, the feature at each place of the grid, or C where there is none."""
+        slots = np.full(3 * (self.places.max() // 3 + 1), len(self.places))
+        slots[self.places] = np.arange(len(self.places))
+        return slots.reshape(-1, 3)
+
+    def examples(self, frames: int, count: int = 2000) -> np.ndarray:
+        """Up to `count` pasts `[N, frames, C]` from all over the clips."""
+        ends = [(track, end) for track in self.tracks for end in range(len(track), 2, -10)]
+        chosen = ends[:: 1 + len(ends) // count]
+        return np.stack([t[np.maximum(np.arange(end - frames, end), 0)] for t, end in chosen])
 
 
 def find_mirror(representation: Representation) -> Mirror | None:

@@ -10,12 +10,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from posejax.data.anatomy import kinematic_links
+from posejax.data.anatomy import Layout
 from posejax.data.windows import Corpus
 from posejax.errors import PosejaxError
 from posejax.geometry.rotations import safe_norm
 from posejax.methods.forecaster import Forecaster, Problem
-from posejax.models.policy import Layout, Policy
+from posejax.models.policy import Policy
 from posejax.registry import Count, Fraction, Positive, register
 from posejax.training.optimiser import Learner, Optimiser
 from posejax.training.stage import Metrics, Stage, Weights
@@ -170,6 +170,6 @@ class Supervised(Forecaster):
         """A fresh optimiser over the inherited weights, or over new ones."""
         representation = problem.representation
         past = jnp.zeros((2, self.policy.history, representation.width))
-        layout = Layout(representation.features, kinematic_links(representation))
+        layout = Layout.of(representation, problem.tracks)
         others = dict(inherited or self.policy.init(key, past, layout, method="initialise"))
         return PolicyState(optimiser.init(others.pop("params")), others)

@@ -12,9 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from posejax.data.anatomy import Layout
 from posejax.geometry.dct import dct_matrix
 from posejax.models.dropout import dropout
-from posejax.models.policy import Layout, Policy
+from posejax.models.policy import Policy
 from posejax.registry import Count, Fraction, Positive, register
 
 # The paper keeps every coefficient of angles, and all but the five highest of positions.

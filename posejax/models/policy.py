@@ -4,22 +4,15 @@ A state is every frame so far, an action is the next `stride` frames, and taking
 it to the state. Any network that maps a past to its next frames is a policy in this sense.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
+from posejax.data.anatomy import Layout
 from posejax.registry import Positive
-
-
-class Layout(NamedTuple):
-    """What the C features are: angles or positions, and which `[C, C]` the skeleton links."""
-
-    features: str
-    links: np.ndarray
 
 
 class Policy(nn.Module):

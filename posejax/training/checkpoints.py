@@ -12,6 +12,7 @@ import numpy as np
 import orbax.checkpoint as ocp
 
 from posejax.errors import PosejaxError
+from posejax.training import hosts
 from posejax.training.monitor import Curves
 from posejax.training.stage import Weights
 
@@ -20,6 +21,7 @@ logger = logging.getLogger(__name__)
 FORMAT_VERSION = 1
 
 _ARRAY_FIELDS = ("state", "best", "inherited")
+_LEADER_ALONE = ocp.options.MultiprocessingOptions(active_processes={0})
 
 
 @dataclasses.dataclass
@@ -53,17 +55,26 @@ class Checkpoints:
         self._saved_at = time.monotonic()
 
     def __enter__(self) -> Self:
-        if self._folder is not None:
+        if self._folder is not None and hosts.is_leader():
+            self._folder.mkdir(parents=True, exist_ok=True)
             options = ocp.CheckpointManagerOptions(
                 preservation_policy=ocp.checkpoint_managers.LatestN(2),
                 enable_async_checkpointing=False,
                 cleanup_tmp_directories=True,
+                create=False,
+                multiprocessing_options=_LEADER_ALONE,
             )
-            self._manager = ocp.CheckpointManager(self._folder, options=options)
+            handlers = {
+                "progress": ocp.JsonCheckpointHandler(multiprocessing_options=_LEADER_ALONE),
+                "arrays": ocp.PyTreeCheckpointHandler(multiprocessing_options=_LEADER_ALONE),
+            }
+            self._manager = ocp.CheckpointManager(
+                self._folder, options=options, item_handlers=handlers
+            )
         return self
 
     def __exit__(self, *error: object) -> None:
-        if self._folder is not None:
+        if self._folder is not None and hosts.is_leader():
             self._manager.close()
 
     def age(self) -> float:
@@ -71,8 +82,17 @@ class Checkpoints:
         return time.monotonic() - self._saved_at
 
     def save(self, snapshot: Snapshot) -> None:
-        if self._folder is None:
-            return
+        if self._folder is not None:
+            hosts.from_leader(lambda: self._write(snapshot))
+            self._saved_at = time.monotonic()
+
+    def restore(self) -> Snapshot:
+        """The newest snapshot that can be read, or a blank one in a new run."""
+        if (folder := self._folder) is None:
+            return Snapshot()
+        return Snapshot(**hosts.from_leader(lambda: vars(self._newest(folder))))
+
+    def _write(self, snapshot: Snapshot) -> None:
         progress = dict(vars(snapshot), format_version=FORMAT_VERSION)
         # Host arrays restore on any set of devices. The JSON keeps their places as indices.
         leaves, structure = jax.tree.flatten({name: progress[name] for name in _ARRAY_FIELDS})
@@ -94,12 +114,8 @@ class Checkpoints:
                 f"Cannot write a checkpoint to {self._folder}: {_first_line(error)}. The last one "
                 "is intact. Free some space, and run the same command to resume."
             ) from error
-        self._saved_at = time.monotonic()
 
-    def restore(self) -> Snapshot | None:
-        """The newest snapshot that can be read, or None in a new run."""
-        if self._folder is None:
-            return None
+    def _newest(self, folder: Path) -> Snapshot:
         numbers = sorted(self._manager.all_steps(), reverse=True)
         for damaged, number in enumerate(numbers):
             try:
@@ -107,21 +123,21 @@ class Checkpoints:
             except PosejaxError:
                 raise
             except Exception as error:  # Orbax has no one error type for a damaged checkpoint.
-                where = self._folder / str(number)
+                where = folder / str(number)
                 logger.warning("The checkpoint %s is damaged: %s", where, _first_line(error))
                 continue
             if damaged:
                 logger.warning("Falling back to the checkpoint before it.")
                 for newer in numbers[:damaged]:
-                    shutil.rmtree(self._folder / str(newer))
+                    shutil.rmtree(folder / str(newer))
                 self._manager.reload()
             return snapshot
         if numbers:
             raise PosejaxError(
-                f"No checkpoint in {self._folder} can be read. Restore that folder from a copy, "
+                f"No checkpoint in {folder} can be read. Restore that folder from a copy, "
                 "or delete it to train from the start."
             )
-        return None
+        return Snapshot()
 
     def _read(self, number: int) -> Snapshot:
         items = ocp.args.Composite(progress=ocp.args.JsonRestore())

@@ -13,13 +13,19 @@ class Interrupted(KeyboardInterrupt):
         self.signal_number = signal_number
 
 
+def raise_if_signalled(signal_number: int, place: str) -> None:
+    if signal_number:
+        message = f"Stopped at {place}, and saved. Run the same command to resume."
+        raise Interrupted(message, signal_number)
+
+
 class StopRequest:
     """Notes the first signal. A second one acts at once, as it would without us."""
 
     def __init__(self, enabled: bool = True) -> None:
         self._enabled = enabled and threading.current_thread() is threading.main_thread()
         self._previous: dict[int, Any] = {}
-        self._signal_number = 0
+        self.signal_number = 0
 
     def __enter__(self) -> Self:
         if self._enabled:
@@ -31,15 +37,6 @@ class StopRequest:
         while self._previous:
             signal.signal(*self._previous.popitem())
 
-    @property
-    def requested(self) -> bool:
-        return self._signal_number != 0
-
-    def raise_if_requested(self, place: str) -> None:
-        if self.requested:
-            message = f"Stopped at {place}, and saved. Run the same command to resume."
-            raise Interrupted(message, self._signal_number)
-
     def _note(self, number: int, frame: object) -> None:
-        self._signal_number = number
+        self.signal_number = number
         self.__exit__()

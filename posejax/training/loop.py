@@ -13,10 +13,11 @@ import numpy as np
 from jax import Array
 
 from posejax.errors import PosejaxError
+from posejax.training import hosts
 from posejax.training.checkpoints import Checkpoints, Snapshot
-from posejax.training.interruption import StopRequest
+from posejax.training.interruption import StopRequest, raise_if_signalled
 from posejax.training.monitor import Curves, Monitor
-from posejax.training.program import Program
+from posejax.training.program import Precision, Program
 from posejax.training.stage import Stage, State, Weights
 
 logger = logging.getLogger(__name__)
@@ -39,16 +40,24 @@ class Outcome:
     stages: list[dict[str, Any]]
 
 
-def train(stages: Sequence[Stage], key: Array, workdir: Path | None = None) -> Outcome:
+def train(
+    stages: Sequence[Stage],
+    key: Array,
+    workdir: Path | None = None,
+    precision: Precision = "default",
+) -> Outcome:
     """Runs the stages in turn.
 
     With a `workdir` it writes checkpoints and TensorBoard events there, and resumes from them to
-    the same weights as an unbroken run.
+    the same weights as an unbroken run. Under `jax.distributed`, every process makes this call.
     """
     with Checkpoints(workdir) as checkpoints, StopRequest(enabled=workdir is not None) as stop:
-        run = checkpoints.restore() or Snapshot()
-        with Monitor(run.curves, workdir) as monitor:
-            programs = [Program(s, jax.random.fold_in(key, n)) for n, s in enumerate(stages)]
+        run = checkpoints.restore()
+        with Monitor(run.curves, workdir, silent=not hosts.is_leader()) as monitor:
+            programs = [
+                Program(stage, jax.random.fold_in(key, number), precision)
+                for number, stage in enumerate(stages)
+            ]
             while run.stage < len(stages):
                 _run_stage(programs[run.stage :], run, checkpoints, monitor, stop)
     return Outcome(run.inherited, run.curves, run.records)
@@ -83,29 +92,31 @@ def _run_stage(
             count, started = min(stride, mark - run.step), time.monotonic()
             state, totals = program.advance(state, data, run.step, count)
             monitor.add(_finite(totals, stage, run.step + count), count)
-            stride = max(1, int(count * _SECONDS_A_DISPATCH / (time.monotonic() - started + 1e-4)))
+            affordable = int(count * _SECONDS_A_DISPATCH / (time.monotonic() - started + 1e-4))
             run.step += count
             if run.step == mark:
                 monitor.flush(run.step)
             if run.step in validations:
                 _validate(stage, state, run, monitor)
             record["seconds"] += clock.lap()
-            due = stop.requested or checkpoints.age() > _SECONDS_BETWEEN_SAVES
-            if due and run.step < stage.steps:
+            stride, due, signal = hosts.largest(
+                max(1, affordable), checkpoints.age() > _SECONDS_BETWEEN_SAVES, stop.signal_number
+            )
+            if (due or signal) and run.step < stage.steps:
                 checkpoints.save(dataclasses.replace(run, state=jax.tree.leaves(state)))
-                stop.raise_if_requested(f"step {run.step} of {stage.name}")
+                raise_if_signalled(signal, f"step {run.step} of {stage.name}")
 
     run.inherited = run.best if "best_step" in record else jax.device_get(stage.weights(state))
     run.stage, run.step, run.state, run.best = run.stage + 1, 0, [], {}
     checkpoints.save(run)
-    stop.raise_if_requested(f"the end of {stage.name}")
+    raise_if_signalled(hosts.largest(stop.signal_number)[0], f"the end of {stage.name}")
 
 
 def _validate(stage: Stage, state: State, run: Snapshot, monitor: Monitor) -> None:
-    if stage.validate is None:
+    if (validate := stage.validate) is None:
         return
     weights, record = jax.device_get(stage.weights(state)), run.records[-1]
-    score = float(stage.validate(weights))
+    score = hosts.from_leader(lambda: float(validate(weights)))
     _finite({"validation score": score}, stage, run.step)
     monitor.log(stage.name, run.step, {"validation": score})
     if run.step >= stage.first_candidate and score < record.get("best_score", math.inf):

@@ -17,9 +17,9 @@ Curves = dict[str, list[list[float]]]
 class Monitor:
     """Averages the steps' metrics between log points, and appends them to `curves`."""
 
-    def __init__(self, curves: Curves, workdir: Path | None) -> None:
-        self._curves = curves
-        self._writer = None if workdir is None else SummaryWriter(str(workdir))
+    def __init__(self, curves: Curves, workdir: Path | None, silent: bool = False) -> None:
+        self._curves, self._silent = curves, silent
+        self._writer = None if workdir is None or silent else SummaryWriter(str(workdir))
         self._totals: defaultdict[str, float] = defaultdict(float)
         self._count = 0
         self._shown: dict[str, str] = {}
@@ -45,7 +45,7 @@ class Monitor:
             mininterval=0.2 if live else 20,
             maxinterval=60,
             dynamic_ncols=True,
-            disable=steps == 0,
+            disable=steps == 0 or self._silent,
         ) as self._bar:
             yield
 

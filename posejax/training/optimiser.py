@@ -39,10 +39,11 @@ class Optimiser:
         average: the decay of a moving average of the parameters; 0 for none.
         b1: Adam's decay for the mean of gradients.
         b2: Adam's decay for their square.
+        epsilon: added to the root of that square.
     """
 
     learning_rate: float = 1e-3
-    schedule: Literal["constant", "cosine", "exponential"] = "constant"
+    schedule: Literal["constant", "cosine", "linear", "exponential"] = "constant"
     final_rate: Fraction = 0.01
     warmup: Fraction = 0.0
     weight_decay: float = 0.0
@@ -50,6 +51,7 @@ class Optimiser:
     average: Fraction = 0.0
     b1: Fraction = 0.9
     b2: Fraction = 0.999
+    epsilon: float = 1e-8
 
     def rate(self, steps: int) -> optax.Schedule:
         """The learning rate at each of `steps` updates."""
@@ -58,6 +60,7 @@ class Optimiser:
         decay = {
             "constant": optax.constant_schedule(peak),
             "cosine": optax.cosine_decay_schedule(peak, falling, self.final_rate),
+            "linear": optax.linear_schedule(peak, peak * self.final_rate, falling),
             "exponential": optax.exponential_decay(peak, falling, self.final_rate),
         }[self.schedule]
         if not rising:
@@ -84,6 +87,7 @@ class Optimiser:
             self.rate(steps),
             self.b1,
             self.b2,
+            self.epsilon,
             weight_decay=self.weight_decay,
             mask=lambda params: jax.tree.map(lambda leaf: leaf.ndim > 1, params),
         )

@@ -2,17 +2,21 @@
 
 import logging
 import threading
-from typing import Any
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from posejax.errors import PosejaxError
-from posejax.training.sharding import device_mesh, replicate
+from posejax.training.sharding import device_mesh, everywhere
 from posejax.training.stage import Metrics, Stage, State, Weights
 
 logger = logging.getLogger(__name__)
+
+# Of the networks' matrix products in training. `default` is the device's own: float32 on a CPU.
+Precision = Literal["default", "float32", "bfloat16"]
+_PRODUCTS = {"default": None, "float32": "highest", "bfloat16": "BF16_BF16_F32"}
 
 
 class Program:
@@ -21,12 +25,14 @@ class Program:
     One compiled program serves every count, so how steps are grouped never changes the result.
     """
 
-    def __init__(self, stage: Stage, key: Array) -> None:
-        self.stage = stage
+    def __init__(self, stage: Stage, key: Array, precision: Precision = "default") -> None:
+        self.stage, self._products = stage, _PRODUCTS[precision]
         self._init_key, self._step_key = jax.random.split(key)
         self._mesh = device_mesh()
         self._init, self._step = jax.jit(stage.init), jax.jit(stage.step)
-        self._advance = jax.jit(self._steps, donate_argnames="state")
+        self._advance = jax.jit(
+            self._steps, donate_argnames="state", out_shardings=everywhere(self._mesh)
+        )
         self._compiling: threading.Thread | None = None
 
     def start(self, inherited: Weights, leaves: list[Any] | None = None) -> tuple[State, Any]:
@@ -70,7 +76,7 @@ class Program:
             state = jax.tree.unflatten(jax.tree.structure(shapes), leaves)
         else:
             state = self._init(self._init_key, inherited)
-        return replicate((state, self.stage.data(inherited)), self._mesh)
+        return jax.device_put((state, self.stage.data(inherited)), everywhere(self._mesh))
 
     def _steps(
         self, key: Array, state: State, data: Any, first: int, count: int
@@ -79,5 +85,7 @@ class Program:
             state, metrics = self._step(carry[0], data, jax.random.fold_in(key, number))
             return state, {name: total + metrics[name] for name, total in carry[1].items()}
 
-        totals = {name: jnp.zeros(()) for name in jax.eval_shape(self._step, state, data, key)[1]}
-        return jax.lax.fori_loop(first, first + count, body, (state, totals))
+        with jax.default_matmul_precision(self._products):
+            names = jax.eval_shape(self._step, state, data, key)[1]
+            totals = {name: jnp.zeros(()) for name in names}
+            return jax.lax.fori_loop(first, first + count, body, (state, totals))

@@ -16,9 +16,9 @@ def device_mesh() -> Mesh:
     return Mesh(np.array(jax.devices()), (_BATCH,))
 
 
-def replicate(tree: Tree, mesh: Mesh) -> Tree:
-    """A copy of `tree` on every device."""
-    return jax.device_put(tree, NamedSharding(mesh, PartitionSpec()))
+def everywhere(mesh: Mesh) -> NamedSharding:
+    """A copy on every device."""
+    return NamedSharding(mesh, PartitionSpec())
 
 
 def shard_batch(batch: Tree) -> Tree:

@@ -16,17 +16,10 @@ from posejax.data.dataset import Dataset
 from posejax.data.synthetic import synthetic_splits
 from posejax.errors import PosejaxError
 from posejax.training.loop import train
-from tests.methods.cvae_gail.compiling import quickly
 
 # PPO has tests of its own, and is slow to compile.
 SMALL = {"method.ppo.iterations": "0", "method.cloning.pairs": "4"}
 REQUEST = {"inputs": [], "blend": 0.5, "code": "", "seconds": 6.0, "seed": 0}
-
-
-@pytest.fixture(scope="module", autouse=True)
-def compile_quickly():
-    with quickly():
-        yield
 
 
 def run(overrides, dataset=None):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.fft import dct, idct
 
+from posejax.data.anatomy import Layout
 from posejax.models.dropout import dropout
 from posejax.models.gcn import DctGcn
-from posejax.models.policy import Layout
 from posejax.models.simlpe import Simlpe
 
 KEY = jax.random.key(0)
@@ -16,7 +16,8 @@ CHAIN = np.abs(np.subtract.outer(range(4), range(4))) <= 1
 
 def initialiser(policy, channels, features="positions", links=CHAIN):
     past = jnp.zeros((2, policy.history, channels))
-    return lambda: policy.init(KEY, past, Layout(features, links), method="initialise")
+    layout = Layout(features, links, np.arange(channels), None, [])
+    return lambda: policy.init(KEY, past, layout, method="initialise")
 
 
 def randomised(policy, channels=4):

@@ -17,7 +17,6 @@ from posejax.methods.cvae_gail.method import CvaeGail, Variant
 from posejax.methods.cvae_gail.rollout import Actors
 from posejax.models.latent import BottleneckDiscriminator, GaussianPolicy, GruEncoder, MlpEncoder
 from posejax.training.optimiser import Optimiser
-from tests.methods.cvae_gail.compiling import quickly
 
 KEY = jax.random.key(0)
 LINE = PoseSpace(dimensions=1, speed=0.02, radius=5.0, time_limit=16)
@@ -32,12 +31,6 @@ METHOD = CvaeGail(
     ppo=Ppo(200, Actors(16, 16), 2, 128, discount=0.5, optimiser=ADAM, value_width=8),
     vail=Vail(BottleneckDiscriminator(8, 2), Optimiser(1e-2), target_kl=0.5, beta_rate=0.01),
 )
-
-
-@pytest.fixture(scope="module", autouse=True)
-def compile_quickly():
-    with quickly():
-        yield
 
 
 @pytest.fixture(scope="module")

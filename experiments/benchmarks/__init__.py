@@ -1,0 +1,1 @@
+"""Times posejax beside PyTorch. docs/performance.md has the results."""

@@ -1,0 +1,80 @@
+"""Times posejax beside PyTorch on the same computation. Run it on an otherwise idle machine.
+
+python -m experiments.benchmarks [CASE ...] [--bfloat16]
+"""
+
+import argparse
+import importlib.util
+import multiprocessing
+import sys
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from experiments.benchmarks import measure
+from posejax.errors import PosejaxError, suggest
+from posejax.viz.tables import Table
+
+# Each is a function of `cases`, and one of the same name in this module of `reference`.
+CASES = {
+    "bc": "wgail",
+    "wgail": "wgail",
+    "dct_gcn": "supervised",
+    "simlpe": "supervised",
+    "cvae_gail": "cvae_gail",
+    "forecast": "supervised",
+}
+HEADER = ["case", "posejax ms", "PyTorch ms", "speed-up", "compile s", "GB", "PyTorch GB", "share"]
+
+
+def apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Runs in a new process, so that each side has its own threads and peak memory."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def compare(name: str, seconds: float, rate: float, bfloat16: bool) -> list[str]:
+    print(f"Timing {name}.", file=sys.stderr)
+    with tempfile.TemporaryDirectory() as folder:
+        export = Path(folder, "case.npz")
+        ours, flops = apart(measure.with_posejax, name, "float32", seconds, export)
+        theirs = apart(measure.with_torch, f"{CASES[name]}:{name}", seconds, export)
+    row = [
+        name,
+        *(f"{1000 * side.median:.4g}" for side in (ours, theirs)),
+        f"{theirs.median / ours.median:.2f}",
+        f"{ours.warm_up:.1f}",
+        *(f"{side.memory / 1e9:.2f}" for side in (ours, theirs)),
+        f"{flops / ours.median / rate:.0%}",
+    ]
+    if bfloat16 and name != "forecast":
+        halved, _ = apart(measure.with_posejax, name, "bfloat16", seconds, None)
+        return [*row, f"{1000 * halved.median:.4g}"]
+    return row + ["–"] * bfloat16
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m experiments.benchmarks", description=__doc__)
+    parser.add_argument("cases", nargs="*", help=f"of {', '.join(CASES)}; default all")
+    parser.add_argument("--seconds", type=float, default=5.0, help="to time each side for")
+    parser.add_argument("--bfloat16", action="store_true", help="also time bfloat16 products")
+    options = parser.parse_args()
+    for name in set(options.cases) - set(CASES):
+        parser.error(f"There is no case {name!r}. {suggest(name, CASES)}")
+    if not options.seconds > 0:
+        parser.error("--seconds must be more than 0.")
+    if importlib.util.find_spec("torch") is None:
+        sys.exit("error: The benchmarks need PyTorch. Install it with: pip install torch")
+    rate = apart(measure.product_rate, options.seconds / 2)
+    try:
+        rows = [compare(n, options.seconds, rate, options.bfloat16) for n in options.cases or CASES]
+    except PosejaxError as error:
+        sys.exit(f"error: {error}")
+    note = f"The share is of {rate / 1e9:.0f} GFLOP/s, this machine's rate on a large product."
+    print(Table("Median times", HEADER + ["bfloat16 ms"] * options.bfloat16, rows, [note]).to_text())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,198 @@
+"""The posejax side of each case: the stage that a `paper` preset trains, on random motion."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from experiments.configs import load_config
+from posejax import registry
+from posejax.data.representation import Features, Representation
+from posejax.envs.plane import SCENARIOS
+from posejax.geometry.motion import Motion
+from posejax.geometry.skeleton import Skeleton
+from posejax.methods import wgail as wgail_losses
+from posejax.methods.cvae_gail import losses
+from posejax.methods.cvae_gail.adversarial import Adversarial
+from posejax.methods.forecaster import Problem
+from posejax.training.program import Precision, Program
+from posejax.training.stage import Stage
+
+H36M_FRAMES = 180_000  # Of its training subjects, at 25 Hz.
+
+
+class Case(NamedTuple):
+    """Something to time, and what PyTorch needs to do the same.
+
+    Attributes:
+        run: does it once, and waits for the result.
+        trace: gives its jaxpr, in which to count the matrix products.
+        export: gives the first weights and a batch, with the losses on them under `expected`.
+    """
+
+    run: Callable[[], object]
+    trace: Callable[[], Any]
+    export: Callable[[], dict[str, Any]]
+
+
+def random_problem(features: Features, frames: int = 2000) -> Problem:
+    """As wide as Human3.6M: 54 angles with the root's, or 66 coordinates with a mirror image."""
+    pairs = 8 if features == "angles" else 11
+    names = ["Hips", *(f"{side}{n}" for n in range(pairs) for side in ("Left", "Right"))]
+    offsets = [[0, 0, 0], *([side, 1, 0] for _ in range(pairs) for side in (1, -1))]
+    skeleton = Skeleton(names, [-1, 0, 0, *range(1, 2 * pairs - 1)], offsets)
+    random = np.random.default_rng(0)
+    walk = 0.02 * random.normal(size=(200, len(names), 3)).cumsum(axis=0)
+    if features == "angles":
+        motion = Motion.from_rotations(skeleton, 25.0, walk, walk[:, 0])
+    else:
+        rest = Motion.from_rotations(skeleton, 25.0, 0 * walk, 0 * walk[:, 0])
+        motion = Motion.from_positions(skeleton, 25.0, rest.positions() + walk)
+    representation = Representation.fit([motion], features, root_channels=features == "angles")
+    track = representation.encode(motion)
+    return Problem([track] * (frames // len(track)), representation, 50)
+
+
+def method_of(spec: str) -> Any:
+    return registry.build(load_config(spec, {}).method.to_dict())
+
+
+def stage_case(stage: Stage, precision: Precision, export: Callable[[Any], Any]) -> Case:
+    """One step a dispatch of the training loop's own program. `export` gets the first state."""
+    key = jax.random.key(0)
+    program = Program(stage, key, precision)
+    state, data = program.start({})
+
+    def run() -> None:
+        nonlocal state
+        state = jax.block_until_ready(program.advance(state, data, 0, 1))[0]
+
+    return Case(
+        run,
+        lambda: jax.make_jaxpr(stage.step)(state, data, key),
+        lambda: jax.jit(export)(program.start({})[0]),
+    )
+
+
+def cloning_case(spec: str, features: Features, precision: Precision, frames: int = 2000) -> Case:
+    method, problem = method_of(spec), random_problem(features, frames)
+    policy = method.policy
+    if hasattr(policy, "dropout"):  # The two libraries would draw different masks.
+        policy = policy.clone(dropout=0.0)
+
+    def export(state: Any) -> dict[str, Any]:
+        windows, params = batch_of(method, problem, method.cloning.batch), state.learner.params
+        params = jax.tree.map(unsettle, params)
+        objective = method.cloning.objective(policy, problem)
+        loss, _ = objective(params, state.others, windows, jax.random.key(0))
+        return {"policy": {"params": params, **state.others}, "windows": windows, "expected": loss}
+
+    return stage_case(method.stages(problem)[0], precision, export)
+
+
+def batch_of(method: Any, problem: Problem, batch: int) -> Array:
+    return problem.sampler(*method.window)(problem.corpus(*method.window), jax.random.key(1), batch)
+
+
+def unsettle(weights: Array) -> Array:
+    """Matrices that start near zero would let a wrong network give the right loss."""
+    noise = jax.random.normal(jax.random.key(weights.size), weights.shape)
+    tiny = (weights.ndim > 1) & (jnp.abs(weights).max() < 0.02)
+    return weights + 0.02 * tiny * noise
+
+
+def bc(precision: Precision) -> Case:
+    return cloning_case("wgail:paper", "angles", precision)
+
+
+def dct_gcn(precision: Precision) -> Case:
+    return cloning_case("dct_gcn:paper", "positions", precision)
+
+
+def simlpe(precision: Precision) -> Case:
+    return cloning_case("simlpe:paper", "positions", precision)
+
+
+def wgail(precision: Precision) -> Case:
+    method, problem = method_of("wgail:paper"), random_problem("angles")
+    settings, (history, horizon) = method.adversarial, method.window
+
+    def export(state: Any) -> dict[str, Any]:
+        windows, key = batch_of(method, problem, settings.batch), jax.random.key(2)
+        past, real = jnp.split(windows, [history], axis=1)
+        policy, critic = state.policy.weights(), state.critic.params
+        alpha = jax.random.uniform(key, (method.actions, len(past)))
+        fake = method.forecast(policy, past, horizon, key)[:, 0]
+        expected = [
+            wgail_losses.critic_loss(critic, settings, past, real, fake, alpha)[0],
+            wgail_losses.policy_loss(policy, critic, method.policy, settings, windows),
+        ]
+        inputs = {"policy": policy, "critic": critic, "windows": windows, "alpha": alpha}
+        return inputs | {"expected": jnp.stack(expected)}
+
+    return stage_case(method.stages(problem)[1], precision, export)
+
+
+def cvae_gail(precision: Precision) -> Case:
+    method, scenario = method_of("cvae_gail:paper"), SCENARIOS["circle"]
+    data = scenario.demonstrate(jax.random.key(0), np.arange(3 * 1024) % 3)
+    agent, cloning = method.agent(scenario.env), method.cloning
+    algorithm = Adversarial(agent, method.ppo, method.vail, cloning)
+
+    def export(state: Any) -> dict[str, Any]:
+        params, key = jax.tree.map(unsettle, state.agent.params), jax.random.key(1)
+        # The draws that `Cloning.loss` makes from this key.
+        draw_key, window_key, code_key, pair_key, other_key = jax.random.split(key, 5)
+        which = data.draw(draw_key, cloning.trajectories)
+        noise = jax.random.normal(code_key, (2 * len(which), agent.code_size))
+        pairs, codes = data.draw_pairs(pair_key, which, cloning.pairs), noise[::2, None]
+        log_probs = agent.act(params, pairs[0], codes).log_prob(pairs[1])
+        change, advantages = jax.random.normal(other_key, (2, *log_probs.shape))
+        old = log_probs + 0.2 * change
+        expected = [
+            cloning.loss(params, agent, data, key)[0],
+            losses.ppo_loss(log_probs, old, advantages, method.ppo.clip),
+            algorithm.reward(state, *pairs, codes).mean(),
+        ]
+        return {
+            "agent": params,
+            "value": state.value.params,
+            "discriminator": state.discriminator.params,
+            "data": data._asdict(),
+            "windows": data.draw_windows(window_key, jnp.repeat(which, 2), agent.window),
+            "pairs": pairs,
+            "noise": noise,
+            "old": old,
+            "advantages": advantages,
+            "expected": jnp.stack(expected),
+        }
+
+    return stage_case(algorithm.stage(lambda _: data), precision, export)
+
+
+def forecast(precision: Precision) -> Case:
+    """One second from `mixer`. PyTorch runs siMLPe, which is checked against our siMLPe."""
+    problem, key = random_problem("positions"), jax.random.key(0)
+    past = problem.tracks[0][None, :50]
+
+    def ready(spec: str) -> tuple[Any, Callable[..., Array]]:
+        method = method_of(spec)
+        stage = dataclasses.replace(method.stages(problem)[0], validate=None)
+        weights = stage.weights(jax.jit(stage.init)(key, {}))
+        return weights, jax.jit(lambda weights, past: method.forecast(weights, past, 25, key)[:, 0])
+
+    def export() -> dict[str, Any]:
+        weights, predict = ready("simlpe:paper")
+        weights = jax.tree.map(unsettle, weights)
+        return {"policy": weights, "past": past, "expected": predict(weights, past)}
+
+    weights, predict = ready("mixer:cpu")
+    return Case(
+        lambda: np.asarray(predict(weights, past)),
+        lambda: jax.make_jaxpr(predict)(weights, past),
+        export,
+    )

@@ -1,0 +1,97 @@
+"""Measures one side of one case. Each of these functions runs in a new process."""
+
+import importlib
+import math
+import resource
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from posejax.errors import PosejaxError
+
+
+class Timing(NamedTuple):
+    """Seconds for the median call and for what the first took beyond that; peak bytes."""
+
+    median: float
+    warm_up: float
+    memory: int
+
+
+def time_calls(run: Callable[[], object], seconds: float) -> Timing:
+    """Calls `run` once, and then for `seconds` but at least three times."""
+    times: list[float] = []
+    while len(times) < 4 or sum(times[1:]) < seconds:
+        started = time.perf_counter()
+        run()
+        times.append(time.perf_counter() - started)
+    median = statistics.median(times[1:])
+    return Timing(median, times[0] - median, peak_memory())
+
+
+def peak_memory() -> int:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else 1024 * peak
+
+
+def product_flops(jaxpr: Any) -> float:
+    """The floating-point operations in a jaxpr's matrix products, by its costliest branches."""
+    from jax.extend.core import jaxprs_in_params
+
+    total = 0.0
+    for equation in jaxpr.eqns:
+        if equation.primitive.name == "dot_general":
+            (summed, _), _ = equation.params["dimension_numbers"]
+            depth = math.prod(equation.invars[0].aval.shape[axis] for axis in summed)
+            total += 2 * depth * equation.outvars[0].aval.size
+        inner = max(map(product_flops, jaxprs_in_params(equation.params)), default=0.0)
+        total += inner * equation.params.get("length", 1)
+    return total
+
+
+def product_rate(seconds: float) -> float:
+    """The float32 operations a second of a large matrix product."""
+    import jax
+
+    matrix = jax.random.normal(jax.random.key(0), (2048, 2048))
+    square = jax.jit(lambda x: jax.numpy.matmul(x, x, precision="highest"))
+    return 2 * 2048**3 / time_calls(lambda: square(matrix).block_until_ready(), seconds).median
+
+
+def with_posejax(name: str, precision: str, seconds: float, export: Path | None) -> tuple[Timing, float]:
+    """The timing, and the operations in one call. It saves what `with_torch` reads."""
+    import jax
+    from jax.interpreters.partial_eval import dce_jaxpr
+
+    from experiments.benchmarks import cases
+
+    case = getattr(cases, name)(precision)
+    timing = time_calls(case.run, seconds)
+    if export is None:
+        return timing, 0.0
+    leaves = jax.tree.leaves_with_path(case.export())
+    np.savez(export, **{jax.tree_util.keystr(p, simple=True, separator="/"): v for p, v in leaves})
+    jaxpr = case.trace().jaxpr
+    return timing, product_flops(dce_jaxpr(jaxpr, [True] * len(jaxpr.outvars))[0])
+
+
+def with_torch(entry: str, seconds: float, export: Path) -> Timing | None:
+    """Checks the loss against posejax's, and then times it unless `seconds` is 0."""
+    import torch
+
+    # Fading gradients become subnormal, which is slow. XLA flushes them too.
+    torch.set_flush_denormal(True)
+    module, function = entry.split(":")
+    build = getattr(importlib.import_module(f"{__package__}.reference.{module}"), function)
+    with np.load(export) as saved:
+        arrays = {name: torch.from_numpy(array) for name, array in saved.items()}
+    reference = build(arrays)
+    found, expected = reference.check().detach(), arrays["expected"]
+    if not torch.allclose(found, expected, rtol=1e-3, atol=1e-4 * float(expected.abs().max())):
+        raise PosejaxError(f"{entry} gives {found} in PyTorch, and {expected} in posejax.")
+    return time_calls(reference.run, seconds) if seconds else None

@@ -1,0 +1,36 @@
+"""Mixer, this project's own feed-forward policy: the most accurate for its training time.
+
+    posejax --config=mixer --config.data.path=h3.6m.zip
+
+Add --config.features=angles for angles. Times and scores are in docs/mixer.md.
+"""
+
+from ml_collections import ConfigDict
+
+from experiments import base
+from posejax.methods.cloning import Cloning
+from posejax.methods.wgail import Adversarial, Wgail
+from posejax.models.mixer import Mixer
+from posejax.training.optimiser import Optimiser
+
+QUICK = Wgail(
+    Mixer(),
+    Cloning(
+        steps=1500,
+        batch=64,
+        optimiser=Optimiser(3e-3, "linear", warmup=0.03, weight_decay=0.1, b2=0.99),
+        early_bias=1.0,
+        mirror=0.5,
+        reverse=0.2,
+        validations=2,
+    ),
+    adversarial=Adversarial(steps=0),
+)
+
+PRESETS: base.Presets = {"quick": {}, "cpu": {}}
+
+
+def get_config(preset: str = "quick") -> ConfigDict:
+    config = base.forecasting(QUICK, features="positions")
+    config.eval.exhaustive = False
+    return base.with_preset(config, preset, PRESETS)

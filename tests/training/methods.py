@@ -1,0 +1,73 @@
+"""A few steps of every method, small enough to train many times over."""
+
+import dataclasses
+
+import jax
+
+from posejax.envs.plane import SCENARIOS
+from posejax.methods.cloning import Cloning, Supervised
+from posejax.methods.cvae_gail import cloning as cvae
+from posejax.methods.cvae_gail.adversarial import Ppo, Vail
+from posejax.methods.cvae_gail.manifold import ManifoldTraining
+from posejax.methods.cvae_gail.method import CvaeGail
+from posejax.methods.cvae_gail.rollout import Actors
+from posejax.methods.hpgan.method import HpGan
+from posejax.methods.hpgan.quality import Quality
+from posejax.methods.wgail import Adversarial, Wgail
+from posejax.models.critic import LstmCritic
+from posejax.models.gcn import DctGcn
+from posejax.models.generator import Generator, Judge
+from posejax.models.gru import GruPolicy
+from posejax.models.latent import BottleneckDiscriminator, GaussianPolicy, MlpEncoder
+from posejax.models.mixer import Mixer
+from posejax.training import loop
+from posejax.training.optimiser import Optimiser
+from tests.walkers import problem
+
+STEPS = 6
+# With its usual epsilon, Adam makes full-size steps of gradients that are only rounding noise.
+ADAM = Optimiser(3e-3, epsilon=1e-2)
+CLONING = Cloning(STEPS, 8, ADAM, mirror=0.5, reverse=0.3)
+FORECASTERS = {
+    "wgail": Wgail(
+        GruPolicy(4, 2, 4), CLONING, 2, Adversarial(STEPS, 8, LstmCritic(4, (4,)), ADAM, ADAM)
+    ),
+    "dct_gcn": Supervised(DctGcn(width=8, blocks=0), CLONING),
+    "mixer": Supervised(Mixer(10, 5, width=4, blocks=1, body_width=4, body_blocks=0), CLONING),
+    "hpgan": HpGan(
+        4, Generator(4, 1, 2, horizon=3), Judge(4), Quality(Judge(4)), STEPS, 8, ADAM, ADAM, 2
+    ),
+}
+CVAE_GAIL = CvaeGail(
+    GaussianPolicy(4),
+    MlpEncoder(4),
+    cloning=cvae.Cloning(8, 2),
+    warmup_steps=STEPS,
+    cloning_optimiser=ADAM,
+    ppo=Ppo(STEPS, Actors(4, 4), 1, 8, optimiser=ADAM, value_width=4, value_optimiser=ADAM),
+    vail=Vail(BottleneckDiscriminator(4, 2), ADAM),
+)
+NAMES = [*FORECASTERS, "cvae_gail"]
+
+
+def stages_of(name):
+    if name in FORECASTERS:
+        return FORECASTERS[name].stages(problem("positions"))
+    scenario = SCENARIOS["traffic"]
+    data = jax.device_get(scenario.demonstrate(jax.random.key(0), jax.numpy.arange(3)))
+    manifold = ManifoldTraining(steps=STEPS, batch=8, width=4, optimiser=ADAM).stage(problem().tracks[0])
+    return [manifold, *CVAE_GAIL.stages(scenario.env, lambda _: data)]
+
+
+def train(name, workdir=None, at_validation=lambda: None):
+    """Validates after every second step, and keeps each stage's last weights."""
+
+    def validate(weights):
+        at_validation()
+        return 0.0
+
+    stages = [
+        dataclasses.replace(stage, validate=validate, validations=3, first_candidate=stage.steps)
+        for stage in stages_of(name)
+    ]
+    return loop.train(stages, jax.random.key(0), workdir)

@@ -1,0 +1,124 @@
+"""Other processes for the tests, and what they run.
+
+They are forked from a server that has imported the code but has not started JAX, so each can
+choose its devices without paying for the imports.
+"""
+
+import itertools
+import json
+import multiprocessing
+import os
+import signal
+import socket
+import sys
+
+import jax
+import numpy as np
+import orbax.checkpoint as ocp
+
+from posejax.data.dataset import Benchmark, Clip
+from posejax.evaluation.forecasts import forecast_scorer
+from posejax.evaluation.protocols import select
+from posejax.evaluation.recording import record
+from posejax.training import loop
+from posejax.training.interruption import Interrupted
+from posejax.training.sharding import device_mesh, shard_batch
+from tests.training import methods
+from tests.walkers import problem, walker
+
+_CONTEXT = multiprocessing.get_context("forkserver")
+_CONTEXT.set_forkserver_preload([__name__])
+
+
+def run(*calls):
+    """Runs each `(function, *arguments)` in a process of its own, all at once: their exit codes."""
+    started = [_CONTEXT.Process(target=call[0], args=call[1:], daemon=True) for call in calls]
+    for process in started:
+        process.start()
+    for process in started:
+        process.join(400)
+        process.kill()
+    return [process.exitcode for process in started]
+
+
+def free_address():
+    with socket.socket() as listener:
+        listener.bind(("127.0.0.1", 0))
+        return f"127.0.0.1:{listener.getsockname()[1]}"
+
+
+def share_compiled(folder):
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+def scores(weights):
+    """DCT-GCN's errors on 23 windows, which no number of devices divides."""
+    representation, clips = problem("positions").representation, [Clip("a", "walk", walker(42))]
+    forecast = methods.FORECASTERS["dct_gcn"].forecast
+    scorer = forecast_scorer(forecast, representation, 10, 10, ["mpjpe"])
+    windows = select("all", clips, Benchmark(), 10).windows
+    return scorer(weights, record(clips, representation), windows)["mpjpe"]
+
+
+def store(outcome, path):
+    np.savez(path.with_suffix(".npz"), *jax.tree.leaves(outcome.weights))
+    path.with_suffix(".json").write_text(json.dumps(outcome.curves))
+
+
+def on_four_devices(folder):
+    jax.config.update("jax_num_cpu_devices", 4)
+    with jax.set_mesh(device_mesh()):
+        assert jax.jit(shard_batch)(np.zeros(8)).addressable_shards[0].data.shape == (2,)
+    outcomes = {name: methods.train(name) for name in methods.NAMES}
+    for name, outcome in outcomes.items():
+        store(outcome, folder / name)
+    np.save(folder / "scores.npy", scores(outcomes["dct_gcn"].weights))
+
+
+def on_two_hosts(folder, address, host):
+    """Each host has a disk of its own. The first method is stopped once, through host 1 alone."""
+    jax.distributed.initialize(address, 2, host, coordinator_bind_address=address)
+    assert (jax.device_count(), jax.local_device_count()) == (2, 1)
+    disk, start = folder / f"disk{host}", loop.Program.start
+
+    def start_and_signal(*arguments):
+        if host == 1:
+            os.kill(os.getpid(), signal.SIGTERM)
+        return start(*arguments)
+
+    loop.Program.start = start_and_signal
+    try:
+        methods.train(methods.NAMES[0], disk / methods.NAMES[0])
+    except Interrupted:
+        loop.Program.start = start
+        for name in methods.NAMES:
+            store(methods.train(name, disk / name), folder / f"{name}_{host}")
+
+
+def interrupted(name, workdir, cache, signal_number, validation, in_save=False):
+    """Signals itself at that validation, or in the middle of the save that follows it."""
+    share_compiled(cache)
+    if signal_number == signal.SIGKILL:
+        loop._SECONDS_BETWEEN_SAVES = 0.0
+    calls = itertools.count(1)
+
+    def send(*_):
+        os.kill(os.getpid(), signal_number)
+
+    def at_validation():
+        if next(calls) == validation:
+            if in_save:  # The arrays are on disk by then, and the folder is not yet renamed.
+                ocp.PyTreeCheckpointHandler.finalize = send
+            else:
+                send()
+
+    try:
+        methods.train(name, workdir, at_validation)
+    except Interrupted as stop:
+        sys.exit(128 + stop.signal_number)
+
+
+def finished(name, workdir, cache):
+    share_compiled(cache)
+    store(methods.train(name, workdir), workdir / "outcome")
