@@ -2,8 +2,8 @@
 
     posejax --config=hpgan:cpu --config.data.path=h3.6m.zip
 
-`paper` keeps the paper's objective, and `cpu_adversarial` is that objective on the networks of `cpu`.
-Times and scores are in docs/hpgan.md.
+`paper` keeps the paper's objective. `cpu_adversarial` and `cpu_best_of` compare it with ours, on the
+same small networks for the same steps. Times and scores are in docs/hpgan.md.
 """
 
 from ml_collections import ConfigDict
@@ -16,9 +16,9 @@ from posejax.training.optimiser import Optimiser
 
 QUICK = HpGan(
     generator=Generator(
-        width=48,
+        width=96,
         depth=1,
-        noise=8,
+        noise=16,
         noise_range=0.3,
         anchors=50,
         residual=True,
@@ -41,6 +41,12 @@ QUICK = HpGan(
     validations=4,
 )
 
+_COMPARED = {
+    "method.steps": 4000,
+    "method.generator.anchors": 0,
+    "method.generator.noise_range": 1.7,
+}
+
 PRESETS: base.Presets = {
     "smoke": {
         "method.generator.width": 16,
@@ -52,9 +58,10 @@ PRESETS: base.Presets = {
         "eval.samples": 10,
     },
     "quick": {},
-    "cpu": {"method.steps": 4000},
+    "cpu": {"method.steps": 8000},
+    "cpu_best_of": _COMPARED,
     "cpu_adversarial": {
-        "method.steps": 4000,
+        **_COMPARED,
         "method.batch": 16,
         "method.critic_steps": 10,
         "method.adversarial_weight": 1.0,

@@ -10,7 +10,7 @@ import importlib
 import sys
 from collections.abc import Sequence
 
-from experiments import flags, terminal
+from experiments import configs, flags, terminal
 from posejax.errors import PosejaxError
 
 
@@ -20,6 +20,8 @@ def run(options: argparse.Namespace) -> None:
     terminal.start_jax()
     if options.coordinator:
         terminal.join_hosts(options.coordinator, options.hosts, options.host)
+    if options.config and options.mode != "train":
+        configs.load_config(options.config, {})  # It registers a network of the user's own.
     module, function = flags.MODES[options.mode].entry.split(":")
     getattr(importlib.import_module(f"experiments.{module}"), function)(options)
 

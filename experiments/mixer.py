@@ -16,9 +16,9 @@ from posejax.training.optimiser import Optimiser
 QUICK = Wgail(
     Mixer(),
     Cloning(
-        steps=1500,
+        steps=4000,
         batch=64,
-        optimiser=Optimiser(3e-3, "linear", warmup=0.03, weight_decay=0.1, b2=0.99),
+        optimiser=Optimiser(5e-3, "linear", warmup=0.03, weight_decay=0.1, b2=0.99),
         early_bias=1.0,
         mirror=0.5,
         reverse=0.2,
@@ -27,7 +27,20 @@ QUICK = Wgail(
     adversarial=Adversarial(steps=0),
 )
 
-PRESETS: base.Presets = {"quick": {}, "cpu": {}}
+_LONG = {"method.cloning.steps": 20_000, "method.cloning.validations": 5}
+
+PRESETS: base.Presets = {
+    "smoke": {
+        "method.policy.width": 16,
+        "method.policy.blocks": 1,
+        "method.policy.body_width": 32,
+        "method.policy.body_blocks": 1,
+        "method.cloning.steps": 100,
+    },
+    "quick": {},
+    "cpu": _LONG,
+    "paper": _LONG,  # There is no paper.
+}
 
 
 def get_config(preset: str = "quick") -> ConfigDict:

@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from posejax.data.synthetic import example_motion
     from posejax.errors import PosejaxError
     from posejax.formats.files import read_motion, write_motion
     from posejax.geometry.motion import Motion
@@ -23,6 +24,7 @@ __all__ = [
     "Predictor",
     "Skeleton",
     "Synthesizer",
+    "example_motion",
     "load",
     "read_motion",
     "write_motion",
@@ -34,6 +36,7 @@ _HOMES = {
     "Predictor": "predictor",
     "Skeleton": "geometry.skeleton",
     "Synthesizer": "synthesizer",
+    "example_motion": "data.synthetic",
     "load": "saving",
     "read_motion": "formats.files",
     "write_motion": "formats.files",

@@ -85,8 +85,8 @@ def _find(kind: str, where: str) -> type:
                 importlib.import_module(module.name)
     if kind not in _CLASSES:
         raise PosejaxError(
-            f"{where} is of the unknown kind {kind!r}. If it is your own, import the module that "
-            f"registers it first. {suggest(kind, _CLASSES)}"
+            f"{where} is of the unknown kind {kind!r}. If it is your own, give its file with "
+            f"--config, or import it first. {suggest(kind, _CLASSES)}"
         )
     return _CLASSES[kind]
 

@@ -73,7 +73,9 @@ def main() -> None:
     except PosejaxError as error:
         sys.exit(f"error: {error}")
     note = f"The share is of {rate / 1e9:.0f} GFLOP/s, this machine's rate on a large product."
-    print(Table("Median times", HEADER + ["bfloat16 ms"] * options.bfloat16, rows, [note]).to_text())
+    print(
+        Table("Median times", HEADER + ["bfloat16 ms"] * options.bfloat16, rows, [note]).to_text()
+    )
 
 
 if __name__ == "__main__":

@@ -63,7 +63,9 @@ def product_rate(seconds: float) -> float:
     return 2 * 2048**3 / time_calls(lambda: square(matrix).block_until_ready(), seconds).median
 
 
-def with_posejax(name: str, precision: str, seconds: float, export: Path | None) -> tuple[Timing, float]:
+def with_posejax(
+    name: str, precision: str, seconds: float, export: Path | None
+) -> tuple[Timing, float]:
     """The timing, and the operations in one call. It saves what `with_torch` reads."""
     import jax
     from jax.interpreters.partial_eval import dce_jaxpr

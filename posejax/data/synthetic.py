@@ -5,6 +5,7 @@ import numpy as np
 from posejax.data.dataset import Clip
 from posejax.data.synthetic_actions import ACTIONS, Performer, Style
 from posejax.data.synthetic_body import LEFT, RIGHT, animate
+from posejax.errors import PosejaxError, suggest
 from posejax.formats.expmap import h36m_skeleton
 from posejax.geometry.motion import Motion
 
@@ -26,6 +27,13 @@ def synthetic_splits(seed: int = 0) -> dict[str, list[Clip]]:
         ]
         for split, subjects in SUBJECTS.items()
     }
+
+
+def example_motion(action: str = "walking", *, seed: int = 0) -> Motion:
+    """Twelve seconds of synthetic motion, by a subject who is not in the built-in dataset."""
+    if action not in ACTIONS:
+        raise PosejaxError(f"There is no example of {action!r}. {suggest(action, ACTIONS)}")
+    return perform(action, subject=SUBJECTS["test"].stop, seed=seed)
 
 
 def perform(action: str, subject: int = 1, frames: int = FRAMES, seed: int = 0) -> Motion:

@@ -6,7 +6,6 @@ from typing import Any, Literal
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from posejax.geometry.dct import dct_matrix
@@ -15,10 +14,6 @@ from posejax.models.recurrent import Layer, gru_cell, init_linear, linear
 from posejax.registry import Count, Positive, register
 
 Layers = dict[str, Layer]
-
-_RECENT = 10  # The frames that the `dct` decoder reads directly,
-_CUES = 8  # as a pose, five velocities and two accelerations.
-_GLIMPSE = 6
 
 
 @register("sequence_generator")
@@ -37,7 +32,7 @@ class Generator(nn.Module):
         velocity_gain: the weight of frame differences as an extra input; 0 for none.
         decoder: the paper's second stack of GRUs, or a perceptron that writes the `dct` of all
             the changes at once. That one is always residual, and far cheaper for each sample.
-        decoder_width: the size of its layers for each sample. Those they share are twice that.
+        decoder_width: the size of the perceptron's hidden layers.
         coefficients: how many DCT coefficients it writes.
     """
 
@@ -50,7 +45,7 @@ class Generator(nn.Module):
     residual: bool = False
     velocity_gain: float = 0.0
     decoder: Literal["gru", "dct"] = "gru"
-    decoder_width: Positive = 96
+    decoder_width: Positive = 256
     coefficients: Positive = 8
 
     def draw(self, key: Array, batch: int, samples: int) -> Array:
@@ -83,13 +78,6 @@ class Generator(nn.Module):
         future = jnp.concatenate([first, jax.lax.collapse(later.swapaxes(0, 1), 1, 3)], axis=1)
         return future[:, :frames].reshape(*z.shape[:2], frames, -1)
 
-    def glimpse(self, past: Array, z: Array, truth: Array) -> tuple[Array, Array]:
-        """Every few frames of the futures and of `truth`, ending with the last: enough to rank z."""
-        layers, chosen = self.layers(past.shape[-1]), np.arange(self.horizon)[::-_GLIMPSE][::-1]
-        if self.decoder == "gru":
-            return self._write_frames(layers, past, z, self.horizon)[:, :, chosen], truth[:, chosen]
-        return self._write_window(layers, past, z, chosen), truth[:, chosen]
-
     @nn.compact
     def layers(self, channels: int) -> Layers:
         inputs, width, hidden = (
@@ -108,15 +96,10 @@ class Generator(nn.Module):
             shapes["output"] = (init_linear, width, channels, 0.01 if self.residual else 1.0)
         else:
             outputs = min(self.coefficients, self.horizon) * channels
-            shapes["cues"] = (init_linear, _CUES * channels, 2 * hidden)
-            shapes["states"] = (init_linear, self.depth * width, hidden)
-            shapes["brief"] = (init_linear, 2 * hidden, hidden, 0.3)
-            shapes["common"] = (init_linear, 2 * hidden, outputs, 0.01)
+            shapes["hidden_0"] = (init_linear, self.depth * width, hidden)
+            shapes["shortcut"] = (init_linear, 3 * channels, hidden)
+            shapes["hidden_1"] = shapes["hidden_2"] = (init_linear, hidden, hidden)
             shapes["output"] = (init_linear, hidden, outputs, 0.3)
-            for name, size in (("shared", 2 * hidden), ("own", hidden)):
-                for block in (f"{name}_0", f"{name}_1"):
-                    shapes[f"{block}_gate"] = shapes[f"{block}_signal"] = (init_linear, size, size)
-                    shapes[f"{block}_output"] = (init_linear, size, size, 0.1)
         return {name: self.param(name, *shape) for name, shape in shapes.items()}
 
     def _encode(self, layers: Layers, past: Array, z: Array) -> tuple[list[Array], Array]:
@@ -146,45 +129,22 @@ class Generator(nn.Module):
         _, future = jax.lax.scan(write, (states, before, frame), length=frames)
         return jnp.moveaxis(future, 0, 2)
 
-    def _write_window(self, layers: Layers, past: Array, z: Array, chosen: Any = slice(None)) -> Array:
-        # The recent poses need not squeeze through the GRUs, and all samples share the work.
-        recent = jnp.pad(past, ((0, 0), (_RECENT, 0), (0, 0)), "edge")[:, -_RECENT:]
-        velocities = 4 * jnp.diff(recent, axis=1)
-        parts = [recent[:, -1:], velocities[:, ::-2], 2 * jnp.diff(velocities[:, -3:], axis=1)]
-        cues = jax.lax.collapse(jnp.concatenate(parts, axis=1), 1)
-        shared = linear(layers["cues"], cues / jnp.sqrt(1 + jnp.abs(cues) / 2))
-        shared = _gated(layers, "shared_1", _gated(layers, "shared_0", shared))
-
-        states = jnp.concatenate(self._encode(layers, past, z)[0], axis=-1)
-        own = linear(layers["states"], states) + linear(layers["brief"], shared)[:, None]
-        own = _gated(layers, "own_1", _gated(layers, "own_0", jax.lax.collapse(own, 0, 2)))
-
+    def _write_window(self, layers: Layers, past: Array, z: Array) -> Array:
+        values = linear(layers["hidden_0"], jnp.concatenate(self._encode(layers, past, z)[0], -1))
+        # The latest pose, velocity and acceleration need not squeeze through the GRUs.
+        older, old, now = jnp.unstack(
+            jnp.pad(past, ((0, 0), (2, 0), (0, 0)), "edge")[:, -3:], axis=1
+        )
+        latest = jnp.concatenate([now, 4 * (now - old), 8 * (now - 2 * old + older)], axis=-1)
+        values += linear(layers["shortcut"], latest)[:, None]
+        for name in ("hidden_1", "hidden_2"):
+            values = values + linear(layers[name], nn.relu(values))
+        coefficients = linear(layers["output"], values).reshape(*z.shape[:2], -1, past.shape[-1])
         # Changes, summed up from the last pose. The last change lingers, so there is no kink.
         basis = dct_matrix(self.horizon, self.coefficients).cumsum(axis=1) / self.horizon**0.5 / 4
-        lingering = np.cumsum(0.7 ** np.arange(1, self.horizon + 1, dtype=np.float32))[:, None]
-        basis, lingering = basis[:, chosen], lingering[chosen]
-
-        def path(name: str, values: Array) -> Array:
-            if basis.shape[1] < len(basis):  # For a glimpse, it is cheaper to fold the basis in.
-                fold = lambda x: jnp.einsum("lt,...lc->...tc", basis, _split(x, len(basis)))  # noqa: E731
-                folded = jax.tree.map(lambda x: jax.lax.collapse(fold(x), -2), layers[name])
-                return _split(linear(folded, values), basis.shape[1])
-            coefficients = _split(linear(layers[name], values), len(basis))
-            return jnp.einsum("lt,blc->btc", basis, coefficients)
-
-        common = past[:, -1:] + lingering * velocities[:, -1:] / 4 + path("common", shared)
-        return common[:, None] + path("output", own).reshape(*z.shape[:2], *common.shape[1:])
-
-
-def _split(values: Array, parts: int) -> Array:
-    return values.reshape(*values.shape[:-1], parts, -1)
-
-
-def _gated(layers: Layers, name: str, values: Array) -> Array:
-    """A residual block whose product lets the past decide what z does."""
-    inputs = values * jax.lax.rsqrt(jnp.mean(values**2, axis=-1, keepdims=True) + 1e-5)
-    gate, signal = (linear(layers[f"{name}_{part}"], inputs) for part in ("gate", "signal"))
-    return values + linear(layers[f"{name}_output"], nn.relu(gate) * signal)
+        lingering = jnp.cumsum(0.7 ** jnp.arange(1, self.horizon + 1))[:, None]
+        coasting = past[:, -1:] + lingering * (now - old)[:, None]
+        return coasting[:, None] + jnp.einsum("lt,bslc->bstc", basis, coefficients)
 
 
 @register("perceptron_judge")

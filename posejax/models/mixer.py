@@ -62,11 +62,11 @@ class Mixer(Policy):
             skeleton has a mirror image. Train with mirrored windows if so.
     """
 
-    width: Positive = 64
+    width: Positive = 96
     blocks: Count = 3
     body_width: Positive = 256
     body_blocks: Count = 2
-    context: Count = 16
+    context: Count = 24
     accelerations: Positive = 6
     input_coefficients: Positive = 12
     output_coefficients: Positive = 10

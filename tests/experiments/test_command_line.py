@@ -15,6 +15,7 @@ from experiments import base
 from experiments.configs import load_config, packaged_configs
 from experiments.main import main
 from posejax import registry
+from tests.training import processes
 from tests.walkers import walkers
 
 TINY = [
@@ -92,6 +93,25 @@ def test_eval_repeats_the_scores_and_keeps_those_it_replaces(run, tmp_path, caps
     assert (copy / "results.1.json").read_text() == (run / "results.json").read_text()
 
 
+def test_two_hosts_make_one_run_folder_with_the_same_scores(folder, tmp_path):
+    address = processes.free_address()
+    flags = ["--config=simlpe:smoke", f"--config.data.path={folder}", "--config.eval.frames=2"]
+    flags += ["--config.method.cloning.steps=10", "--config.method.cloning.optimiser.epsilon=1e-3"]
+
+    def on_host(host, *more):
+        place = [f"--coordinator={address}", "--hosts=2", f"--host={host}"]
+        return processes.command, [*flags, *place, f"--workdir={tmp_path / str(host)}", *more]
+
+    assert processes.run(on_host(0), on_host(1, "--config.seed=1")) == [1, 1]
+    assert processes.run(on_host(0), on_host(1)) == [0, 0]
+    assert [path.name for path in tmp_path.iterdir()] == ["0"]
+    assert main([*flags, f"--workdir={tmp_path / 'alone'}"]) == 0
+    shared, alone = (results_of(tmp_path / name) for name in ("0", "alone"))
+    assert shared["hardware"]["hosts"] == 2
+    values = [[row["value"] for row in results["metrics"]] for results in (shared, alone)]
+    np.testing.assert_allclose(*values, rtol=1e-4)
+
+
 def test_another_run_is_never_overwritten(run, folder, tmp_path, capsys):
     before, workdir = (run / "config.json").read_text(), f"--workdir={run}"
     data = f"--config.data.path={folder}"
@@ -116,6 +136,7 @@ def test_another_run_is_never_overwritten(run, folder, tmp_path, capsys):
         ("--config.seed=one", "cannot be 'one'"),
         ("--config.method.cloning.batch=0", "at least 1"),
         ("--config.features=angels", "Did you mean angles"),
+        ("--config.precision=bf16", "precision cannot be"),
         ("--config=wgial", "Did you mean wgail"),
         ("--config=wgail:fast", "no preset 'fast'"),
         ("--config.data.path=no/such/place", "no/such/place"),

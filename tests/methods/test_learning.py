@@ -11,6 +11,7 @@ from posejax.methods.wgail import Adversarial, Wgail
 from posejax.models.critic import LstmCritic
 from posejax.models.gcn import DctGcn
 from posejax.models.gru import GruPolicy
+from posejax.models.mixer import Mixer
 from posejax.models.simlpe import Simlpe
 from posejax.training.loop import train
 from posejax.training.optimiser import Optimiser
@@ -32,6 +33,7 @@ METHODS = {
     "residual gru": (Supervised(GruPolicy(10, 10, 16, tied=True), CLONING), "angles", 0.3),
     "dct-gcn": (Supervised(DctGcn(width=16, blocks=1, dropout=0.1), CLONING), "positions", 0.4),
     "simlpe": (Supervised(Simlpe(10, 5, blocks=2), CLONING, actions=2), "positions", 0.4),
+    "mixer": (Supervised(Mixer(10, 10, 16, 1, 16, 1, 4), CLONING), "angles", 0.3),
     "neighbours": (NearestNeighbours(10, 4), "positions", 0.3),
 }
 

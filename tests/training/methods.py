@@ -55,7 +55,9 @@ def stages_of(name):
         return FORECASTERS[name].stages(problem("positions"))
     scenario = SCENARIOS["traffic"]
     data = jax.device_get(scenario.demonstrate(jax.random.key(0), jax.numpy.arange(3)))
-    manifold = ManifoldTraining(steps=STEPS, batch=8, width=4, optimiser=ADAM).stage(problem().tracks[0])
+    manifold = ManifoldTraining(steps=STEPS, batch=8, width=4, optimiser=ADAM).stage(
+        problem().tracks[0]
+    )
     return [manifold, *CVAE_GAIL.stages(scenario.env, lambda _: data)]
 
 

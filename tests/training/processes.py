@@ -16,6 +16,7 @@ import jax
 import numpy as np
 import orbax.checkpoint as ocp
 
+from experiments.main import main
 from posejax.data.dataset import Benchmark, Clip
 from posejax.evaluation.forecasts import forecast_scorer
 from posejax.evaluation.protocols import select
@@ -45,6 +46,13 @@ def free_address():
     with socket.socket() as listener:
         listener.bind(("127.0.0.1", 0))
         return f"127.0.0.1:{listener.getsockname()[1]}"
+
+
+def command(arguments):
+    """The command line, with any coordinator listening on loopback alone."""
+    flags = dict(argument.split("=", 1) for argument in arguments)
+    os.environ["JAX_COORDINATOR_BIND_ADDRESS"] = flags["--coordinator"]
+    sys.exit(main(arguments))
 
 
 def share_compiled(folder):

@@ -1,3 +1,4 @@
+import errno
 import json
 import os
 import signal
@@ -7,6 +8,7 @@ import sys
 import jax
 import jax.numpy as jnp
 import numpy as np
+import orbax.checkpoint as ocp
 import pytest
 
 from posejax import PosejaxError
@@ -91,11 +93,28 @@ def test_a_non_finite_loss_stops_the_run():
         loop.train([diverging], KEY)
 
 
+def test_a_full_disk_stops_the_run_and_it_resumes_later(tmp_path, unbroken, monkeypatch):
+    async def no_space(*arguments, **options):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    def fill_disk(call):
+        if call == 6:
+            monkeypatch.setattr(ocp.PyTreeCheckpointHandler, "async_save", no_space)
+
+    with pytest.raises(PosejaxError, match="No space left.*last one is intact"):
+        toy.run(tmp_path, fill_disk)
+    monkeypatch.undo()
+    later = []
+    assert_same(toy.run(tmp_path, later.append), unbroken)
+    assert len(later) == 4
+
+
 def test_schedules():
     rate = Optimiser(1.0, "cosine", final_rate=0.0, warmup=0.2).rate(100)
     np.testing.assert_allclose(
         [rate(n) for n in (0, 10, 20, 60, 100)], [0, 0.5, 1, 0.5, 0], atol=1e-6
     )
+    assert Optimiser(1.0, "linear", final_rate=0.0).rate(100)(25) == pytest.approx(0.75)
     assert Optimiser(1.0, "exponential", final_rate=0.25).rate(100)(50) == pytest.approx(0.5)
 
 

@@ -46,7 +46,10 @@ class Trainer:
         self.points, self.actions = arrays["data/points"], arrays["data/actions"]
         self.agent, self.value = Agent(arrays), mlp(arrays, "value/params")
         layers = (linear(arrays, f"discriminator/params/Dense_{n}") for n in range(3))
-        self.channel, self.verdict = nn.Sequential(next(layers), nn.ReLU(), next(layers)), next(layers)
+        self.channel, self.verdict = (
+            nn.Sequential(next(layers), nn.ReLU(), next(layers)),
+            next(layers),
+        )
         judge = nn.ModuleList([self.channel, self.verdict])
         self.optimisers, self.beta = [adam(net) for net in (self.agent, self.value, judge)], 0.1
 
@@ -111,14 +114,18 @@ class Trainer:
         which, noise = torch.randint(len(self.points), (ACTORS,)), torch.randn(ACTORS, 2)
         windows = self.windows(which)
         codes = self.agent.encode(*windows, noise)[0].detach()
-        states, means, actions, moved, exited = self.rollout(self.points[which, :5].flatten(1), codes)
+        states, means, actions, moved, exited = self.rollout(
+            self.points[which, :5].flatten(1), codes
+        )
         shown = self.pairs(which, torch.randint(TIME_LIMIT, (ACTORS, HORIZON)))
         expert, generated = self.judged(*shown, codes[:, None]), self.judged(states, actions, codes)
         self.train_discriminator(expert.flatten(0, 1), generated.flatten(0, 1))
 
         with torch.no_grad():
             old, values = log_prob(means, self.agent.log_std, actions), self.values(states, codes)
-            gains = self.rewards(generated) + DISCOUNT * ~exited * self.values(moved, codes) - values
+            gains = (
+                self.rewards(generated) + DISCOUNT * ~exited * self.values(moved, codes) - values
+            )
             decays = DISCOUNT * TRACE * ~exited
             for step in reversed(range(HORIZON - 1)):
                 gains[step] += decays[step] * gains[step + 1]

@@ -27,6 +27,9 @@ class DctGcn(nn.Module):
         layers = [under(arrays, f"params/GraphConvolution_{n}") for n in range(26)]
         self.layers = nn.ModuleList(map(GraphConvolution, layers))
         self.norms = nn.ModuleList(nn.BatchNorm1d(66 * 256) for _ in layers[:-1])
+        for number, norm in enumerate(self.norms):
+            saved = under(arrays, f"params/BatchNorm_{number}")
+            norm.weight, norm.bias = (nn.Parameter(saved[n].flatten()) for n in ("scale", "bias"))
 
     def layer(self, number: int, values: Tensor) -> Tensor:
         values = self.layers[number](values)

@@ -15,7 +15,12 @@ def recurrent(kind: type[nn.GRU] | type[nn.LSTM], arrays: Arrays, name: str) -> 
     layer, second_bias = kind(len(inputs), len(hidden)), torch.zeros_like(bias)
     if kind is nn.LSTM:
         second_bias[len(hidden) : 2 * len(hidden)] = 1  # The forget gate's.
-    weights = {"weight_ih": inputs.T, "weight_hh": hidden.T, "bias_ih": bias, "bias_hh": second_bias}
+    weights = {
+        "weight_ih": inputs.T,
+        "weight_hh": hidden.T,
+        "bias_ih": bias,
+        "bias_hh": second_bias,
+    }
     layer.load_state_dict({f"{part}_l0": value for part, value in weights.items()})
     return layer
 

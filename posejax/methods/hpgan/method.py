@@ -51,7 +51,6 @@ class HpGan(Forecaster):
         final_weight: in that term, the weight of the last frame's distance beside the mean.
         rigid: whether each generated bone is set to its last observed length.
         mirror: the share of windows with left and right swapped.
-        reverse: the share of windows played backwards.
         select: keep the weights with the most `plausible` samples, or with the lowest `ade`.
         select_after: the share of the steps that pass before any weights can be kept.
         validations: how many times to validate.
@@ -78,7 +77,6 @@ class HpGan(Forecaster):
     final_weight: float = 0.0
     rigid: bool = False
     mirror: Fraction = 0.0
-    reverse: Fraction = 0.0
     select: Literal["plausible", "ade"] = "plausible"
     select_after: Fraction = 0.5
     validations: Positive = 10
@@ -136,7 +134,7 @@ class HpGan(Forecaster):
         if problem.representation.features != "positions" or problem.representation.root_channels:
             raise PosejaxError("HP-GAN measures bones, so it needs --config.features=positions.")
         bones = bone_map(problem.representation)
-        sample = problem.sampler(*self.window, self.mirror, self.reverse)
+        sample = problem.sampler(*self.window, self.mirror)
         half_rate = self.critic_optimiser.learning_rate / 2
         judging = dataclasses.replace(self.critic_optimiser, learning_rate=half_rate)
 
@@ -225,8 +223,7 @@ class HpGan(Forecaster):
         if not self.best_of:
             return z
         past, truth = jnp.split(real, [self.history], axis=1)
-        glimpses: Any = self.generator.apply({"params": params}, past, z, truth, method="glimpse")
-        best = self._misses(*glimpses).argmin(axis=1)
+        best = self._misses(self._generate(params, past, z, truth.shape[1]), truth).argmin(axis=1)
         return jnp.stack([z[:, 0], z[jnp.arange(len(z)), best]], axis=1)
 
     def _misses(self, futures: Array, truth: Array) -> Array:

@@ -1,0 +1,34 @@
+import jax
+import numpy as np
+import pytest
+
+from posejax.data.anatomy import Layout
+from posejax.models.mixer import Mixer, cue_filters, path_basis
+from tests.walkers import problem
+
+RANDOM = np.random.default_rng(0)
+
+
+def test_cues_of_a_parabola():
+    cues = cue_filters(10, 2, 3) @ np.arange(10.0) ** 2
+    assert cues[:6].tolist() == [81, 17, 2, 2, 25 - 81, 1 - 81]
+
+
+def test_the_first_path_is_constant_velocity():
+    assert path_basis(4, 3)[0].tolist() == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("features", ["angles", "positions"])
+def test_it_starts_at_zero_velocity_and_a_mirrored_past_gives_the_mirrored_future(features):
+    task, policy = problem(features), Mixer(10, 4, 4, 1, 4, 0, 2)
+    layout, past = Layout.of(task.representation, task.tracks), task.tracks[0][None, :10]
+    variables = jax.jit(lambda: policy.init(jax.random.key(0), past, layout, method="initialise"))()
+    apply = jax.jit(policy.apply)
+    np.testing.assert_array_equal(apply(variables, past), past[:, [-1] * 4])
+    draw = lambda leaf: RANDOM.normal(0, 0.3, leaf.shape).astype("f4")  # noqa: E731
+    variables["params"] = jax.tree.map(draw, variables["params"])
+    future = apply(variables, past)
+    assert np.abs(future - past[:, -1:]).max() > 0.01
+    np.testing.assert_allclose(
+        apply(variables, layout.mirror(past)), layout.mirror(future), atol=1e-4
+    )
