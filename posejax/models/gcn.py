@@ -54,9 +54,9 @@ class DctGcn(Policy):
         coefficients: how many to keep; 0 for the paper's choice.
         dropout: the rate after each layer but the last.
         output_gain: scales the last layer's initial weights.
-        whiten: whether coefficient k is multiplied by 1 + k on the way in, and divided by its square
-            root on the way out. The first and last layers could learn these factors, slowly: the
-            high frequencies, which hold the velocity, are far smaller than the mean pose.
+        whiten: whether coefficient k is multiplied by 1 + k on the way in, and divided by its
+            square root on the way out. The first and last layers could learn these factors, slowly:
+            the high frequencies, which hold the velocity, are far smaller than the mean pose.
         dct: whether to work on coefficients. Otherwise it works on frames (Table 6).
         padding: whether the last pose is repeated to the window's length (Table 6).
         residual: whether the input is added to the output (Table 6).

@@ -28,6 +28,8 @@ STEPS = 6
 # With its usual epsilon, Adam makes full-size steps of gradients that are only rounding noise.
 ADAM = Optimiser(3e-3, epsilon=1e-2)
 CLONING = Cloning(STEPS, 8, ADAM, mirror=0.5, reverse=0.3)
+# Any narrower, and some inputs switch off every ReLU, so rounding decides the next layer's slopes.
+JUDGE = Judge(24)
 FORECASTERS = {
     "wgail": Wgail(
         GruPolicy(4, 2, 4), CLONING, 2, Adversarial(STEPS, 8, LstmCritic(4, (4,)), ADAM, ADAM)
@@ -35,7 +37,7 @@ FORECASTERS = {
     "dct_gcn": Supervised(DctGcn(width=8, blocks=0), CLONING),
     "mixer": Supervised(Mixer(10, 5, width=4, blocks=1, body_width=4, body_blocks=0), CLONING),
     "hpgan": HpGan(
-        4, Generator(4, 1, 2, horizon=3), Judge(4), Quality(Judge(4)), STEPS, 8, ADAM, ADAM, 2
+        4, Generator(4, 1, 2, horizon=3), JUDGE, Quality(JUDGE), STEPS, 8, ADAM, ADAM, 2
     ),
 }
 CVAE_GAIL = CvaeGail(

@@ -101,7 +101,7 @@ def test_a_full_disk_stops_the_run_and_it_resumes_later(tmp_path, unbroken, monk
         if call == 6:
             monkeypatch.setattr(ocp.PyTreeCheckpointHandler, "async_save", no_space)
 
-    with pytest.raises(PosejaxError, match="No space left.*last one is intact"):
+    with pytest.raises(PosejaxError, match=r"No space left.*last one is intact"):
         toy.run(tmp_path, fill_disk)
     monkeypatch.undo()
     later = []
