@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import time
-import typing
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -17,9 +16,8 @@ from experiments.data import load_dataset
 from experiments.tasks import Plan, get_task
 from posejax import saving
 from posejax.data.dataset import Dataset
-from posejax.errors import PosejaxError, suggest
+from posejax.errors import PosejaxError
 from posejax.training import hosts, loop
-from posejax.training.program import Precision
 
 logger = logging.getLogger(__name__)
 
@@ -33,9 +31,6 @@ def train(config: ConfigDict, workdir: Path | None, for_table: bool = False) -> 
     task, dataset = get_task(config.task), _dataset(config)
     source = [dataset.name] if dataset else []
     workdir = workdir or Path("runs", "-".join([config.name, *source, config.preset]))
-    if config.precision not in (choices := typing.get_args(Precision)):
-        hint = suggest(config.precision, choices)
-        raise PosejaxError(f"--config.precision cannot be {config.precision!r}. {hint}")
     hosts.require_same(run_folder.identity(config, dataset), "their settings or data")
     finished = hosts.from_leader(lambda: run_folder.is_finished(workdir))
     # Planning checks the settings, so a mistake leaves no folder behind.
@@ -64,7 +59,7 @@ def train(config: ConfigDict, workdir: Path | None, for_table: bool = False) -> 
 
 def _fit(plan: Plan, config: ConfigDict, workdir: Path) -> None:
     logger.info("Training %s:%s in %s.", config.name, config.preset, workdir)
-    outcome = loop.train(plan.stages, jax.random.key(config.seed), workdir, config.precision)
+    outcome = loop.train(plan.stages, jax.random.key(config.seed), workdir)
 
     def save() -> None:
         history = {"stages": outcome.stages, "curves": outcome.curves}

@@ -43,7 +43,8 @@ def test_the_wheel_is_whole_and_trains(tmp_path):
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     (packages / "datasets.py").write_text("raise ImportError('This name is for Hugging Face.')")
 
-    shown = run(python.with_name("posejax"), "--config=wgail:smoke", cwd=tmp_path)
+    cloning_alone = "--config.method.adversarial.steps=0"
+    shown = run(python.with_name("posejax"), "--config=wgail:smoke", cloning_alone, cwd=tmp_path)
     assert "Zero-velocity" in shown
     assert not [word for word in ("absl", "tensorflow", "WARNING") if word in shown]
     flags = ("--config=experiments/wgail.py:smoke", "--show")

@@ -1,6 +1,6 @@
 """Times posejax beside PyTorch on the same computation. Run it on an otherwise idle machine.
 
-python -m experiments.benchmarks [CASE ...] [--bfloat16]
+python -m experiments.benchmarks [CASE ...]
 """
 
 import argparse
@@ -35,13 +35,13 @@ def apart(function: Callable[..., Any], *arguments: Any) -> Any:
         return pool.submit(function, *arguments).result()
 
 
-def compare(name: str, seconds: float, rate: float, bfloat16: bool) -> list[str]:
+def compare(name: str, seconds: float, rate: float) -> list[str]:
     print(f"Timing {name}.", file=sys.stderr)
     with tempfile.TemporaryDirectory() as folder:
         export = Path(folder, "case.npz")
-        ours, flops = apart(measure.with_posejax, name, "float32", seconds, export)
+        ours, flops = apart(measure.with_posejax, name, seconds, export)
         theirs = apart(measure.with_torch, f"{CASES[name]}:{name}", seconds, export)
-    row = [
+    return [
         name,
         *(f"{1000 * side.median:.4g}" for side in (ours, theirs)),
         f"{theirs.median / ours.median:.2f}",
@@ -49,17 +49,12 @@ def compare(name: str, seconds: float, rate: float, bfloat16: bool) -> list[str]
         *(f"{side.memory / 1e9:.2f}" for side in (ours, theirs)),
         f"{flops / ours.median / rate:.0%}",
     ]
-    if bfloat16 and name != "forecast":
-        halved, _ = apart(measure.with_posejax, name, "bfloat16", seconds, None)
-        return [*row, f"{1000 * halved.median:.4g}"]
-    return row + ["–"] * bfloat16
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m experiments.benchmarks", description=__doc__)
     parser.add_argument("cases", nargs="*", help=f"of {', '.join(CASES)}; default all")
     parser.add_argument("--seconds", type=float, default=5.0, help="to time each side for")
-    parser.add_argument("--bfloat16", action="store_true", help="also time bfloat16 products")
     options = parser.parse_args()
     for name in set(options.cases) - set(CASES):
         parser.error(f"There is no case {name!r}. {suggest(name, CASES)}")
@@ -69,13 +64,11 @@ def main() -> None:
         sys.exit("error: The benchmarks need PyTorch. Install it with: pip install torch")
     rate = apart(measure.product_rate, options.seconds / 2)
     try:
-        rows = [compare(n, options.seconds, rate, options.bfloat16) for n in options.cases or CASES]
+        rows = [compare(n, options.seconds, rate) for n in options.cases or CASES]
     except PosejaxError as error:
         sys.exit(f"error: {error}")
     note = f"The share is of {rate / 1e9:.0f} GFLOP/s, this machine's rate on a large product."
-    print(
-        Table("Median times", HEADER + ["bfloat16 ms"] * options.bfloat16, rows, [note]).to_text()
-    )
+    print(Table("Median times", HEADER, rows, [note]).to_text())
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """The posejax side of each case: the stage that a `paper` preset trains, on random motion."""
 
-import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -19,10 +18,8 @@ from posejax.methods import wgail as wgail_losses
 from posejax.methods.cvae_gail import losses
 from posejax.methods.cvae_gail.adversarial import Adversarial
 from posejax.methods.forecaster import Problem
-from posejax.training.program import Precision, Program
+from posejax.training.program import Program
 from posejax.training.stage import Stage
-
-H36M_FRAMES = 180_000  # Of its training subjects, at 25 Hz.
 
 
 class Case(NamedTuple):
@@ -39,7 +36,7 @@ class Case(NamedTuple):
     export: Callable[[], dict[str, Any]]
 
 
-def random_problem(features: Features, frames: int = 2000) -> Problem:
+def random_problem(features: Features) -> Problem:
     """As wide as Human3.6M: 54 angles with the root's, or 66 coordinates with a mirror image."""
     pairs = 8 if features == "angles" else 11
     names = ["Hips", *(f"{side}{n}" for n in range(pairs) for side in ("Left", "Right"))]
@@ -54,17 +51,17 @@ def random_problem(features: Features, frames: int = 2000) -> Problem:
         motion = Motion.from_positions(skeleton, 25.0, rest.positions() + walk)
     representation = Representation.fit([motion], features, root_channels=features == "angles")
     track = representation.encode(motion)
-    return Problem([track] * (frames // len(track)), representation, 50)
+    return Problem([track], representation, 50)
 
 
 def method_of(spec: str) -> Any:
     return registry.build(load_config(spec, {}).method.to_dict())
 
 
-def stage_case(stage: Stage, precision: Precision, export: Callable[[Any], Any]) -> Case:
+def stage_case(stage: Stage, export: Callable[[Any], Any]) -> Case:
     """One step a dispatch of the training loop's own program. `export` gets the first state."""
     key = jax.random.key(0)
-    program = Program(stage, key, precision)
+    program = Program(stage, key)
     state, data = program.start({})
 
     def run() -> None:
@@ -78,8 +75,8 @@ def stage_case(stage: Stage, precision: Precision, export: Callable[[Any], Any])
     )
 
 
-def cloning_case(spec: str, features: Features, precision: Precision, frames: int = 2000) -> Case:
-    method, problem = method_of(spec), random_problem(features, frames)
+def cloning_case(spec: str, features: Features) -> Case:
+    method, problem = method_of(spec), random_problem(features)
     policy = method.policy
     if hasattr(policy, "dropout"):  # The two libraries would draw different masks.
         policy = policy.clone(dropout=0.0)
@@ -91,7 +88,7 @@ def cloning_case(spec: str, features: Features, precision: Precision, frames: in
         loss, _ = objective(params, state.others, windows, jax.random.key(0))
         return {"policy": {"params": params, **state.others}, "windows": windows, "expected": loss}
 
-    return stage_case(method.stages(problem)[0], precision, export)
+    return stage_case(method.stages(problem)[0], export)
 
 
 def batch_of(method: Any, problem: Problem, batch: int) -> Array:
@@ -105,19 +102,19 @@ def unsettle(weights: Array) -> Array:
     return weights + 0.02 * tiny * noise
 
 
-def bc(precision: Precision) -> Case:
-    return cloning_case("wgail:paper", "angles", precision)
+def bc() -> Case:
+    return cloning_case("wgail:paper", "angles")
 
 
-def dct_gcn(precision: Precision) -> Case:
-    return cloning_case("dct_gcn:paper", "positions", precision)
+def dct_gcn() -> Case:
+    return cloning_case("dct_gcn:paper", "positions")
 
 
-def simlpe(precision: Precision) -> Case:
-    return cloning_case("simlpe:paper", "positions", precision)
+def simlpe() -> Case:
+    return cloning_case("simlpe:paper", "positions")
 
 
-def wgail(precision: Precision) -> Case:
+def wgail() -> Case:
     method, problem = method_of("wgail:paper"), random_problem("angles")
     settings, (history, horizon) = method.adversarial, method.window
 
@@ -134,10 +131,10 @@ def wgail(precision: Precision) -> Case:
         inputs = {"policy": policy, "critic": critic, "windows": windows, "alpha": alpha}
         return inputs | {"expected": jnp.stack(expected)}
 
-    return stage_case(method.stages(problem)[1], precision, export)
+    return stage_case(method.stages(problem)[1], export)
 
 
-def cvae_gail(precision: Precision) -> Case:
+def cvae_gail() -> Case:
     method, scenario = method_of("cvae_gail:paper"), SCENARIOS["circle"]
     data = scenario.demonstrate(jax.random.key(0), np.arange(3 * 1024) % 3)
     agent, cloning = method.agent(scenario.env), method.cloning
@@ -171,17 +168,17 @@ def cvae_gail(precision: Precision) -> Case:
             "expected": jnp.stack(expected),
         }
 
-    return stage_case(algorithm.stage(lambda _: data), precision, export)
+    return stage_case(algorithm.stage(lambda _: data), export)
 
 
-def forecast(precision: Precision) -> Case:
+def forecast() -> Case:
     """One second from `mixer`. PyTorch runs siMLPe, which is checked against our siMLPe."""
     problem, key = random_problem("positions"), jax.random.key(0)
     past = problem.tracks[0][None, :50]
 
     def ready(spec: str) -> tuple[Any, Callable[..., Array]]:
         method = method_of(spec)
-        stage = dataclasses.replace(method.stages(problem)[0], validate=None)
+        stage = method.stages(problem)[0]
         weights = stage.weights(jax.jit(stage.init)(key, {}))
         return weights, jax.jit(lambda weights, past: method.forecast(weights, past, 25, key)[:, 0])
 

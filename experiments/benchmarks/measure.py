@@ -63,19 +63,15 @@ def product_rate(seconds: float) -> float:
     return 2 * 2048**3 / time_calls(lambda: square(matrix).block_until_ready(), seconds).median
 
 
-def with_posejax(
-    name: str, precision: str, seconds: float, export: Path | None
-) -> tuple[Timing, float]:
+def with_posejax(name: str, seconds: float, export: Path) -> tuple[Timing, float]:
     """The timing, and the operations in one call. It saves what `with_torch` reads."""
     import jax
     from jax.interpreters.partial_eval import dce_jaxpr
 
     from experiments.benchmarks import cases
 
-    case = getattr(cases, name)(precision)
+    case = getattr(cases, name)()
     timing = time_calls(case.run, seconds)
-    if export is None:
-        return timing, 0.0
     leaves = jax.tree.leaves_with_path(case.export())
     np.savez(export, **{jax.tree_util.keystr(p, simple=True, separator="/"): v for p, v in leaves})
     jaxpr = case.trace().jaxpr

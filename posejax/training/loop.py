@@ -17,7 +17,7 @@ from posejax.training import hosts
 from posejax.training.checkpoints import Checkpoints, Snapshot
 from posejax.training.interruption import StopRequest, raise_if_signalled
 from posejax.training.monitor import Curves, Monitor
-from posejax.training.program import Precision, Program
+from posejax.training.program import Program
 from posejax.training.stage import Stage, State, Weights
 
 logger = logging.getLogger(__name__)
@@ -40,12 +40,7 @@ class Outcome:
     stages: list[dict[str, Any]]
 
 
-def train(
-    stages: Sequence[Stage],
-    key: Array,
-    workdir: Path | None = None,
-    precision: Precision = "default",
-) -> Outcome:
+def train(stages: Sequence[Stage], key: Array, workdir: Path | None = None) -> Outcome:
     """Runs the stages in turn.
 
     With a `workdir` it writes checkpoints and TensorBoard events there, and resumes from them to
@@ -54,10 +49,7 @@ def train(
     with Checkpoints(workdir) as checkpoints, StopRequest(enabled=workdir is not None) as stop:
         run = checkpoints.restore()
         with Monitor(run.curves, workdir, silent=not hosts.is_leader()) as monitor:
-            programs = [
-                Program(stage, jax.random.fold_in(key, number), precision)
-                for number, stage in enumerate(stages)
-            ]
+            programs = [Program(s, jax.random.fold_in(key, n)) for n, s in enumerate(stages)]
             while run.stage < len(stages):
                 _run_stage(programs[run.stage :], run, checkpoints, monitor, stop)
     return Outcome(run.inherited, run.curves, run.records)

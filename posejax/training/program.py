@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from typing import Any, Literal
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,10 +14,6 @@ from posejax.training.stage import Metrics, Stage, State, Weights
 
 logger = logging.getLogger(__name__)
 
-# Of the networks' matrix products in training. `default` is the device's own: float32 on a CPU.
-Precision = Literal["default", "float32", "bfloat16"]
-_PRODUCTS = {"default": None, "float32": "highest", "bfloat16": "BF16_BF16_F32"}
-
 
 class Program:
     """Runs any number of a stage's steps in one dispatch, with the state donated.
@@ -25,8 +21,8 @@ class Program:
     One compiled program serves every count, so how steps are grouped never changes the result.
     """
 
-    def __init__(self, stage: Stage, key: Array, precision: Precision = "default") -> None:
-        self.stage, self._products = stage, _PRODUCTS[precision]
+    def __init__(self, stage: Stage, key: Array) -> None:
+        self.stage = stage
         self._init_key, self._step_key = jax.random.split(key)
         self._mesh = device_mesh()
         self._init, self._step = jax.jit(stage.init), jax.jit(stage.step)
@@ -85,7 +81,5 @@ class Program:
             state, metrics = self._step(carry[0], data, jax.random.fold_in(key, number))
             return state, {name: total + metrics[name] for name, total in carry[1].items()}
 
-        with jax.default_matmul_precision(self._products):
-            names = jax.eval_shape(self._step, state, data, key)[1]
-            totals = {name: jnp.zeros(()) for name in names}
-            return jax.lax.fori_loop(first, first + count, body, (state, totals))
+        totals = {name: jnp.zeros(()) for name in jax.eval_shape(self._step, state, data, key)[1]}
+        return jax.lax.fori_loop(first, first + count, body, (state, totals))

@@ -136,7 +136,6 @@ def test_another_run_is_never_overwritten(run, folder, tmp_path, capsys):
         ("--config.seed=one", "cannot be 'one'"),
         ("--config.method.cloning.batch=0", "at least 1"),
         ("--config.features=angels", "Did you mean angles"),
-        ("--config.precision=bf16", "precision cannot be"),
         ("--config=wgial", "Did you mean wgail"),
         ("--config=wgail:fast", "no preset 'fast'"),
         ("--config.data.path=no/such/place", "no/such/place"),

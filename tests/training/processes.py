@@ -85,7 +85,7 @@ def on_four_devices(folder):
 
 
 def on_two_hosts(folder, address, host):
-    """Each host has a disk of its own. The first method is stopped once, through host 1 alone."""
+    """Each host has a disk of its own. DCT-GCN is stopped once, through host 1 alone."""
     jax.distributed.initialize(address, 2, host, coordinator_bind_address=address)
     assert (jax.device_count(), jax.local_device_count()) == (2, 1)
     disk, start = folder / f"disk{host}", loop.Program.start
@@ -97,7 +97,7 @@ def on_two_hosts(folder, address, host):
 
     loop.Program.start = start_and_signal
     try:
-        methods.train(methods.NAMES[0], disk / methods.NAMES[0])
+        methods.train("dct_gcn", disk / "dct_gcn")
     except Interrupted:
         loop.Program.start = start
         for name in methods.NAMES:

@@ -8,7 +8,6 @@ import jax
 import numpy as np
 import pytest
 
-from posejax.training.program import Program
 from tests.training import methods, processes
 
 every_method = pytest.mark.parametrize("name", methods.NAMES)
@@ -90,11 +89,3 @@ def test_each_step_lowers_for_accelerators(name):
         assert exported.platforms == ("tpu", "cuda")
         assert "custom_call @xla_python" not in exported.mlir_module()
         inherited = stage.weights(state)
-
-
-def test_bfloat16_products_change_the_loss_a_little():
-    def losses(precision):
-        program = Program(methods.stages_of("mixer")[0], jax.random.key(0), precision)
-        return float(program.advance(*program.start({}), 0, methods.STEPS)[1]["loss"])
-
-    assert 0 < abs(losses("bfloat16") / losses("float32") - 1) < 0.01
