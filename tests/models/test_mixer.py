@@ -22,10 +22,8 @@ def test_the_first_path_is_constant_velocity():
 def test_it_starts_at_zero_velocity_and_a_mirrored_past_gives_the_mirrored_future(features):
     task, policy = problem(features), Mixer(10, 4, 4, 1, 4, 0, 2)
     layout, past = Layout.of(task.representation, task.tracks), task.tracks[0][None, :10]
-    variables = jax.jit(lambda x: policy.init(jax.random.key(0), x, layout, method="initialise"))(
-        past
-    )
-    apply = jax.jit(policy.apply)
+    initialise = jax.jit(lambda x: policy.init(jax.random.key(0), x, layout, method="initialise"))
+    variables, apply = initialise(past), jax.jit(policy.apply)
     np.testing.assert_array_equal(apply(variables, past), past[:, [-1] * 4])
     draw = lambda leaf: RANDOM.normal(0, 0.3, leaf.shape).astype("f4")  # noqa: E731
     variables["params"] = jax.tree.map(draw, variables["params"])
