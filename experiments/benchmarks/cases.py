@@ -41,7 +41,7 @@ def random_problem(features: Features) -> Problem:
     pairs = 8 if features == "angles" else 11
     names = ["Hips", *(f"{side}{n}" for n in range(pairs) for side in ("Left", "Right"))]
     offsets = [[0, 0, 0], *([side, 1, 0] for _ in range(pairs) for side in (1, -1))]
-    skeleton = Skeleton(names, [-1, 0, 0, *range(1, 2 * pairs - 1)], offsets)
+    skeleton = Skeleton(tuple(names), (-1, 0, 0, *range(1, 2 * pairs - 1)), np.array(offsets))
     random = np.random.default_rng(0)
     walk = 0.02 * random.normal(size=(200, len(names), 3)).cumsum(axis=0)
     if features == "angles":
@@ -153,7 +153,7 @@ def cvae_gail() -> Case:
         expected = [
             cloning.loss(params, agent, data, key)[0],
             losses.ppo_loss(log_probs, old, advantages, method.ppo.clip),
-            algorithm.reward(state, *pairs, codes).mean(),
+            algorithm.reward(state, pairs[0], pairs[1], codes).mean(),
         ]
         return {
             "agent": params,
