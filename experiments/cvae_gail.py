@@ -3,7 +3,7 @@
     posejax --config=cvae_gail --config.env=traffic
     posejax --config=cvae_gail --config.data.path=walks_and_runs/
 
-Times and scores are in docs/cvae_gail.md.
+Times and scores are in docs/results.md.
 """
 
 from ml_collections import ConfigDict

@@ -3,7 +3,7 @@
     posejax --config=hpgan:cpu --config.data.path=h3.6m.zip
 
 `paper` keeps the paper's objective. `cpu_adversarial` and `cpu_best_of` compare it with ours, on
-the same small networks for the same steps. Times and scores are in docs/hpgan.md.
+the same small networks for the same steps. Times and scores are in docs/results.md.
 """
 
 from ml_collections import ConfigDict

@@ -2,7 +2,7 @@
 
     posejax --config=mixer --config.data.path=h3.6m.zip
 
-Add --config.features=angles for angles. Times and scores are in docs/mixer.md.
+Add --config.features=angles for angles. Times and scores are in docs/results.md.
 """
 
 from ml_collections import ConfigDict
