@@ -58,7 +58,7 @@ PRESETS: base.Presets = {
         "eval.samples": 10,
     },
     "quick": {},
-    "cpu": {"method.steps": 8000},
+    "cpu": {"method.steps": 8000, "method.optimiser.learning_rate": 8e-4},
     "cpu_best_of": _COMPARED,
     "cpu_adversarial": {
         **_COMPARED,
