@@ -14,7 +14,7 @@ Presets = Mapping[str, Mapping[str, Any]]
 
 
 def common(task: str) -> ConfigDict:
-    """The seed and the data. docs/data.md explains the data's fields."""
+    """The seed, the precision and the data. docs/data.md explains the data's fields."""
     data = {
         "path": "",
         "name": "",
@@ -25,7 +25,7 @@ def common(task: str) -> ConfigDict:
         "body_model": "",
         "groups": (),
     }
-    return ConfigDict({"task": task, "seed": 0, "data": data})
+    return ConfigDict({"task": task, "seed": 0, "precision": "float32", "data": data})
 
 
 def forecasting(

@@ -15,7 +15,7 @@ def train(options: argparse.Namespace) -> None:
     seed = {} if options.seed is None else {"seed": str(options.seed)}
     config = load_config(options.config, seed | options.overrides)
     if not options.show:
-        runs.train(config, options.workdir)
+        runs.train(config, options.workdir, given=options.overrides)
         return
     for field, value in flatten(config.to_dict()).items():
         if not field.endswith("kind") and field not in ("name", "preset", "task"):
@@ -28,7 +28,7 @@ def evaluate(options: argparse.Namespace) -> None:
 
 def table(options: argparse.Namespace) -> None:
     def run(spec: str, overrides: Mapping[str, str], workdir: Path) -> dict[str, Any]:
-        return runs.train(load_config(spec, overrides), workdir, for_table=True)
+        return runs.train(load_config(spec, overrides), workdir, for_table=True, given=overrides)
 
     build_table(
         options.table,

@@ -14,20 +14,29 @@ from posejax.models.mixer import Mixer
 from posejax.training.optimiser import Optimiser
 
 QUICK = Wgail(
-    Mixer(),
+    Mixer(expansion=1, chain=True, filters=24, tailored=True),
     Cloning(
-        steps=4000,
+        steps=5000,
         batch=64,
         optimiser=Optimiser(5e-3, "linear", warmup=0.03, weight_decay=0.1, b2=0.99),
         early_bias=1.0,
         mirror=0.5,
         reverse=0.2,
+        tempo=0.3,
+        bend=0.06,
         validations=2,
     ),
     adversarial=Adversarial(steps=0),
 )
 
-_LONG = {"method.cloning.steps": 20_000, "method.cloning.validations": 5}
+_LONG = {
+    "method.cloning.steps": 20_000,
+    "method.cloning.batch": 128,
+    "method.cloning.early_bias": 0.85,
+    "method.cloning.tempo": 0.4,
+    "method.cloning.bend": 0.1,
+    "method.cloning.validations": 5,
+}
 
 PRESETS: base.Presets = {
     "smoke": {

@@ -3,7 +3,8 @@
 import contextlib
 import logging
 import time
-from collections.abc import Mapping
+import typing
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,26 +17,38 @@ from experiments.data import load_dataset
 from experiments.tasks import Plan, get_task
 from posejax import saving
 from posejax.data.dataset import Dataset
-from posejax.errors import PosejaxError
+from posejax.errors import PosejaxError, suggest
 from posejax.training import hosts, loop
+from posejax.training.precision import Precision
 
 logger = logging.getLogger(__name__)
 
 
-def train(config: ConfigDict, workdir: Path | None, for_table: bool = False) -> dict[str, Any]:
+def train(
+    config: ConfigDict, workdir: Path | None, for_table: bool = False, given: Iterable[str] = ()
+) -> dict[str, Any]:
     """Trains or resumes, scores, and returns the results (empty on any host but the first).
 
-    A run `for_table` prints no scores, and reuses those that it already has.
+    A run `for_table` prints no scores, and reuses those that it already has. `given` names the
+    fields that flags set.
     """
-    started = time.monotonic()
+    started, precisions = time.monotonic(), typing.get_args(Precision)
+    if (precision := config.get("precision", "float32")) not in precisions:
+        raise PosejaxError(
+            f"--config.precision cannot be {precision!r}. {suggest(precision, precisions)}"
+        )
     task, dataset = get_task(config.task), _dataset(config)
     source = [dataset.name] if dataset else []
     workdir = workdir or Path("runs", "-".join([config.name, *source, config.preset]))
+    run_folder.keep_recipe(
+        config, hosts.from_leader(lambda: run_folder.stored_settings(workdir)), given
+    )
     hosts.require_same(run_folder.identity(config, dataset), "their settings or data")
     finished = hosts.from_leader(lambda: run_folder.is_finished(workdir))
     # Planning checks the settings, so a mistake leaves no folder behind.
     plan = None if finished else task.plan(config, dataset)
 
+    results: dict[str, Any] = {}
     with contextlib.ExitStack() as held:
 
         def claim() -> None:
@@ -44,22 +57,24 @@ def train(config: ConfigDict, workdir: Path | None, for_table: bool = False) -> 
 
         def score() -> None:
             earlier = _earlier_results(workdir)
-            if not (for_table and earlier and _same_scoring(earlier, config, dataset)):
-                _score(config, dataset, workdir, started, quiet=for_table)
+            if for_table and earlier and _same_scoring(earlier, config, dataset):
+                results.update(earlier)
+            else:
+                results.update(_score(config, dataset, workdir, started, quiet=for_table))
 
         hosts.from_leader(claim)
         if plan is None:
             logger.info("%s has finished training.", workdir)
         else:
-            _fit(plan, config, workdir)
+            _fit(plan, config, workdir, precision)
         # The other hosts wait here, as leaving would end the leader's run too.
         hosts.from_leader(score)
-        return run_folder.read(workdir / "results.json") if hosts.is_leader() else {}
+    return results
 
 
-def _fit(plan: Plan, config: ConfigDict, workdir: Path) -> None:
+def _fit(plan: Plan, config: ConfigDict, workdir: Path, precision: Precision) -> None:
     logger.info("Training %s:%s in %s.", config.name, config.preset, workdir)
-    outcome = loop.train(plan.stages, jax.random.key(config.seed), workdir)
+    outcome = loop.train(plan.stages, jax.random.key(config.seed), workdir, precision)
 
     def save() -> None:
         history = {"stages": outcome.stages, "curves": outcome.curves}

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from posejax.saving import load
     from posejax.synthesizer import Synthesizer
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Motion",
     "PosejaxError",

@@ -26,10 +26,12 @@ class Timing(NamedTuple):
 def time_calls(run: Callable[[], object], seconds: float) -> Timing:
     """Calls `run` once, and then for `seconds` but at least three times."""
     times: list[float] = []
-    while len(times) < 4 or sum(times[1:]) < seconds:
+    deadline = math.inf
+    while len(times) < 4 or time.perf_counter() < deadline:
         started = time.perf_counter()
         run()
         times.append(time.perf_counter() - started)
+        deadline = min(deadline, time.perf_counter() + seconds)
     median = statistics.median(times[1:])
     return Timing(median, times[0] - median, peak_memory())
 
@@ -78,8 +80,8 @@ def with_posejax(name: str, seconds: float, export: Path) -> tuple[Timing, float
     return timing, product_flops(dce_jaxpr(jaxpr, [True] * len(jaxpr.outvars))[0])
 
 
-def with_torch(entry: str, seconds: float, export: Path) -> Timing | None:
-    """Checks the loss against posejax's, and then times it unless `seconds` is 0."""
+def with_torch(entry: str, seconds: float, export: Path) -> Timing:
+    """Checks the loss against posejax's, and then times it."""
     import torch
 
     # Fading gradients become subnormal, which is slow. XLA flushes them too.
@@ -92,4 +94,4 @@ def with_torch(entry: str, seconds: float, export: Path) -> Timing | None:
     found, expected = reference.check().detach(), arrays["expected"]
     if not torch.allclose(found, expected, rtol=1e-3, atol=1e-4 * float(expected.abs().max())):
         raise PosejaxError(f"{entry} gives {found} in PyTorch, and {expected} in posejax.")
-    return time_calls(reference.run, seconds) if seconds else None
+    return time_calls(reference.run, seconds)

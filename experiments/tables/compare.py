@@ -5,19 +5,18 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from experiments import run_folder
 from experiments.tables.definitions import BENCHMARKS
 from experiments.tables.results import Scores, data_notes, make_folder, publish
 from posejax.errors import PosejaxError
-from posejax.saving import read_json
+from posejax.evaluation.protocols import PAPER_FRAMES
 from posejax.viz.plots import bar_panels, line_panels
 from posejax.viz.tables import Cell, Table
 
 # Each run under its label.
 Runs = Mapping[str, Scores]
 
-_FORMAT_VERSION = 1
 _FIELDS = ("metrics", "baseline", "units", "protocols", "data")
-_PAPER_FRAMES = (2, 4, 8, 10, 14, 25)
 
 
 def compare(folders: Sequence[Path], workdir: Path, *, protocol: str = "") -> None:
@@ -61,7 +60,7 @@ def _read(folders: Sequence[Path], protocol: str) -> Runs:
         path = folder / "results.json"
         if not path.is_file():
             raise PosejaxError(f"{folder} has no results.json. Give the folder of a finished run.")
-        document = read_json(path, _FORMAT_VERSION)
+        document = run_folder.read(path)
         if absent := [field for field in _FIELDS if field not in document]:
             raise PosejaxError(f"{path} has no {absent[0]!r}. Write it again with --mode=eval.")
         runs[label] = Scores(folder, document, protocol or document["protocols"][0])
@@ -155,7 +154,7 @@ def _horizon_table(title: str, curves: Mapping[str, Mapping[int, float]], run: S
     if benchmark and benchmark.fps != round(run.data["fps"]):
         benchmark = None
     fifths = [math.ceil(last * part / 5) for part in range(1, 5)]
-    wanted = _PAPER_FRAMES if benchmark and benchmark.actions else fifths
+    wanted = PAPER_FRAMES if benchmark and benchmark.actions else fifths
     frames = sorted({frame for frame in wanted if frame < last} | {last})
     header = [
         benchmark.heading(frame) if benchmark else f"{1000 * frame / run.data['fps']:.0f} ms"

@@ -7,6 +7,7 @@ import numpy as np
 
 from experiments.tasks import Evaluation
 from posejax.data.dataset import Clip, Dataset
+from posejax.evaluation.protocols import PAPER_FRAMES
 from posejax.predictor import Predictor, labels
 from posejax.viz.plots import line_panels, pose_strips
 from posejax.viz.report import Figure, Player, Section
@@ -15,7 +16,6 @@ from posejax.viz.tables import Table
 
 Results = dict[str, Any]
 
-_PAPER_FRAMES = (2, 4, 8, 10, 14, 25)
 _ROUND_TIMES = (100, 200, 400, 600, 800, 1000)
 _KINDS_OF_ROW = ("metrics", "baseline", "intervals")
 _SCENES = 6
@@ -28,16 +28,18 @@ def describe(
 ) -> Evaluation:
     source = f"{dataset.name} {results['metrics'][0]['split']} split"
     protocols, sections = results["protocols"], []
-    if model.method.stochastic:
-        tables = {name: [_sample_table(results, name, source)] for name in protocols}
-    else:
-        frames = _columns(dataset, results["frames"])
-        tables = {
-            name: [_horizon_table(results, m, name, frames, source) for m in results["units"]]
-            for name in protocols
-        }
+    frames = _columns(dataset, results["frames"])
+    by_frame = [] if model.method.stochastic else [name for name in protocols if name != "long"]
+    tables = {
+        name: [_horizon_table(results, m, name, frames, source) for m in _metrics(results, name)]
+        if name in by_frame
+        else [_totals_table(results, name, source)]
+        for name in protocols
+    }
+    if by_frame:
+        curves = _curves(results, max(by_frame, key=results["windows"].get))
         caption = f"The mean over groups at each frame, on the {source}."
-        sections.append(Section("Error against horizon", [Figure(_curves(results), caption)]))
+        sections.append(Section("Error against horizon", [Figure(curves, caption)]))
     main = tables[protocols[0]]
     sections.insert(0, Section(f"Scores under {protocols[0]}", main))
     sections += [Section(f"Scores under {p}", tables[p], folded=True) for p in protocols[1:]]
@@ -45,20 +47,27 @@ def describe(
     strips = [Figure(pose_strips(scene), scene.title) for scene in scenes[:_STRIPS]]
     if scenes:
         sections.append(Section("Predictions", [Player(scenes), *strips]))
-    return Evaluation(results, main[:2], sections)
+    printed = main[:2] + (tables["long"] if "long" in protocols[1:] else [])
+    return Evaluation(results, printed, sections)
 
 
 def _columns(dataset: Dataset, frames: int) -> list[int]:
     """The frames that papers print for a benchmark, and round times for other data."""
     on_paper_grid = dataset.benchmark.draws != "uniform" or dataset.fps == 25
     wanted = (
-        _PAPER_FRAMES if on_paper_grid else [round(ms * dataset.fps / 1000) for ms in _ROUND_TIMES]
+        PAPER_FRAMES if on_paper_grid else [round(ms * dataset.fps / 1000) for ms in _ROUND_TIMES]
     )
     return sorted({frame for frame in wanted if 1 <= frame < frames - 1} | {frames})
 
 
 def _index(rows: Sequence[dict[str, Any]], protocol: str) -> dict[tuple[Any, ...], dict[str, Any]]:
     return {(r["metric"], r["group"], r["frame"]): r for r in rows if r["protocol"] == protocol}
+
+
+def _metrics(results: Results, protocol: str) -> dict[str, str]:
+    """The metrics that a protocol has, and their units."""
+    scored = {metric for metric, _, _ in _index(results["metrics"], protocol)}
+    return {metric: unit for metric, unit in results["units"].items() if metric in scored}
 
 
 def _horizon_table(
@@ -83,16 +92,16 @@ def _horizon_table(
     return Table(title, ["ms", *(f"{ours[key]['ms']:.0f}" for key in means)], rows, [note])
 
 
-def _sample_table(results: Results, protocol: str, source: str) -> Table:
+def _totals_table(results: Results, protocol: str, source: str) -> Table:
     ours, baseline, bounds = (_index(results[key], protocol) for key in _KINDS_OF_ROW)
     rows = []
-    for metric, unit in results["units"].items():
+    for metric, unit in _metrics(results, protocol).items():
         key = (metric, "mean", None)
         interval = _interval(bounds[key], 3) if bounds else None
         still = baseline[key]["value"] if key in baseline else None
         rows.append([metric, unit, ours[key]["value"], interval, still])
     header = ["metric", "unit", "this run", "95% interval", "zero-velocity"]
-    title = f"Sampled futures, {protocol}, {source}"
+    title = f"{'Long motion' if protocol == 'long' else 'Sampled futures'}, {protocol}, {source}"
     return Table(title, header, rows, [_coverage(results, protocol)])
 
 
@@ -101,13 +110,12 @@ def _interval(row: dict[str, Any], digits: int) -> str:
 
 
 def _coverage(results: Results, protocol: str) -> str:
-    groups = f" in {len(results['groups'])} groups" if len(results["groups"]) > 1 else ""
+    count = len({group for _, group, _ in _index(results["metrics"], protocol)}) - 1
+    groups = f" in {count} groups" if count > 1 else ""
     return f"The mean covers {results['windows'][protocol]:,} windows{groups}."
 
 
-def _curves(results: Results) -> Any:
-    protocol = max(results["protocols"], key=results["windows"].get)
-
+def _curves(results: Results, protocol: str) -> Any:
     def series(key: str, metric: str) -> tuple[list[float], list[float]]:
         rows = [r for k, r in _index(results[key], protocol).items() if k[:2] == (metric, "mean")]
         return [row["ms"] for row in rows], [row["value"] for row in rows]
@@ -117,7 +125,7 @@ def _curves(results: Results) -> Any:
             "this run": series("metrics", metric),
             "zero-velocity": series("baseline", metric),
         }
-        for metric, unit in results["units"].items()
+        for metric, unit in _metrics(results, protocol).items()
     }
     return line_panels(panels, "ms")
 

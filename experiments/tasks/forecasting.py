@@ -15,7 +15,8 @@ from posejax.data.dataset import Clip, Dataset
 from posejax.data.representation import Normalisation, Representation
 from posejax.errors import PosejaxError, suggest
 from posejax.evaluation.forecasts import Forecast, Scorer, forecast_scorer, zero_velocity
-from posejax.evaluation.protocols import PROTOCOLS, select
+from posejax.evaluation.long_motion import frames_needed, score_long_motion
+from posejax.evaluation.protocols import PROTOCOLS, Selection, select
 from posejax.evaluation.recording import record
 from posejax.evaluation.rows import group_mean, interval_rows, metric_rows
 from posejax.evaluation.samples import sample_scorer
@@ -48,7 +49,8 @@ def plan(config: ConfigDict, dataset: Dataset | None) -> Plan:
     if method.stochastic and (features != "positions" or config.root_channels):
         raise PosejaxError("Sampled futures are scored in 3D. Use --config.features=positions.")
     # Fail now, rather than after training, if there is nothing to score.
-    select("all", dataset.splits[config.eval.split], benchmark, config.eval.frames)
+    for protocol in ("all", *set(config.eval.protocols) & {"long"}):
+        _select(protocol, dataset.splits[config.eval.split], dataset, config.eval)
     for line in _short_clips(dataset, method, config.eval.frames):
         logger.warning(line)
     tracks = [representation.encode(motion) for motion in motions]
@@ -72,29 +74,41 @@ def evaluate(model: Predictor, config: ConfigDict, dataset: Dataset | None) -> E
         names = _metric_names(representation, dataset)
         return forecast_scorer(forecast, representation, method.window[0], settings.frames, names)
 
-    ours, baseline = scorer(method.forecast, method.quality), scorer(zero_velocity, lambda *_: None)
+    scorers = scorer(method.forecast, method.quality), scorer(zero_velocity, lambda *_: None)
     rows: dict[str, list[Any]] = {"metrics": [], "baseline": [], "intervals": []}
-    counts = {}
+    counts, units, groups = {}, {}, set()
     for protocol in protocols:
-        selection = select(protocol, clips, dataset.benchmark, settings.frames)
+        selection = _select(protocol, clips, dataset, settings)
         counts[protocol] = len(selection.groups)
         logger.info("Scoring %d %s windows under %s.", counts[protocol], settings.split, protocol)
         where = (selection, representation.fps, settings.split, protocol)
-        errors = ours(model.weights, recording, selection.windows)
+        if protocol == "long":
+            given = (representation, method.window[0], model.weights, recording, selection)
+            errors, still = (score_long_motion(f, *given) for f in (method.forecast, zero_velocity))
+        else:
+            errors, still = (s(model.weights, recording, selection.windows) for s in scorers)
         rows["metrics"] += metric_rows(errors, *where)
         rows["intervals"] += interval_rows(errors, *where)
-        rows["baseline"] += metric_rows(baseline({}, recording, selection.windows), *where)
-    groups = sorted(selection.members())
+        rows["baseline"] += metric_rows(still, *where)
+        units |= _units(representation, list(errors))
+        groups |= set(selection.members())
     results = {
         "protocols": protocols,
         "windows": counts,
         "frames": settings.frames,
-        "groups": groups,
-        "units": _units(representation, list(errors)),
+        "groups": sorted(groups),
+        "units": units,
         "notices": _short_clips(dataset, method, settings.frames),
         **rows,
     }
     return forecast_report.describe(results, model, clips, dataset)
+
+
+def _select(
+    protocol: str, clips: Sequence[Clip], dataset: Dataset, settings: ConfigDict
+) -> Selection:
+    frames = frames_needed(dataset.fps) if protocol == "long" else settings.frames
+    return select(protocol, clips, dataset.benchmark, frames)
 
 
 def _validator(
@@ -138,7 +152,8 @@ def _metric_names(representation: Representation, dataset: Dataset) -> list[str]
 def _units(representation: Representation, names: Sequence[str]) -> dict[str, str]:
     known = representation.skeleton.metres_per_unit is not None
     units = {"angle_error": "rad", "geodesic": "rad", "mpjpe": "mm" if known else "file units"}
-    shares = ("bone_error", "plausible", "quality")
+    units |= {name: "frequency bins" for name in names if name.startswith("npss")}
+    shares = ("bone_error", "plausible", "quality", "speed")
     length = "m" if known else "file units"
     return {name: "share" if name.startswith(shares) else units.get(name, length) for name in names}
 

@@ -68,11 +68,26 @@ class Layout(NamedTuple):
         slots[self.places] = np.arange(len(self.places))
         return slots.reshape(-1, 3)
 
+    @property
+    def parents(self) -> np.ndarray:
+        """`[joints]`, the nearest moving joint above each one of the grid, or −1."""
+        first = self.slots.min(axis=1)
+        earlier = np.tril(self.links[np.ix_(first, first)], -1)
+        return np.where(earlier.any(axis=1), earlier.argmax(axis=1), -1)
+
     def examples(self, frames: int, count: int = 2000) -> np.ndarray:
         """Up to `count` pasts `[N, frames, C]` from all over the clips."""
         ends = [(track, end) for track in self.tracks for end in range(len(track), 2, -10)]
         chosen = ends[:: 1 + len(ends) // count]
         return np.stack([t[np.maximum(np.arange(end - frames, end), 0)] for t, end in chosen])
+
+
+def ancestry(parents: np.ndarray) -> np.ndarray:
+    """`[J, J]`, which sums each joint with all above it. Its inverse subtracts the parent."""
+    sums = np.eye(len(parents), dtype=np.float32)
+    for joint in np.flatnonzero(parents >= 0):
+        sums[joint] += sums[parents[joint]]
+    return sums
 
 
 def find_mirror(representation: Representation) -> Mirror | None:

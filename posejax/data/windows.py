@@ -9,6 +9,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+# Interpolation smooths a capture's jitter, so the other windows keep their own frames.
+_RETIMED = 0.6
+
 
 class Windows(NamedTuple):
     """Windows into clips that are stored end to end.
@@ -56,11 +59,21 @@ def build_corpus(tracks: Sequence[np.ndarray], context: int, horizon: int) -> Co
 
 
 def sample_windows(
-    corpus: Corpus, key: Array, batch: int, history: int, horizon: int, reverse: float = 0.0
+    corpus: Corpus,
+    key: Array,
+    batch: int,
+    history: int,
+    horizon: int,
+    reverse: float = 0.0,
+    tempo: float = 0.0,
 ) -> Array:
-    """Random windows `[batch, history + horizon, C]`, a share `reverse` played backwards."""
+    """Random windows `[batch, history + horizon, C]`.
+
+    A share `reverse` is played backwards. With a `tempo`, most are played faster or slower, by a
+    factor of up to e to that power.
+    """
     pick_key, reverse_key = jax.random.split(key)
-    every = jax.tree.map(jnp.asarray, corpus.windows)
+    features, every = jax.tree.map(jnp.asarray, corpus)
     windows = every.take(jax.random.randint(pick_key, (batch,), 0, len(every.onsets)))
     frames = windows.frames(history, horizon)
     if reverse:
@@ -68,4 +81,25 @@ def sample_windows(
         whole = windows.onsets - history >= windows.floors
         backwards = whole & jax.random.bernoulli(reverse_key, reverse, (batch,))
         frames = jnp.where(backwards[:, None], frames[:, ::-1], frames)
-    return jnp.asarray(corpus.features)[frames]
+    if not tempo:
+        return features[frames]
+
+    first = windows.floors[:, None]
+    last = every.onsets[jnp.searchsorted(every.floors, first, side="right") - 1] + horizon - 1
+    chance, power = jax.random.uniform(jax.random.fold_in(key, 2), (2, batch, 1))
+    now = frames[:, history - 1, None]
+    offsets = (frames - now) * jnp.exp(tempo * (2 * power - 1))
+    fits = (first - now <= offsets[:, -1:]) & (offsets[:, -1:] <= last - now)
+    offsets = jnp.where(fits & (chance < _RETIMED), offsets, frames - now)
+    before = jnp.floor(offsets)
+    near = jnp.clip(now + before.astype(int) + np.arange(-1, 3)[:, None, None], first, last)
+    # Left to itself, XLA would work out the frame and the weights again for every channel.
+    near, weights = jax.lax.optimization_barrier((near, _catmull_rom(offsets - before)))
+    return jnp.einsum("nbt,nbtc->btc", weights, features[near], precision="highest")
+
+
+def _catmull_rom(share: Array) -> Array:
+    """The weights `[4, ...]` of four even points, for a cubic between the second and third."""
+    rest = 1 - share
+    inner = [1 + x**2 * (1.5 * x - 2.5) for x in (share, rest)]
+    return jnp.stack([-share * rest**2 / 2, *inner, -rest * share**2 / 2])

@@ -1,9 +1,10 @@
 """Scores a single forecast for each window."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -26,6 +27,35 @@ def zero_velocity(weights: Any, past: Array, frames: int, key: Array, samples: i
     return past[:, None, -1:]
 
 
+class Future(NamedTuple):
+    """Poses as the representation has them, and joint positions, each `[W, frames, J, 3]`."""
+
+    poses: Array
+    positions: Array
+
+
+def forecast_poses(
+    forecast: Forecast,
+    representation: Representation,
+    history: int,
+    frames: int,
+    weights: Any,
+    recording: Recording,
+    windows: Windows,
+    key: Array,
+) -> tuple[Future, Future]:
+    """One forecast of each window, and the truth."""
+    numbers = windows.frames(history, frames)
+    now, future = numbers[:, history - 1, None], numbers[:, history:]
+    features = forecast(weights, recording.features[numbers[:, :history]], frames, key, 1)
+    poses = positions = representation.decode(features[:, 0], recording.poses[now])
+    if representation.features == "angles":
+        turns, bones = expmap_to_matrix(poses), recording.translations[now]
+        positions = forward_kinematics(representation.skeleton, turns, bones)[1]
+    true = Future(recording.poses[future], recording.positions[future])
+    return Future(*(jnp.broadcast_to(x, true.poses.shape) for x in (poses, positions))), true
+
+
 def forecast_scorer(
     forecast: Forecast,
     representation: Representation,
@@ -44,18 +74,14 @@ def forecast_scorer(
 
     @jax.jit
     def errors(shared: tuple[Any, Recording], windows: Windows, key: Array) -> dict[str, Array]:
-        weights, recording = shared
-        numbers = windows.frames(history, frames)
-        now, future = numbers[:, history - 1, None], numbers[:, history:]
-        features = forecast(weights, recording.features[numbers[:, :history]], frames, key, 1)
-        poses = positions = representation.decode(features[:, 0], recording.poses[now])
+        ours, true = forecast_poses(
+            forecast, representation, history, frames, *shared, windows, key
+        )
         found = {}
         if representation.features == "angles":
-            found["angle_error"] = metrics.angle_error(poses, recording.poses[future])
-            found["geodesic"] = metrics.geodesic_error(poses, recording.poses[future])
-            bones = recording.translations[now]
-            positions = forward_kinematics(skeleton, expmap_to_matrix(poses), bones)[1]
-        distance = metrics.mpjpe(positions[:, :, body], recording.positions[future][:, :, body])
+            found["angle_error"] = metrics.angle_error(ours.poses, true.poses)
+            found["geodesic"] = metrics.geodesic_error(ours.poses, true.poses)
+        distance = metrics.mpjpe(ours.positions[:, :, body], true.positions[:, :, body])
         found["mpjpe"] = length_scale * distance
         return {name: found[name] for name in names}
 

@@ -24,6 +24,20 @@ def mpjpe(predicted: Array, true: Array) -> Array:
     return safe_norm(predicted - true).mean(axis=-1)
 
 
+def npss_terms(predicted: np.ndarray, true: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For sequences `[W, T, D]`, two terms `[W]` whose sums divide to give the NPSS.
+
+    That is the earth mover's distance between each feature's normalised power spectra, averaged
+    with the true power as weight (Gopalakrishnan et al. 2019).
+    """
+    ours, theirs = (
+        np.cumsum(np.abs(np.fft.fft(x, axis=1)) ** 2, axis=1) for x in (predicted, true)
+    )
+    shares = [spectrum / (spectrum[:, -1:] + 1e-20) for spectrum in (ours, theirs)]
+    distances, power = np.abs(shares[0] - shares[1]).sum(axis=1), theirs[:, -1]
+    return np.sum(distances * power, axis=1), power.sum(axis=1)
+
+
 def best_of_samples(samples: np.ndarray, truths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`ade` and `fde` `[N]` of samples `[S, T, D]` against each of some futures `[N, T, D]`."""
     ours, theirs = samples.swapaxes(0, 1), truths.transpose(1, 2, 0)

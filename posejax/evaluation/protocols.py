@@ -12,7 +12,8 @@ from posejax.errors import PosejaxError, suggest
 
 logger = logging.getLogger(__name__)
 
-PROTOCOLS = {"windows8": 8, "windows256": 256, "all": None}
+PROTOCOLS = {"windows8": 8, "windows256": 256, "all": None, "long": 32}
+PAPER_FRAMES = (2, 4, 8, 10, 14, 25)  # The horizons that papers print.
 
 _SEED = 1234567890
 
@@ -47,10 +48,10 @@ def select(protocol: str, clips: Sequence[Clip], benchmark: Benchmark, horizon: 
     windows = every_window(list(lengths), benchmark.context, horizon)
     if not len(windows.onsets):
         longest = clips[int(lengths.argmax())]
+        remedy = "leave out `long`" if protocol == "long" else "lower --config.eval.frames"
         raise PosejaxError(
             f"No held-out clip has the {benchmark.context} + {horizon} frames of one window; the "
-            f"longest, {longest.name}, has {lengths.max()}. Bring longer clips, or lower "
-            "--config.eval.frames."
+            f"longest, {longest.name}, has {lengths.max()}. Bring longer clips, or {remedy}."
         )
     every = Selection(windows, names[np.searchsorted(floors, windows.floors, side="right") - 1])
     if (count := PROTOCOLS[protocol]) is None:

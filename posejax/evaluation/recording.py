@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from posejax.data.dataset import Clip
 from posejax.data.representation import Representation
 from posejax.data.windows import Windows
+from posejax.training.sharding import by_batch, device_mesh, everywhere
 
 
 class Recording(NamedTuple):
@@ -51,12 +51,12 @@ def in_batches(
     Each batch is split over this host's devices. The last is padded to the same shape, so nothing
     compiles twice, and the padding is cut from its results.
     """
-    mesh = Mesh(np.array(jax.local_devices()), ("batch",))
-    shared = jax.device_put(shared, NamedSharding(mesh, PartitionSpec()))
+    mesh = device_mesh(jax.local_devices())
+    shared = jax.device_put(shared, everywhere(mesh))
     total, size = len(windows.onsets), -(-batch // mesh.size) * mesh.size
     for start in range(0, total, batch):
         count = min(batch, total - start)
         some = windows.take(start + np.minimum(np.arange(size), count - 1))
-        some = jax.device_put(some, NamedSharding(mesh, PartitionSpec("batch")))
+        some = jax.device_put(some, by_batch(mesh))
         results = jax.device_get(function(shared, some, jax.random.key(start)))
         yield jax.tree.map(lambda array: array[:count], results)  # noqa: B023

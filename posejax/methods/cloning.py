@@ -14,7 +14,7 @@ from posejax.data.anatomy import Layout
 from posejax.data.windows import Corpus
 from posejax.errors import PosejaxError
 from posejax.geometry.rotations import safe_norm
-from posejax.methods.forecaster import Forecaster, Problem
+from posejax.methods.forecaster import Forecaster, Problem, Sampler
 from posejax.models.policy import Policy
 from posejax.registry import Count, Fraction, Positive, register
 from posejax.training.optimiser import Learner, Optimiser
@@ -63,6 +63,8 @@ class Cloning:
         mirror: the share of windows with left and right swapped.
         reverse: the share of windows played backwards.
         validations: how many times to validate.
+        tempo: most windows are played faster or slower, by a factor of up to e to this power.
+        bend: the deviation, in radians, of a constant turn added to each joint of a window.
     """
 
     steps: Count = 1000
@@ -75,6 +77,11 @@ class Cloning:
     mirror: Fraction = 0.0
     reverse: Fraction = 0.0
     validations: Positive = 10
+    tempo: Fraction = 0.0
+    bend: Fraction = 0.0
+
+    def sampler(self, problem: Problem, window: tuple[int, int]) -> Sampler:
+        return problem.sampler(*window, self.mirror, self.reverse, self.tempo, self.bend)
 
     def loss(self, predicted: Array, windows: Array, distance: Distance) -> Array:
         """The error of frames `[B, n, C]` that line up with the end of `windows`."""
@@ -87,13 +94,17 @@ class Cloning:
             loss += self.velocity_weight * frame_errors(changes, distance).mean()
         return loss
 
-    def objective(self, policy: Policy, problem: Problem) -> Callable[..., tuple[Array, Any]]:
-        """`(params, others, windows, key) -> (loss, others)`, with updated batch statistics."""
+    def distance_for(self, problem: Problem) -> Distance:
         on_positions = problem.representation.features == "positions"
         natural: Distance = "joint" if on_positions else "l1"
         distance = natural if self.distance == "natural" else self.distance
         if distance == "joint" and not on_positions:
             raise PosejaxError("The distance 'joint' needs --config.features=positions.")
+        return distance
+
+    def objective(self, policy: Policy, problem: Problem) -> Callable[..., tuple[Array, Any]]:
+        """`(params, others, windows, key) -> (loss, others)`, with updated batch statistics."""
+        distance = self.distance_for(problem)
 
         def act(policy: Policy, windows: Array) -> Array:
             if not self.closed_loop:
@@ -140,7 +151,7 @@ class Supervised(Forecaster):
 
     def stages(self, problem: Problem) -> list[Stage]:
         cloning = self.cloning
-        sample = problem.sampler(*self.window, cloning.mirror, cloning.reverse)
+        sample = cloning.sampler(problem, self.window)
         gradient = jax.value_and_grad(cloning.objective(self.policy, problem), has_aux=True)
 
         def step(state: PolicyState, corpus: Corpus, key: Array) -> tuple[PolicyState, Metrics]:

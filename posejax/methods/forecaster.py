@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from posejax.data import bending
 from posejax.data.anatomy import find_mirror
 from posejax.data.representation import Representation
 from posejax.data.windows import Corpus, build_corpus, sample_windows
@@ -17,6 +18,8 @@ from posejax.training.sharding import shard_batch
 from posejax.training.stage import Stage, Weights
 
 logger = logging.getLogger(__name__)
+
+Sampler = Callable[[Corpus, Array, int], Array]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,11 +50,17 @@ class Problem:
         return corpus
 
     def sampler(
-        self, history: int, horizon: int, mirror: float = 0.0, reverse: float = 0.0
-    ) -> Callable[[Corpus, Array, int], Array]:
+        self,
+        history: int,
+        horizon: int,
+        mirror: float = 0.0,
+        reverse: float = 0.0,
+        tempo: float = 0.0,
+        bend: float = 0.0,
+    ) -> Sampler:
         """`(corpus, key, batch) -> windows`, split over the devices.
 
-        `mirror` and `reverse` are the shares of windows that are mirrored and played backwards.
+        The last four vary the windows, as the fields of `Cloning` with their names describe.
         """
         reflection = find_mirror(self.representation) if mirror else None
         if mirror and reflection is None:
@@ -59,9 +68,12 @@ class Problem:
 
         def sample(corpus: Corpus, key: Array, batch: int) -> Array:
             window_key, mirror_key = jax.random.split(key)
-            windows = sample_windows(corpus, window_key, batch, history, horizon, reverse)
+            windows = sample_windows(corpus, window_key, batch, history, horizon, reverse, tempo)
             if reflection is not None:
                 windows = reflection.sometimes(windows, mirror_key, mirror)
+            if bend:
+                bend_key = jax.random.fold_in(key, 2)
+                windows = bending.bend(windows, bend_key, self.representation, bend)
             return shard_batch(windows)
 
         return sample

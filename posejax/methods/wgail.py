@@ -13,7 +13,7 @@ from jax import Array
 
 from posejax.data.windows import Corpus
 from posejax.errors import PosejaxError
-from posejax.methods.cloning import PolicyState, Supervised
+from posejax.methods.cloning import Distance, PolicyState, Supervised, frame_errors
 from posejax.methods.forecaster import Problem
 from posejax.models.critic import LstmCritic
 from posejax.models.policy import Policy
@@ -41,6 +41,8 @@ class Adversarial:
         through_states: whether to differentiate through the whole rollout, unlike Equation 4.
         keep_cloned: whether the cloned weights are kept if nothing beats them on validation.
         validations: how many times to validate.
+        rollout_weight: the weight in the G step of the distance between the policy's own
+            trajectory and the expert's.
     """
 
     steps: Count = 1000
@@ -56,6 +58,7 @@ class Adversarial:
     through_states: bool = False
     keep_cloned: bool = True
     validations: Positive = 5
+    rollout_weight: float = 0.0
 
 
 def critic_loss(
@@ -95,9 +98,17 @@ def critic_loss(
 
 
 def policy_loss(
-    variables: Weights, critic_params: Any, policy: Policy, settings: Adversarial, windows: Array
+    variables: Weights,
+    critic_params: Any,
+    policy: Policy,
+    settings: Adversarial,
+    windows: Array,
+    distance: Distance = "l1",
 ) -> Array:
-    """The mean score of the policy's own pairs, whose gradient is Equation 4."""
+    """The mean score of the policy's own pairs, whose gradient is Equation 4.
+
+    `distance` measures the error that `settings.rollout_weight` adds.
+    """
     past, actions = (
         windows[:, : policy.history],
         (windows.shape[1] - policy.history) // policy.stride,
@@ -107,7 +118,11 @@ def policy_loss(
     )
     states = fake if settings.through_states else jax.lax.stop_gradient(fake)
     critic = settings.critic.bind({"params": critic_params})
-    return critic.along(critic.observe(past), states, policy.stride, actions=fake).mean()
+    score = critic.along(critic.observe(past), states, policy.stride, actions=fake).mean()
+    if not settings.rollout_weight:
+        return score
+    errors = frame_errors(fake - windows[:, policy.history :], distance)
+    return score + settings.rollout_weight * errors.mean()
 
 
 class Players(NamedTuple):
@@ -130,8 +145,9 @@ class Wgail(Supervised):
 
     def _adversarial_stage(self, problem: Problem) -> Stage:
         settings, policy, (history, horizon) = self.adversarial, self.policy, self.window
-        sample = problem.sampler(history, horizon, self.cloning.mirror, self.cloning.reverse)
+        sample = self.cloning.sampler(problem, self.window)
         cloning_loss = self.cloning.objective(policy, problem)
+        distance = self.cloning.distance_for(problem)
         policy_steps = max(settings.steps - settings.critic_warmup, 1)
 
         def init(key: Array, inherited: Weights) -> Players:
@@ -159,7 +175,9 @@ class Wgail(Supervised):
 
             def objective(params: Any) -> Array:
                 variables = {"params": params, **others}
-                loss = policy_loss(variables, state.critic.params, policy, settings, windows)
+                loss = policy_loss(
+                    variables, state.critic.params, policy, settings, windows, distance
+                )
                 if settings.cloning_weight:
                     cloned, _ = cloning_loss(params, others, windows, dropout_key)
                     loss += settings.cloning_weight * cloned

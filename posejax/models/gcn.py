@@ -16,6 +16,7 @@ from posejax.data.anatomy import Layout
 from posejax.geometry.dct import dct_matrix
 from posejax.models.dropout import dropout
 from posejax.models.policy import Policy
+from posejax.models.products import over_first, over_last
 from posejax.registry import Count, Fraction, Positive, register
 
 # The paper keeps every coefficient of angles, and all but the five highest of positions.
@@ -30,7 +31,7 @@ class GraphConvolution(nn.Module):
 
     @nn.compact
     def __call__(self, values: Array, adjacency: Array | None) -> Array:
-        nodes, batch, inputs = values.shape
+        nodes, _, inputs = values.shape
         bound = self.features**-0.5
 
         def uniform(key: Array, shape: tuple[int, ...], gain: float) -> Array:
@@ -40,8 +41,7 @@ class GraphConvolution(nn.Module):
         bias = self.param("bias", uniform, (self.features,), self.gain)
         if adjacency is None:
             adjacency = self.param("adjacency", uniform, (nodes, nodes), 1.0)
-        mixed = adjacency @ (values.reshape(-1, inputs) @ kernel).reshape(nodes, -1)
-        return mixed.reshape(nodes, batch, self.features) + bias
+        return over_first(adjacency, over_last(values, kernel)) + bias
 
 
 @register("dct_gcn")

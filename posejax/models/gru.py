@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from posejax.models import recurrent
+from posejax.models.feedback import scan
 from posejax.models.policy import Policy
 from posejax.models.recurrent import Layer, gru_cell
 from posejax.registry import Positive, register
@@ -94,19 +95,23 @@ class GruPolicy(Policy):
     def _decode(self, layers: dict[str, Layer], hidden: Array, recent: Array) -> Array:
         """The action `[B, stride, C]`, from a state's embedding and last two frames."""
 
-        def write(carry: tuple[Array, Array, Array], _: Any) -> tuple[Any, Array]:
-            hidden, before, frame = carry
+        def write(carry: tuple[Any, ...], _: Array, feedback: Array) -> tuple[Any, Array]:
+            hidden, before, frame, small = carry
             inputs = recurrent.with_velocity(frame[:, None], before, self.velocity_gain)[:, 0]
-            (hidden,) = recurrent.step(gru_cell, layers["decoder"], (hidden,), inputs)
-            output = recurrent.linear(layers["output"], hidden) + (frame if self.residual else 0)
+            (hidden,) = gru_cell((hidden,), inputs @ small["input"] + small["bias"], feedback)
+            output = recurrent.linear(small["output"], hidden) + (frame if self.residual else 0)
             if self.momentum:
-                output += layers["momentum"]["share"] * (frame - before)
-            return (hidden, frame, output), output
+                output += small["momentum"]["share"] * (frame - before)
+            return (hidden, frame, output, small), output
 
         before, frame = recent[:, 0], recent[:, 1]
         if not self.residual:
             frame = recurrent.linear(layers["first_input"], hidden)
-        _, frames = jax.lax.scan(write, (hidden, before, frame), length=self.stride)
+        # The other weights ride in the carry, where their gradients add up.
+        small: dict[str, Any] = {n: layers[n] for n in ("output", "momentum") if n in layers}
+        small |= layers["decoder"]
+        kernel, first = small.pop("recurrent"), (hidden, before, frame, small)
+        _, frames = scan(write, False, kernel, first, jnp.zeros(self.stride))
         return frames.swapaxes(0, 1)
 
 

@@ -1,7 +1,7 @@
 """This project's own policy: a whole-body MLP that briefs a small network shared by the joints.
 
-Activations are joint-major, `[joints, batch, features]`, so that mixing joints and mixing features
-are both plain matrix products.
+Activations are `[features, joints, batch]`, so that mixing features and mixing joints are both
+plain matrix products, and nothing is transposed between them.
 """
 
 import flax.linen as nn
@@ -10,11 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from posejax.data.anatomy import Layout, Mirror
+from posejax.data.anatomy import Layout, Mirror, ancestry
 from posejax.errors import PosejaxError
 from posejax.geometry.dct import dct_matrix
 from posejax.models.dropout import dropout
 from posejax.models.policy import Policy
+from posejax.models.products import over_first
 from posejax.registry import Count, Fraction, Positive, register
 
 _ZEROS = nn.initializers.zeros
@@ -39,8 +40,31 @@ def path_basis(stride: int, coefficients: int) -> np.ndarray:
     return np.cumsum(velocities, axis=1, dtype=np.float32)
 
 
+def typical_size(cues: np.ndarray, floor: float) -> np.ndarray:
+    """`[F, C]` for cues `[N, F, C]`. The floor keeps an almost still feature's noise small."""
+    size = np.abs(cues).mean(axis=0)
+    return 1.3 * np.maximum(size, floor * size.mean(axis=1, keepdims=True) + 1e-8)
+
+
 def _normalise(values: Array) -> Array:
-    return values * jax.lax.rsqrt(jnp.mean(values**2, axis=-1, keepdims=True) + 1e-5)
+    return values * jax.lax.rsqrt(jnp.mean(values**2, axis=0) + 1e-5)
+
+
+class Dense(nn.Module):
+    """A linear layer over the first axis."""
+
+    features: int
+    use_bias: bool = True
+    kernel_init: nn.initializers.Initializer = nn.initializers.lecun_normal()
+
+    @nn.compact
+    def __call__(self, values: Array) -> Array:
+        kernel = self.param("kernel", self.kernel_init, (len(values), self.features))
+        outputs = over_first(kernel.T, values)
+        if not self.use_bias:
+            return outputs
+        bias = self.param("bias", _ZEROS, (self.features,))
+        return outputs + jnp.expand_dims(bias, range(1, values.ndim))
 
 
 @register("mixer")
@@ -60,6 +84,13 @@ class Mixer(Policy):
         squash: whether large cues are compressed, so that fast motion does not swamp slow.
         symmetric: whether a forecast is averaged with that of the mirrored past, where the
             skeleton has a mirror image. Train with mirrored windows if so.
+        expansion: how many times wider the joints' MLP is inside.
+        chain: whether a joint also reads its cues along the skeleton: positions less the parent's,
+            or angles summed from the pelvis down.
+        filters: how many linear filters of its cues a joint may add to its path, with gains that
+            the network sets for each forecast.
+        tailored: whether each feature has its own adjacency, each joint its own bias, and the
+            joints' paths are blended.
     """
 
     width: Positive = 96
@@ -73,14 +104,23 @@ class Mixer(Policy):
     dropout: Fraction = 0.1
     squash: bool = True
     symmetric: bool = True
+    expansion: Positive = 2
+    chain: bool = False
+    filters: Count = 0
+    tailored: bool = False
 
     def initialise(self, past: Array, layout: Layout) -> None:
         if self.history < 3:
             raise PosejaxError(f"The mixer needs a history of 3 frames, not {self.history}.")
-        spread = np.abs(self._filters() @ layout.examples(self.history)).mean(axis=0)
-        # The floor keeps the noise of an almost still feature from being blown up.
-        spread = 1.3 * np.maximum(spread, 0.2 * spread.mean(axis=1, keepdims=True) + 1e-8)
-        constants = {"spread": spread, "slots": layout.slots, "places": layout.places}
+        cues = self._cue_filters() @ layout.examples(self.history)
+        slots = layout.slots
+        constants = {"spread": typical_size(cues, 0.2), "slots": slots, "places": layout.places}
+        if self.chain:
+            sums = ancestry(layout.parents)
+            chain = sums if layout.features == "angles" else np.linalg.inv(sums)
+            along = np.pad(cues, ((0, 0), (0, 0), (0, 1)))[..., slots.T] @ chain.T
+            size = typical_size(along.reshape(*along.shape[:2], -1), 0.1)
+            constants |= {"chain": chain, "chain_spread": size.reshape(along.shape[1:])}
         if self.symmetric and layout.mirror is not None:
             constants |= layout.mirror._asdict()
         for name, value in constants.items():
@@ -90,60 +130,85 @@ class Mixer(Policy):
     def __call__(self, past: Array, train: bool = False) -> Array:
         if train or not self.has_variable("constants", Mirror._fields[0]):
             return self._act(past, train)
-        mirror = Mirror(*(self.get_variable("constants", name) for name in Mirror._fields))
+        mirror = Mirror(*(self._constant(name) for name in Mirror._fields))
         plain, mirrored = jnp.split(self._act(jnp.concatenate([past, mirror(past)]), train), 2)
         return (plain + mirror(mirrored)) / 2
 
     @nn.compact
     def _act(self, past: Array, train: bool) -> Array:
-        spread, slots = self._constant("spread").T[:, None], self._constant("slots")
+        slots, places, spread = map(self._constant, ("slots", "places", "spread"))
         batch, joints = len(past), len(slots)
         basis = path_basis(self.stride, self.output_coefficients)
-        linear = jnp.einsum("ft,btc->cbf", self._filters(), past, precision="highest") / spread
-        cues = linear / jnp.sqrt(1 + jnp.abs(linear) / 2) if self.squash else linear
 
-        # A joint reads the cues of its three axes; an axis that never moves reads zeros.
-        own = jnp.pad(cues, ((0, 1), (0, 0), (0, 0)))[slots].swapaxes(1, 2)
-        own = own.reshape(joints, batch, -1)
-        hidden = nn.Dense(self.width, name="input")(own)
-        hidden += self.param("identity", nn.initializers.normal(0.3), (joints, 1, self.width))
+        # Cues are `[F, 3, joints, B]`. An axis that never moves reads zeros.
+        frames = jnp.pad(past.transpose(1, 2, 0), ((0, 0), (0, 1), (0, 0)))[:, slots.T]
+        raw = jnp.tensordot(self._cue_filters(), frames, 1, precision="highest")
+        size = jnp.pad(spread, ((0, 0), (0, 1)), mode="mean")[:, slots.T, None]
+        views = [(raw, size)]
+        if self.chain:
+            along = jnp.matmul(self._constant("chain"), raw, precision="highest")
+            views.append((along, self._constant("chain_spread")[..., None]))
+        cues = [self._compress(values / size) for values, size in views]
+
+        own = jnp.concatenate([view.swapaxes(0, 1) for view in cues]).reshape(-1, joints, batch)
+        hidden = Dense(self.width, name="input")(own)
+        identity = self.param("identity", nn.initializers.normal(0.3), (joints, 1, self.width))
+        hidden += identity.transpose(2, 0, 1)
         if self.context:
-            hidden += nn.Dense(self.width, use_bias=False)(self._brief(cues, joints, train))
+            body = cues[0].transpose(2, 1, 0, 3).reshape(3 * joints, -1, batch)[places]
+            hidden += Dense(self.width, use_bias=False)(self._brief(body, joints, train))
         for block in range(self.blocks):
-            adjacency = self.param(f"links_{block}", nn.initializers.normal(0.05), (joints, joints))
-            hidden += (adjacency @ hidden.reshape(joints, -1)).reshape(hidden.shape)
-            rows = self._block(hidden.reshape(joints * batch, -1), 2 * self.width, drop=False)
-            hidden = rows.reshape(hidden.shape)
+            hidden = self._block(self._mix(hidden, block), self.expansion * self.width, drop=False)
 
-        outputs = nn.Dense(3 * len(basis), kernel_init=_ZEROS, name="output")(hidden)
-        outputs = outputs.reshape(joints, batch, 3, -1).swapaxes(1, 2)
-        outputs = jax.lax.collapse(outputs, 0, 2)[self._constant("places")]
-        skip = nn.Dense(len(basis), use_bias=False, kernel_init=_ZEROS, name="skip")(linear)
-        amounts = (_OUTPUT_GAIN * outputs + skip) * spread[..., _VELOCITY, None]
-        return past[:, -1:] + jnp.einsum("lt,cbl->btc", basis, amounts, precision="highest")
+        outputs = Dense(3 * len(basis), kernel_init=_ZEROS, name="output")(hidden)
+        outputs = outputs.reshape(3, -1, joints, batch).swapaxes(0, 1)
+        if self.filters:
+            # One scale for all three axes, so that a filtered vector keeps its direction.
+            vectors = jnp.concatenate([v / size.mean(1, keepdims=True) for v, size in views])
+            filtered = Dense(self.filters, use_bias=False, name="filters")(vectors)
+            gains = Dense(self.filters, kernel_init=_ZEROS, name="gains")(_normalise(hidden))
+            outputs += Dense(len(basis), use_bias=False, name="paths")(filtered * gains[:, None])
+        skip = Dense(len(basis), use_bias=False, kernel_init=_ZEROS, name="skip")(raw / size)
+        amounts = (_OUTPUT_GAIN * outputs + skip) * size[_VELOCITY]
+        if self.tailored:
+            amounts += self.param("blend", _ZEROS, (joints, joints)) @ amounts
+        amounts = amounts[:, places % 3, places // 3]
+        return past[:, -1:] + jnp.einsum("lt,lcb->btc", basis, amounts, precision="highest")
 
     def _brief(self, cues: Array, joints: int, train: bool) -> Array:
-        """Each joint's context `[joints, B, context]`, from all cues `[C, B, F]`."""
-        flat = cues.swapaxes(0, 1).reshape(cues.shape[1], -1)
-        body = nn.Dense(self.body_width)(self._drop(flat, self.dropout / 2, train))
+        """Each joint's context `[context, joints, B]`, from all cues `[C, F, B]`."""
+        flat = jax.lax.collapse(cues, 0, 2)
+        body = Dense(self.body_width)(self._drop(flat, self.dropout / 2, train))
         for _ in range(self.body_blocks):
             body = self._block(body, self.body_width, drop=train)
-        brief = nn.Dense(joints * self.context)(self._drop(_normalise(body), self.dropout, train))
-        return brief.reshape(len(flat), joints, -1).swapaxes(0, 1)
+        brief = Dense(joints * self.context)(self._drop(_normalise(body), self.dropout, train))
+        return brief.reshape(joints, self.context, -1).swapaxes(0, 1)
+
+    def _mix(self, hidden: Array, block: int) -> Array:
+        """Adds what each joint hears from the others."""
+        width, joints, _ = hidden.shape
+        shape = (width, joints, joints) if self.tailored else (joints, joints)
+        heard = self.param(f"links_{block}", nn.initializers.normal(0.05), shape) @ hidden
+        if self.tailored:
+            heard += self.param(f"biases_{block}", _ZEROS, (width, joints, 1))
+        return hidden + heard
 
     def _block(self, values: Array, width: int, drop: bool) -> Array:
         """A gated residual MLP, which starts as the identity."""
         inputs = _normalise(values)
-        gate = nn.Dense(width)(inputs)
+        gate = Dense(width)(inputs)
         # Close to GELU, at the cost of one tanh.
-        hidden = gate * (0.5 + 0.5 * jnp.tanh(0.8 * gate)) * nn.Dense(width)(inputs)
+        hidden = gate * (0.5 + 0.5 * jnp.tanh(0.8 * gate)) * Dense(width)(inputs)
         hidden = self._drop(hidden, self.dropout, drop)
-        return values + nn.Dense(values.shape[-1], kernel_init=_ZEROS)(hidden)
+        return values + Dense(len(values), kernel_init=_ZEROS)(hidden)
+
+    def _compress(self, cues: Array) -> Array:
+        return cues / jnp.sqrt(1 + jnp.abs(cues) / 2) if self.squash else cues
 
     def _drop(self, values: Array, rate: float, train: bool) -> Array:
         return dropout(values, rate, self.make_rng("dropout")) if train and rate else values
 
-    def _filters(self) -> np.ndarray:
+    def _cue_filters(self) -> np.ndarray:
         return cue_filters(self.history, self.accelerations, self.input_coefficients)
 
     def _constant(self, name: str) -> Array:

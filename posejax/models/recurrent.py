@@ -1,17 +1,13 @@
-"""GRU and LSTM layers as pure functions of their weights, with a fast backward pass.
+"""GRU and LSTM layers as pure functions of their weights."""
 
-Differentiating a scan adds an outer product to the recurrent kernel's gradient at every step,
-which is bound by memory. `read` takes that gradient out of the scan, as one large product.
-"""
-
-import functools
 from collections.abc import Callable
-from typing import Any
 
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
 from jax import Array
+
+from posejax.models.feedback import scan
 
 Layer = dict[str, Array]  # input [I, G], bias [G], recurrent [H, G]
 Carry = tuple[Array, ...]  # The hidden state [B, H] comes first.
@@ -61,7 +57,12 @@ def step(cell: Cell, layer: Layer, carry: Carry, inputs: Array) -> Carry:
 def read(cell: Cell, layer: Layer, carry: Carry, inputs: Array) -> Carry:
     """Reads frames `[B, T, I]`, and returns the carry after each, `[T, B, H]`."""
     drives = inputs.swapaxes(0, 1) @ layer["input"] + layer["bias"]
-    return _unroll(cell, layer["recurrent"], carry, drives)
+
+    def body(carry: Carry, drive: Array, feedback: Array) -> tuple[Carry, Carry]:
+        after = cell(carry, drive, feedback)
+        return after, after
+
+    return scan(body, False, layer["recurrent"], carry, drives)[1]
 
 
 def last(carries: Carry) -> Carry:
@@ -82,37 +83,3 @@ def with_velocity(frames: Array, previous: Array, gain: float) -> Array:
 def _sigmoid(x: Array) -> Array:
     # XLA's tanh is a short polynomial, where its logistic takes an exponential and a division.
     return 0.5 + 0.5 * jnp.tanh(0.5 * x)
-
-
-@functools.partial(jax.custom_vjp, nondiff_argnums=(0,))
-def _unroll(cell: Cell, kernel: Array, carry: Carry, drives: Array) -> Carry:
-    return _unroll_forward(cell, kernel, carry, drives)[0]
-
-
-def _unroll_forward(cell: Cell, kernel: Array, first: Carry, drives: Array) -> tuple[Carry, Any]:
-    def body(carry: Carry, drive: Array) -> tuple[Carry, Any]:
-        feedback = carry[0] @ kernel
-        after = cell(carry, drive, feedback)
-        return after, (carry, feedback, after)
-
-    _, (before, feedbacks, after) = jax.lax.scan(body, first, drives)
-    return after, (kernel, before, drives, feedbacks)
-
-
-def _unroll_backward(cell: Cell, saved: Any, cotangents: Carry) -> tuple[Array, Carry, Array]:
-    kernel, before, drives, feedbacks = saved
-    transposed = kernel.T
-
-    def body(later: Carry, inputs: Any) -> tuple[Carry, Any]:
-        *primals, own = inputs
-        total = jax.tree.map(jnp.add, later, own)
-        carry, drive, feedback = jax.vjp(cell, *primals)[1](total)
-        return (carry[0] + feedback @ transposed, *carry[1:]), (drive, feedback)
-
-    nothing = tuple(jnp.zeros_like(part[0]) for part in cotangents)
-    inputs = (before, drives, feedbacks, cotangents)
-    first, (d_drives, d_feedbacks) = jax.lax.scan(body, nothing, inputs, reverse=True)
-    return jnp.einsum("tbh,tbg->hg", before[0], d_feedbacks), first, d_drives
-
-
-_unroll.defvjp(_unroll_forward, _unroll_backward)

@@ -53,9 +53,10 @@ class Checkpoints:
     def __init__(self, workdir: Path | None) -> None:
         self._folder = None if workdir is None else (workdir / "checkpoints").resolve()
         self._saved_at = time.monotonic()
+        self._writes = workdir is not None and hosts.is_leader()
 
     def __enter__(self) -> Self:
-        if self._folder is not None and hosts.is_leader():
+        if self._folder and self._writes:
             self._folder.mkdir(parents=True, exist_ok=True)
             options = ocp.CheckpointManagerOptions(
                 preservation_policy=ocp.checkpoint_managers.LatestN(2),
@@ -74,7 +75,7 @@ class Checkpoints:
         return self
 
     def __exit__(self, *error: object) -> None:
-        if self._folder is not None and hosts.is_leader():
+        if self._writes:
             self._manager.close()
 
     def age(self) -> float:

@@ -17,6 +17,7 @@ from posejax.training import hosts
 from posejax.training.checkpoints import Checkpoints, Snapshot
 from posejax.training.interruption import StopRequest, raise_if_signalled
 from posejax.training.monitor import Curves, Monitor
+from posejax.training.precision import Precision
 from posejax.training.program import Program
 from posejax.training.stage import Stage, State, Weights
 
@@ -40,16 +41,24 @@ class Outcome:
     stages: list[dict[str, Any]]
 
 
-def train(stages: Sequence[Stage], key: Array, workdir: Path | None = None) -> Outcome:
+def train(
+    stages: Sequence[Stage],
+    key: Array,
+    workdir: Path | None = None,
+    precision: Precision = "float32",
+) -> Outcome:
     """Runs the stages in turn.
 
     With a `workdir` it writes checkpoints and TensorBoard events there, and resumes from them to
     the same weights as an unbroken run. Under `jax.distributed`, every process makes this call.
+    `precision` is that of the inputs of the steps' matrix products.
     """
     with Checkpoints(workdir) as checkpoints, StopRequest(enabled=workdir is not None) as stop:
         run = checkpoints.restore()
         with Monitor(run.curves, workdir, silent=not hosts.is_leader()) as monitor:
-            programs = [Program(s, jax.random.fold_in(key, n)) for n, s in enumerate(stages)]
+            programs = [
+                Program(s, jax.random.fold_in(key, n), precision) for n, s in enumerate(stages)
+            ]
             while run.stage < len(stages):
                 _run_stage(programs[run.stage :], run, checkpoints, monitor, stop)
     return Outcome(run.inherited, run.curves, run.records)

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from posejax.errors import PosejaxError
+from posejax.training.precision import Precision, with_bfloat16_products
 from posejax.training.sharding import device_mesh, everywhere
 from posejax.training.stage import Metrics, Stage, State, Weights
 
@@ -21,11 +22,12 @@ class Program:
     One compiled program serves every count, so how steps are grouped never changes the result.
     """
 
-    def __init__(self, stage: Stage, key: Array) -> None:
+    def __init__(self, stage: Stage, key: Array, precision: Precision = "float32") -> None:
         self.stage = stage
         self._init_key, self._step_key = jax.random.split(key)
         self._mesh = device_mesh()
-        self._init, self._step = jax.jit(stage.init), jax.jit(stage.step)
+        step = with_bfloat16_products(stage.step) if precision == "bfloat16" else stage.step
+        self._init, self._step = jax.jit(stage.init), jax.jit(step)
         self._advance = jax.jit(
             self._steps, donate_argnames="state", out_shardings=everywhere(self._mesh)
         )

@@ -1,6 +1,7 @@
 """Data parallelism: state and data live on every device, and each batch is split among them."""
 
-from typing import TypeVar
+from collections.abc import Sequence
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -11,14 +12,19 @@ Tree = TypeVar("Tree")
 _BATCH = "batch"
 
 
-def device_mesh() -> Mesh:
-    """All devices along one axis. Its automatic sharding lets Linen modules run unchanged."""
-    return Mesh(np.array(jax.devices()), (_BATCH,))
+def device_mesh(devices: Sequence[Any] = ()) -> Mesh:
+    """These devices, or all, along one axis. Its automatic sharding suits Linen modules."""
+    return Mesh(np.array(devices or jax.devices()), (_BATCH,))
 
 
 def everywhere(mesh: Mesh) -> NamedSharding:
     """A copy on every device."""
     return NamedSharding(mesh, PartitionSpec())
+
+
+def by_batch(mesh: Mesh) -> NamedSharding:
+    """A part of the leading axis on each device."""
+    return NamedSharding(mesh, PartitionSpec(_BATCH))
 
 
 def shard_batch(batch: Tree) -> Tree:
