@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from posejax.data.dataset import Benchmark
-from posejax.errors import PosejaxError, suggest
+from posejax.errors import PosejaxError, require_choice, suggest
 from posejax.geometry.skeleton import METRES_PER_UNIT
 
 from .sources import digest, stamp
@@ -41,8 +41,8 @@ class Options:
                     f"data.{name} must be between 0 and {MAX_RATE} frames a second, not {rate}."
                 )
         for name, choices in (("unit", tuple(METRES_PER_UNIT)), ("up", ("x", "y", "z"))):
-            if (value := getattr(self, name)) and value not in choices:
-                raise PosejaxError(f"data.{name} cannot be {value!r}. {suggest(value, choices)}")
+            if value := getattr(self, name):
+                require_choice(f"data.{name}", value, choices)
         if self.body_model and not Path(self.body_model).expanduser().exists():
             raise PosejaxError(f"The body model {self.body_model} does not exist. Check the path.")
 

@@ -17,7 +17,7 @@ from experiments.data import load_dataset
 from experiments.tasks import Plan, get_task
 from posejax import saving
 from posejax.data.dataset import Dataset
-from posejax.errors import PosejaxError, suggest
+from posejax.errors import PosejaxError, require_choice
 from posejax.training import hosts, loop
 from posejax.training.precision import Precision
 
@@ -32,11 +32,8 @@ def train(
     A run `for_table` prints no scores, and reuses those that it already has. `given` names the
     fields that flags set.
     """
-    started, precisions = time.monotonic(), typing.get_args(Precision)
-    if (precision := config.get("precision", "float32")) not in precisions:
-        raise PosejaxError(
-            f"--config.precision cannot be {precision!r}. {suggest(precision, precisions)}"
-        )
+    started, precision = time.monotonic(), config.get("precision", "float32")
+    require_choice("--config.precision", precision, typing.get_args(Precision))
     task, dataset = get_task(config.task), _dataset(config)
     source = [dataset.name] if dataset else []
     workdir = workdir or Path("runs", "-".join([config.name, *source, config.preset]))

@@ -18,7 +18,7 @@ PRESETS: base.Presets = {
     "smoke": {**_SHORT, "method.policy.blocks": 2, "method.cloning.steps": 100},
     "quick": {**_SHORT, "method.cloning.steps": 1000},
     "cpu": {**_SHORT, "method.cloning.steps": 10_000},
-    "paper": {},
+    "paper": {"method.cloning.parts": 8},
 }
 
 

@@ -13,3 +13,9 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     options = sorted(choices)
     close = difflib.get_close_matches(word, options, n=1, cutoff=0.7)
     return f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(options)}."
+
+
+def require_choice(where: str, value: object, choices: Iterable[object]) -> None:
+    """Refuses a `value` of the setting `where` that is not among `choices`."""
+    if value not in (options := list(choices)):
+        raise PosejaxError(f"{where} cannot be {value!r}. {suggest(str(value), map(str, options))}")

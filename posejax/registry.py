@@ -13,7 +13,7 @@ import typing
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
-from posejax.errors import PosejaxError, suggest
+from posejax.errors import PosejaxError, require_choice, suggest
 from posejax.geometry.skeleton import Skeleton
 
 Class = TypeVar("Class", bound=type)
@@ -95,9 +95,8 @@ def _check(value: Any, annotation: Any, where: str) -> None:
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if isinstance(value, float) and not math.isfinite(value):
         raise PosejaxError(f"{where} must be a finite number, not {value}.")
-    if origin is Literal and value not in arguments:
-        choices = suggest(str(value), map(str, arguments))
-        raise PosejaxError(f"{where} cannot be {value!r}. {choices}")
+    if origin is Literal:
+        require_choice(where, value, arguments)
     if origin is Annotated and not arguments[2](value):
         raise PosejaxError(f"{where} must be {arguments[1]}, not {value}.")
     if origin in (typing.Union, types.UnionType) and value is not None and len(arguments) == 2:

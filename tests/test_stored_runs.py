@@ -42,3 +42,20 @@ def test_one_scores_again_as_it_did(tmp_path):
     before = scores()
     assert main(["--mode=eval", f"--workdir={copy}"]) == 0
     np.testing.assert_allclose(scores(), before, rtol=1e-3)
+
+
+def test_the_same_command_still_opens_a_run_whose_preset_has_changed(tmp_path, capsys):
+    copy = shutil.copytree(FIXTURES / "version1" / "mixer", tmp_path / "run")
+    stored = run_folder.read_config(copy)
+    command = [f"--config=mixer:{stored.preset}", f"--workdir={copy}"]
+    command += ["--config.data.groups=walking", "--config.eval.frames=2"]
+    for flag in ("method.cloning.batch=3", "method.cloning.tempo=0.2", "seed=7"):
+        assert main([*command, f"--config.{flag}"]) == 1
+    # As if it had been stopped before it saved its model.
+    shutil.rmtree(copy / "model")
+    assert main(command) == 0
+    assert "keeps the settings with which posejax 0.1.0 started it" in capsys.readouterr().err
+    assert run_folder.read_config(copy).method == stored.method
+    before, after = posejax.load(FIXTURES / "version1" / "mixer"), posejax.load(copy)
+    assert after.method == before.method
+    jax.tree.map(np.testing.assert_array_equal, after.weights, before.weights)

@@ -5,15 +5,12 @@ python -m experiments.benchmarks [CASE ...]
 
 import argparse
 import importlib.util
-import multiprocessing
 import sys
 import tempfile
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
 
 from experiments.benchmarks import measure
+from experiments.benchmarks.measure import apart
 from posejax.errors import PosejaxError, suggest
 from posejax.viz.tables import Table
 
@@ -29,17 +26,11 @@ CASES = {
 HEADER = ["case", "posejax ms", "PyTorch ms", "speed-up", "compile s", "GB", "PyTorch GB", "share"]
 
 
-def apart(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Runs in a new process, so that each side has its own threads and peak memory."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
-
-
 def compare(name: str, seconds: float, rate: float) -> list[str]:
     print(f"Timing {name}.", file=sys.stderr)
     with tempfile.TemporaryDirectory() as folder:
         export = Path(folder, "case.npz")
-        ours, flops = apart(measure.with_posejax, name, seconds, export)
+        ours, flops = apart(measure.with_posejax, name, "float32", seconds, export)
         theirs = apart(measure.with_torch, f"{CASES[name]}:{name}", seconds, export)
     return [
         name,
@@ -51,15 +42,26 @@ def compare(name: str, seconds: float, rate: float) -> list[str]:
     ]
 
 
+def in_bfloat16(name: str, seconds: float) -> list[str]:
+    timing, _ = apart(measure.with_posejax, name, "bfloat16", seconds, Path())
+    return [name, f"{1000 * timing.median:.4g}"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser("python -m experiments.benchmarks", description=__doc__)
     parser.add_argument("cases", nargs="*", help=f"of {', '.join(CASES)}; default all")
     parser.add_argument("--seconds", type=float, default=5.0, help="to time each side for")
+    parser.add_argument("--bfloat16", action="store_true", help="time posejax alone, in bfloat16")
     options = parser.parse_args()
     for name in set(options.cases) - set(CASES):
         parser.error(f"There is no case {name!r}. {suggest(name, CASES)}")
     if not options.seconds > 0:
         parser.error("--seconds must be more than 0.")
+    if options.bfloat16:
+        names = [name for name in options.cases or CASES if name != "forecast"]
+        rows = [in_bfloat16(name, options.seconds) for name in names]
+        print(Table("Median times with bfloat16 products", HEADER[:2], rows).to_text())
+        return
     if importlib.util.find_spec("torch") is None:
         sys.exit("error: The benchmarks need PyTorch. Install it with: pip install torch")
     rate = apart(measure.product_rate, options.seconds / 2)

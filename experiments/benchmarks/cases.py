@@ -18,6 +18,7 @@ from posejax.methods import wgail as wgail_losses
 from posejax.methods.cvae_gail import losses
 from posejax.methods.cvae_gail.adversarial import Adversarial
 from posejax.methods.forecaster import Problem
+from posejax.training.precision import Precision
 from posejax.training.program import Program
 from posejax.training.stage import Stage
 
@@ -26,14 +27,16 @@ class Case(NamedTuple):
     """Something to time, and what PyTorch needs to do the same.
 
     Attributes:
-        run: does it once, and waits for the result.
+        run: does it, and waits for the result.
         trace: gives its jaxpr, in which to count the matrix products.
         export: gives the first weights and a batch, with the losses on them under `expected`.
+        steps: how many `run` takes, about as many as the training loop would in one dispatch.
     """
 
     run: Callable[[], object]
     trace: Callable[[], Any]
     export: Callable[[], dict[str, Any]]
+    steps: int = 1
 
 
 def random_problem(features: Features) -> Problem:
@@ -58,24 +61,27 @@ def method_of(spec: str) -> Any:
     return registry.build(load_config(spec, {}).method.to_dict())
 
 
-def stage_case(stage: Stage, export: Callable[[Any], Any]) -> Case:
-    """One step a dispatch of the training loop's own program. `export` gets the first state."""
+def stage_case(
+    stage: Stage, export: Callable[[Any], Any], precision: Precision, steps: int
+) -> Case:
+    """`steps` a dispatch of the training loop's own program. `export` gets the first state."""
     key = jax.random.key(0)
-    program = Program(stage, key)
+    program = Program(stage, key, precision)
     state, data = program.start({})
 
     def run() -> None:
         nonlocal state
-        state = jax.block_until_ready(program.advance(state, data, 0, 1))[0]
+        state = jax.block_until_ready(program.advance(state, data, 0, steps))[0]
 
     return Case(
         run,
         lambda: jax.make_jaxpr(stage.step)(state, data, key),
         lambda: jax.jit(export)(program.start({})[0]),
+        steps,
     )
 
 
-def cloning_case(spec: str, features: Features) -> Case:
+def cloning_case(spec: str, features: Features, precision: Precision) -> Case:
     method, problem = method_of(spec), random_problem(features)
     policy = method.policy
     if hasattr(policy, "dropout"):  # The two libraries would draw different masks.
@@ -88,7 +94,7 @@ def cloning_case(spec: str, features: Features) -> Case:
         loss, _ = objective(params, state.others, windows, jax.random.key(0))
         return {"policy": {"params": params, **state.others}, "windows": windows, "expected": loss}
 
-    return stage_case(method.stages(problem)[0], export)
+    return stage_case(method.stages(problem)[0], export, precision, steps=4)
 
 
 def batch_of(method: Any, problem: Problem, batch: int) -> Array:
@@ -102,19 +108,19 @@ def unsettle(weights: Array) -> Array:
     return weights + 0.02 * tiny * noise
 
 
-def bc() -> Case:
-    return cloning_case("wgail:paper", "angles")
+def bc(precision: Precision) -> Case:
+    return cloning_case("wgail:paper", "angles", precision)
 
 
-def dct_gcn() -> Case:
-    return cloning_case("dct_gcn:paper", "positions")
+def dct_gcn(precision: Precision) -> Case:
+    return cloning_case("dct_gcn:paper", "positions", precision)
 
 
-def simlpe() -> Case:
-    return cloning_case("simlpe:paper", "positions")
+def simlpe(precision: Precision) -> Case:
+    return cloning_case("simlpe:paper", "positions", precision)
 
 
-def wgail() -> Case:
+def wgail(precision: Precision) -> Case:
     method, problem = method_of("wgail:paper"), random_problem("angles")
     settings, (history, horizon) = method.adversarial, method.window
 
@@ -131,10 +137,10 @@ def wgail() -> Case:
         inputs = {"policy": policy, "critic": critic, "windows": windows, "alpha": alpha}
         return inputs | {"expected": jnp.stack(expected)}
 
-    return stage_case(method.stages(problem)[1], export)
+    return stage_case(method.stages(problem)[1], export, precision, steps=1)
 
 
-def cvae_gail() -> Case:
+def cvae_gail(precision: Precision) -> Case:
     method, scenario = method_of("cvae_gail:paper"), SCENARIOS["circle"]
     data = scenario.demonstrate(jax.random.key(0), np.arange(3 * 1024) % 3)
     agent, cloning = method.agent(scenario.env), method.cloning
@@ -168,10 +174,10 @@ def cvae_gail() -> Case:
             "expected": jnp.stack(expected),
         }
 
-    return stage_case(algorithm.stage(lambda _: data), export)
+    return stage_case(algorithm.stage(lambda _: data), export, precision, steps=4)
 
 
-def forecast() -> Case:
+def forecast(precision: Precision) -> Case:
     """One second from `mixer`. PyTorch runs siMLPe, which is checked against our siMLPe."""
     problem, key = random_problem("positions"), jax.random.key(0)
     past = problem.tracks[0][None, :50]

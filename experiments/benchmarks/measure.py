@@ -2,11 +2,13 @@
 
 import importlib
 import math
+import multiprocessing
 import resource
 import statistics
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,15 +18,21 @@ from posejax.errors import PosejaxError
 
 
 class Timing(NamedTuple):
-    """Seconds for the median call and for what the first took beyond that; peak bytes."""
+    """Seconds for the median step and for what the first call took beyond that; peak bytes."""
 
     median: float
     warm_up: float
     memory: int
 
 
-def time_calls(run: Callable[[], object], seconds: float) -> Timing:
-    """Calls `run` once, and then for `seconds` but at least three times."""
+def apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Runs in a new process, so that each side has its own threads and peak memory."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def time_calls(run: Callable[[], object], seconds: float, steps: int = 1) -> Timing:
+    """Calls `run`, which takes `steps`, once and then for `seconds` but at least three times."""
     times: list[float] = []
     deadline = math.inf
     while len(times) < 4 or time.perf_counter() < deadline:
@@ -33,7 +41,7 @@ def time_calls(run: Callable[[], object], seconds: float) -> Timing:
         times.append(time.perf_counter() - started)
         deadline = min(deadline, time.perf_counter() + seconds)
     median = statistics.median(times[1:])
-    return Timing(median, times[0] - median, peak_memory())
+    return Timing(median / steps, times[0] - median, peak_memory())
 
 
 def peak_memory() -> int:
@@ -65,15 +73,17 @@ def product_rate(seconds: float) -> float:
     return 2 * 2048**3 / time_calls(lambda: square(matrix).block_until_ready(), seconds).median
 
 
-def with_posejax(name: str, seconds: float, export: Path) -> tuple[Timing, float]:
-    """The timing, and the operations in one call. It saves what `with_torch` reads."""
+def with_posejax(name: str, precision: str, seconds: float, export: Path) -> tuple[Timing, float]:
+    """The timing, and the operations in one step. In float32 it saves what `with_torch` reads."""
     import jax
     from jax.interpreters.partial_eval import dce_jaxpr
 
     from experiments.benchmarks import cases
 
-    case = getattr(cases, name)()
-    timing = time_calls(case.run, seconds)
+    case = getattr(cases, name)(precision)
+    timing = time_calls(case.run, seconds, case.steps)
+    if precision != "float32":
+        return timing, 0.0
     leaves = jax.tree.leaves_with_path(case.export())
     np.savez(export, **{jax.tree_util.keystr(p, simple=True, separator="/"): v for p, v in leaves})
     jaxpr = case.trace().jaxpr

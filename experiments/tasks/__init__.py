@@ -8,7 +8,7 @@ from typing import Any, Protocol, cast
 from ml_collections import ConfigDict
 
 from posejax.data.dataset import Dataset
-from posejax.errors import PosejaxError, suggest
+from posejax.errors import require_choice
 from posejax.training.stage import Stage, Weights
 from posejax.viz.report import Section
 from posejax.viz.tables import Table
@@ -42,6 +42,5 @@ class Task(Protocol):
 
 
 def get_task(name: str) -> Task:
-    if name not in _TASKS:
-        raise PosejaxError(f"config.task cannot be {name!r}. {suggest(name, _TASKS)}")
+    require_choice("config.task", name, _TASKS)
     return cast(Task, importlib.import_module(f"{__name__}.{name}"))

@@ -13,7 +13,7 @@ from posejax import registry
 from posejax.data.conforming import on_model_skeleton
 from posejax.data.dataset import Clip, Dataset
 from posejax.data.representation import Normalisation, Representation
-from posejax.errors import PosejaxError, suggest
+from posejax.errors import PosejaxError, require_choice
 from posejax.evaluation.forecasts import Forecast, Scorer, forecast_scorer, zero_velocity
 from posejax.evaluation.long_motion import frames_needed, score_long_motion
 from posejax.evaluation.protocols import PROTOCOLS, Selection, select
@@ -76,7 +76,8 @@ def evaluate(model: Predictor, config: ConfigDict, dataset: Dataset | None) -> E
 
     scorers = scorer(method.forecast, method.quality), scorer(zero_velocity, lambda *_: None)
     rows: dict[str, list[Any]] = {"metrics": [], "baseline": [], "intervals": []}
-    counts, units, groups = {}, {}, set()
+    units: dict[str, str] = {}
+    counts, groups = {}, set()
     for protocol in protocols:
         selection = _select(protocol, clips, dataset, settings)
         counts[protocol] = len(selection.groups)
@@ -172,8 +173,7 @@ def _check_settings(config: ConfigDict) -> None:
         *(("eval.protocols", name, tuple(PROTOCOLS)) for name in config.eval.protocols),
     ]
     for field, value, allowed in choices:
-        if value not in allowed:
-            raise PosejaxError(f"--config.{field} cannot be {value!r}. {suggest(value, allowed)}")
+        require_choice(f"--config.{field}", value, allowed)
     for field in ("frames", "samples"):
         if config.eval[field] < 1:
             raise PosejaxError(f"--config.eval.{field} must be at least 1.")

@@ -18,7 +18,7 @@ from posejax.envs.demonstrations import Demonstrations
 from posejax.envs.environment import HISTORY
 from posejax.envs.motion import PoseSpace
 from posejax.envs.plane import SCENARIOS
-from posejax.errors import PosejaxError, suggest
+from posejax.errors import PosejaxError, require_choice
 from posejax.methods.cvae_gail.manifold import ManifoldTraining, embed_demonstrations
 from posejax.methods.cvae_gail.method import CvaeGail, Variant
 from posejax.predictor import MOST_FRAMES
@@ -152,8 +152,7 @@ def _check_settings(config: ConfigDict) -> None:
         ("eval.split", config.eval.split, ("validation", "test")),
     ]
     for field, value, allowed in choices:
-        if value not in allowed:
-            raise PosejaxError(f"--config.{field} cannot be {value!r}. {suggest(value, allowed)}")
+        require_choice(f"--config.{field}", value, allowed)
     ranges = [
         ("plane.demonstrations", config.plane.demonstrations, 1, 100_000),
         ("motion.blended", config.motion.blended, 0, 1),

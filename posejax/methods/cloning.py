@@ -65,6 +65,8 @@ class Cloning:
         validations: how many times to validate.
         tempo: most windows are played faster or slower, by a factor of up to e to this power.
         bend: the deviation, in radians, of a constant turn added to each joint of a window.
+        parts: the batch is worked through in this many parts, which need less memory and may fit
+            a CPU's cache. Batch statistics are then those of a part.
     """
 
     steps: Count = 1000
@@ -79,6 +81,7 @@ class Cloning:
     validations: Positive = 10
     tempo: Fraction = 0.0
     bend: Fraction = 0.0
+    parts: Positive = 1
 
     def sampler(self, problem: Problem, window: tuple[int, int]) -> Sampler:
         return problem.sampler(*window, self.mirror, self.reverse, self.tempo, self.bend)
@@ -123,6 +126,23 @@ class Cloning:
         return objective
 
 
+def in_parts(gradient: Callable[..., Any], parts: int) -> Callable[..., Any]:
+    """The value and gradient of a cloning objective, averaged over equal parts of the batch."""
+
+    def averaged(params: Any, others: Any, windows: Array, key: Array) -> Any:
+        def add(carry: Any, part: tuple[Array, Array]) -> tuple[Any, Array]:
+            (loss, others), grads = gradient(params, carry[0], *part)
+            return (others, jax.tree.map(lambda a, b: a + b / parts, carry[1], grads)), loss
+
+        # A part takes every n-th window, and so has some from every device.
+        split = windows.reshape(-1, parts, *windows.shape[1:]).swapaxes(0, 1)
+        first, keys = (others, jax.tree.map(jnp.zeros_like, params)), jax.random.split(key, parts)
+        (others, grads), losses = jax.lax.scan(add, first, (split, keys))
+        return (losses.mean(), others), grads
+
+    return averaged
+
+
 @register("supervised")
 @dataclasses.dataclass(frozen=True)
 class Supervised(Forecaster):
@@ -153,6 +173,8 @@ class Supervised(Forecaster):
         cloning = self.cloning
         sample = cloning.sampler(problem, self.window)
         gradient = jax.value_and_grad(cloning.objective(self.policy, problem), has_aux=True)
+        if cloning.parts > 1:
+            gradient = in_parts(gradient, math.gcd(cloning.parts, cloning.batch))
 
         def step(state: PolicyState, corpus: Corpus, key: Array) -> tuple[PolicyState, Metrics]:
             batch_key, dropout_key = jax.random.split(key)

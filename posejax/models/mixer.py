@@ -130,7 +130,7 @@ class Mixer(Policy):
     def __call__(self, past: Array, train: bool = False) -> Array:
         if train or not self.has_variable("constants", Mirror._fields[0]):
             return self._act(past, train)
-        mirror = Mirror(*(self._constant(name) for name in Mirror._fields))
+        mirror = Mirror(*(self.get_variable("constants", name) for name in Mirror._fields))
         plain, mirrored = jnp.split(self._act(jnp.concatenate([past, mirror(past)]), train), 2)
         return (plain + mirror(mirrored)) / 2
 

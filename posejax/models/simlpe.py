@@ -8,6 +8,7 @@ from jax import Array
 from posejax.errors import PosejaxError
 from posejax.geometry.dct import dct_matrix
 from posejax.models.policy import Policy
+from posejax.models.products import over_first
 from posejax.registry import Positive, register
 
 _NEAR_ZERO = nn.initializers.normal(1e-9)
@@ -36,12 +37,17 @@ class Simlpe(Policy):
         )
 
         def block(values: Array, weights: tuple[Array, ...]) -> tuple[Array, None]:
-            kernel, bias, scale, shift = weights
-            mixed = jnp.tensordot(kernel, values, axes=1) + bias[:, None, None]
-            return values + nn.standardize(mixed, epsilon=1e-5) * scale + shift, None
+            # A bias is the same for all channels, so centring them would remove it again.
+            kernel, _, scale, shift = weights
+            mixed = over_first(kernel, values)
+            mixed -= mixed.mean(axis=1, keepdims=True)
+            mixed *= jax.lax.rsqrt(jnp.mean(mixed**2, axis=1, keepdims=True) + 1e-5)
+            return values + mixed * scale[:, None] + shift[:, None], None
 
-        # Time-major, so that a layer over time is one plain matrix product.
+        # As `[T, C, B]`, a layer over time is one plain product, and the norm adds whole rows.
         values = nn.Dense(channels)(jnp.einsum("lt,btc->lbc", basis, past, precision="highest"))
-        values, _ = jax.lax.scan(block, values, blocks)
-        values = nn.Dense(channels, kernel_init=_NEAR_ZERO)(values)
+        # Working a block out again is quicker than storing all that its gradient needs.
+        block = jax.checkpoint(block, prevent_cse=False)
+        values, _ = jax.lax.scan(block, values.swapaxes(1, 2), blocks)
+        values = nn.Dense(channels, kernel_init=_NEAR_ZERO)(values.swapaxes(1, 2))
         return past[:, -1:] + jnp.einsum("lt,lbc->btc", basis[:, : self.stride], values)

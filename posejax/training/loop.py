@@ -24,7 +24,7 @@ from posejax.training.stage import Stage, State, Weights
 logger = logging.getLogger(__name__)
 
 _CURVE_POINTS = 100
-_SECONDS_A_DISPATCH = 0.5
+_SECONDS_A_DISPATCH = 1.0
 _SECONDS_BETWEEN_SAVES = 30.0
 
 

@@ -39,11 +39,20 @@ def _equation(equation: Any) -> Any:
     if not (is_product and all(operand.dtype == jnp.float32 for operand in operands)):
         return equation.replace(params={name: _rewrite(value) for name, value in params.items()})
 
-    def product(*sides: Array) -> Array:
-        left, right = (side.astype(jnp.bfloat16) for side in sides)
-        return jax.lax.dot_general(
-            left, right, params["dimension_numbers"], preferred_element_type=jnp.float32
-        )
-
-    call = {"call_jaxpr": jax.make_jaxpr(product)(*operands)}
+    axes = params["dimension_numbers"]
+    call = {"call_jaxpr": jax.make_jaxpr(_product, static_argnums=2)(*operands, axes)}
     return equation.replace(primitive=core.primitives.closed_call_p, params=call)
+
+
+def _product(left: Array, right: Array, axes: Any) -> Array:
+    (left_sums, right_sums), (left_batch, right_batch) = axes
+    batch, sums = tuple(range(len(left_batch))), tuple(range(left.ndim - len(left_sums), left.ndim))
+    left = jnp.moveaxis(left, (*left_batch, *left_sums), (*batch, *sums))
+    # On a CPU, XLA has no bfloat16 kernel for a transposed left side, so keep it from making one,
+    # whether from the inputs or from a transpose of the result.
+    left, right = jax.lax.optimization_barrier(
+        (left.astype(jnp.bfloat16), right.astype(jnp.bfloat16))
+    )
+    axes = (sums, right_sums), (batch, right_batch)
+    result = jax.lax.dot_general(left, right, axes, preferred_element_type=jnp.float32)
+    return jax.lax.optimization_barrier(result)

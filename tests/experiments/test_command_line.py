@@ -93,6 +93,17 @@ def test_eval_repeats_the_scores_and_keeps_those_it_replaces(run, tmp_path, caps
     assert (copy / "results.1.json").read_text() == (run / "results.json").read_text()
 
 
+def test_long_motion_is_scored_and_compared(run, tmp_path, capsys):
+    for number, motion in enumerate(walkers(4, frames=270)):
+        posejax.write_motion(motion, tmp_path / "clips" / f"{number}.bvh")
+    copy = shutil.copytree(run, tmp_path / "copy")
+    flags = [f"--config.data.path={tmp_path / 'clips'}", "--config.eval.protocols=windows8,long"]
+    assert main(["--mode=eval", f"--workdir={copy}", *flags]) == 0
+    assert "Long motion" in capsys.readouterr().out
+    assert main(["--mode=compare", str(copy), "--protocol=long", f"--workdir={tmp_path}"]) == 0
+    assert "npss_10s" in (tmp_path / "compare.md").read_text()
+
+
 def test_two_hosts_make_one_run_folder_with_the_same_scores(folder, tmp_path):
     address = processes.free_address()
     flags = ["--config=simlpe:smoke", f"--config.data.path={folder}", "--config.eval.frames=2"]
@@ -136,6 +147,8 @@ def test_another_run_is_never_overwritten(run, folder, tmp_path, capsys):
         ("--config.seed=one", "cannot be 'one'"),
         ("--config.method.cloning.batch=0", "at least 1"),
         ("--config.features=angels", "Did you mean angles"),
+        ("--config.precision=bfloat", "Did you mean bfloat16"),
+        ("--config.eval.protocols=long", "leave out `long`"),
         ("--config=wgial", "Did you mean wgail"),
         ("--config=wgail:fast", "no preset 'fast'"),
         ("--config.data.path=no/such/place", "no/such/place"),

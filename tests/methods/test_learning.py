@@ -1,12 +1,13 @@
 """Each forecasting method learns a walk that it has not seen."""
 
+import chex
 import jax
 import numpy as np
 import pytest
 
 from posejax import PosejaxError
 from posejax.methods.baselines import Extrapolation, NearestNeighbours
-from posejax.methods.cloning import Cloning, Supervised, frame_errors
+from posejax.methods.cloning import Cloning, Supervised, frame_errors, in_parts
 from posejax.methods.wgail import Adversarial, Wgail
 from posejax.models.critic import LstmCritic
 from posejax.models.gcn import DctGcn
@@ -27,13 +28,14 @@ ADVERSARIAL = Adversarial(
     policy_optimiser=Optimiser(2e-3, "cosine", b1=0.5, b2=0.9),
     critic_warmup=20,
 )
+MIXER = Mixer(10, 10, 16, 1, 16, 1, 4, chain=True, filters=4, tailored=True)
 METHODS = {
     "bc": (Wgail(GRU, CLONING, 2, Adversarial(steps=0)), "angles", 0.3),
     "wgail alone": (Wgail(GRU, Cloning(steps=0), 2, ADVERSARIAL), "angles", 0.6),
     "residual gru": (Supervised(GruPolicy(10, 10, 16, tied=True), CLONING), "angles", 0.3),
     "dct-gcn": (Supervised(DctGcn(width=16, blocks=1, dropout=0.1), CLONING), "positions", 0.4),
     "simlpe": (Supervised(Simlpe(10, 5, blocks=2), CLONING, actions=2), "positions", 0.4),
-    "mixer": (Supervised(Mixer(10, 10, 16, 1, 16, 1, 4), CLONING), "angles", 0.3),
+    "mixer": (Supervised(MIXER, CLONING), "angles", 0.3),
     "neighbours": (NearestNeighbours(10, 4), "positions", 0.3),
 }
 
@@ -75,3 +77,13 @@ def test_a_method_needs_steps_and_windows():
         Wgail(GRU, Cloning(steps=0), 2, Adversarial(steps=0)).stages(problem())
     with pytest.raises(PosejaxError, match="longest has 100"):
         problem().corpus(10, 95)
+
+
+def test_a_batch_in_parts_has_the_whole_batchs_gradient():
+    def objective(params, others, windows, key):
+        return ((windows @ params) ** 2).mean(), others + 1
+
+    gradient = jax.value_and_grad(objective, has_aux=True)
+    given = (np.arange(3.0), 0, jax.random.normal(KEY, (12, 2, 3)), KEY)
+    ((loss, calls), grads), ((whole, _), expected) = in_parts(gradient, 4)(*given), gradient(*given)
+    chex.assert_trees_all_close((loss, grads, calls), (whole, expected, 4), rtol=1e-5)

@@ -160,3 +160,16 @@ def test_the_default_critic_has_the_papers_head():
     params = jax.eval_shape(LstmCritic().init, jax.random.key(0), frames, frames)["params"]
     sizes = [params[f"head_{n}"]["kernel"].shape for n in range(7)]
     assert sizes == [(2048, 512), (512, 256), (256, 128), (128, 64), (64, 32), (32, 16), (16, 1)]
+
+
+def test_the_rollout_term_is_the_distance_from_the_experts_trajectory():
+    policy, theta, critic, w = networks(2.0)
+    plain, weighted = (
+        policy_loss(
+            {"params": theta}, w, policy, Adversarial(critic=critic, rollout_weight=k), WINDOWS
+        )
+        for k in (0.0, 3.0)
+    )
+    own = [[frame for _, a in agent_pairs(theta, x, 2.0) for frame in a] for x in TRAJECTORIES]
+    expected = 3 * np.abs(np.array(own) - WINDOWS[:, T:]).mean()
+    assert weighted - plain == pytest.approx(expected, rel=1e-3)

@@ -20,7 +20,8 @@ def test_the_first_path_is_constant_velocity():
 
 @pytest.mark.parametrize("features", ["angles", "positions"])
 def test_it_starts_at_zero_velocity_and_a_mirrored_past_gives_the_mirrored_future(features):
-    task, policy = problem(features), Mixer(10, 4, 4, 1, 4, 0, 2)
+    task = problem(features)
+    policy = Mixer(10, 4, 4, 1, 4, 0, 2, chain=True, filters=2, tailored=True)
     layout, past = Layout.of(task.representation, task.tracks), task.tracks[0][None, :10]
     initialise = jax.jit(lambda x: policy.init(jax.random.key(0), x, layout, method="initialise"))
     variables, apply = initialise(past), jax.jit(policy.apply)

@@ -35,7 +35,10 @@ FORECASTERS = {
         GruPolicy(4, 2, 4), CLONING, 2, Adversarial(STEPS, 8, LstmCritic(4, (4,)), ADAM, ADAM)
     ),
     "dct_gcn": Supervised(DctGcn(width=8, blocks=0), CLONING),
-    "mixer": Supervised(Mixer(10, 5, width=4, blocks=1, body_width=4, body_blocks=0), CLONING),
+    "mixer": Supervised(
+        Mixer(10, 5, 4, 1, 4, 0, chain=True, filters=2, tailored=True),
+        dataclasses.replace(CLONING, tempo=0.3, bend=0.1, parts=2),
+    ),
     "hpgan": HpGan(
         4, Generator(4, 1, 2, horizon=3), JUDGE, Quality(JUDGE), STEPS, 8, ADAM, ADAM, 2
     ),

@@ -74,10 +74,20 @@ def store(outcome, path):
     path.with_suffix(".json").write_text(json.dumps(outcome.curves))
 
 
+def gathers_the_batch(stage):
+    """If so, each device repeats the others' work, though the result is right."""
+    program = loop.Program(stage, jax.random.key(0))
+    with jax.set_mesh(device_mesh()):
+        step = jax.jit(stage.step).lower(*program.start({}), jax.random.key(0))
+    return "all-gather" in step.compile().as_text()
+
+
 def on_four_devices(folder):
     jax.config.update("jax_num_cpu_devices", 4)
     with jax.set_mesh(device_mesh()):
         assert jax.jit(shard_batch)(np.zeros(8)).addressable_shards[0].data.shape == (2,)
+    for name in ("dct_gcn", "mixer"):
+        assert not gathers_the_batch(methods.stages_of(name)[0]), name
     outcomes = {name: methods.train(name) for name in methods.NAMES}
     for name, outcome in outcomes.items():
         store(outcome, folder / name)

@@ -1,0 +1,53 @@
+import jax
+import numpy as np
+import pytest
+
+from posejax.data.anatomy import Layout, ancestry
+from posejax.data.bending import bend
+from posejax.data.windows import build_corpus, sample_windows
+from tests.walkers import problem
+
+KEY = jax.random.key(0)
+
+
+def test_retimed_windows_are_even_and_stay_in_their_clip():
+    times = [np.arange(40.0), np.arange(100.0, 130)]
+    tracks = [np.stack([t, (t % 100) ** 2 / 100], axis=1) for t in times]
+    windows = sample_windows(build_corpus(tracks, 5, 4), KEY, 500, 5, 4, reverse=0.3, tempo=0.4)
+    when, square = np.moveaxis(np.asarray(windows), -1, 0)
+    assert (np.ptp(when, axis=1) < 8 * np.exp(0.4) + 0.1).all()
+    inner = ((when > 1) & (when < 38) | (when > 101) & (when < 128)).all(axis=1)
+    rates = np.diff(when[inner], axis=1)
+    np.testing.assert_allclose(rates, rates[:, [0] * 8], atol=1e-3)
+    np.testing.assert_allclose(square[inner], (when[inner] % 100) ** 2 / 100, atol=1e-3)
+    assert np.log(np.abs(rates)).min() == pytest.approx(-0.4, abs=0.03)
+    assert np.log(np.abs(rates)).max() == pytest.approx(0.4, abs=0.03)
+    assert (rates < 0).any()
+    # No future runs into the end of its clip, where it would freeze.
+    assert np.abs(np.diff(when[:, 4:], axis=1)).min() > 0.5
+
+
+def test_bending_positions_turns_each_bone_rigidly():
+    task = problem("positions")
+    representation, windows = task.representation, np.stack([task.tracks[0][:20]] * 50)
+    parents = Layout.of(representation, []).parents
+    assert parents.tolist() == [-1, 0, -1, 2, -1]
+
+    def bones(features):
+        joints = (features * representation.scale + representation.mean).reshape(50, 20, 5, 3)
+        return np.linalg.inv(ancestry(parents)) @ joints
+
+    before, after = bones(windows), bones(np.asarray(bend(windows, KEY, representation, 0.1)))
+    inner = lambda x: np.einsum("bsjx,btjx->bjst", x, x)  # noqa: E731
+    np.testing.assert_allclose(inner(after), inner(before), rtol=1e-3)
+    # A foot's bone has three turns above it, and only two axes of each move it.
+    moved = np.linalg.norm(after - before, axis=-1)[..., [1, 3]] / 45
+    assert np.sqrt(np.mean(moved**2)) == pytest.approx(0.1 * 6**0.5, rel=0.2)
+
+
+def test_bending_angles_adds_a_constant():
+    task = problem("angles")
+    windows = np.stack([task.tracks[0][:20]] * 200)
+    change = (bend(windows, KEY, task.representation, 0.1) - windows) * task.representation.scale
+    np.testing.assert_allclose(change, change[:, [0] * 20], atol=1e-5)
+    assert change.std() == pytest.approx(0.1, rel=0.1)
