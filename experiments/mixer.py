@@ -29,9 +29,11 @@ QUICK = Wgail(
     adversarial=Adversarial(steps=0),
 )
 
+# One network that trains this long overfits the far future, so four share the time.
 _LONG = {
-    "method.cloning.steps": 20_000,
-    "method.cloning.batch": 128,
+    "method.policy.members": 4,
+    "method.cloning.steps": 10_000,
+    "method.cloning.batch": 256,
     "method.cloning.early_bias": 0.85,
     "method.cloning.tempo": 0.4,
     "method.cloning.bend": 0.1,

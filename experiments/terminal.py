@@ -39,13 +39,22 @@ def quieten() -> None:
 
 
 def start_jax() -> None:
-    """Keeps compiled programs between commands, unless JAX was told where to keep them."""
+    """Tunes JAX for a CPU, and keeps compiled programs between commands, unless told otherwise."""
     import jax
 
+    dispatch_inline()
     if not jax.config.values["jax_compilation_cache_dir"]:
         cache = Path(os.environ.get("POSEJAX_CACHE") or "~/.cache/posejax").expanduser()
         jax.config.update("jax_compilation_cache_dir", str(cache / "compiled"))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+
+
+def dispatch_inline() -> None:
+    """The loop waits for every result anyway, and a CPU is faster without the handover."""
+    import jax
+
+    if "JAX_CPU_ENABLE_ASYNC_DISPATCH" not in os.environ:
+        jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
 def join_hosts(coordinator: str, hosts: int | None, host: int | None) -> None:

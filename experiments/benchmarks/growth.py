@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import posejax
+from experiments import terminal
 from experiments.benchmarks import measure
 from posejax.viz.tables import Table
 
@@ -40,6 +41,7 @@ def one_size(folder: Path, seconds: float) -> list[str]:
     from experiments.data import load_dataset
     from experiments.tasks import get_task
 
+    terminal.dispatch_inline()
     config, started = load_config("mixer", {"features": "angles"}), time.perf_counter()
     dataset = load_dataset(str(folder / "clips"))
     (stage,) = get_task(config.task).plan(config, dataset).stages

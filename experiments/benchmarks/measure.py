@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from experiments import terminal
 from posejax.errors import PosejaxError
 
 
@@ -80,6 +81,7 @@ def with_posejax(name: str, precision: str, seconds: float, export: Path) -> tup
 
     from experiments.benchmarks import cases
 
+    terminal.dispatch_inline()
     case = getattr(cases, name)(precision)
     timing = time_calls(case.run, seconds, case.steps)
     if precision != "float32":

@@ -36,6 +36,12 @@ def frame_errors(difference: Array, distance: Distance) -> Array:
     return jnp.mean(jnp.abs(difference) if distance == "l1" else difference**2, axis=-1)
 
 
+def mean_error(difference: Array, distance: Distance, early_bias: float) -> Array:
+    """The mean of `frame_errors`, in which frame n weighs n to the power of minus `early_bias`."""
+    weights = jnp.arange(1.0, difference.shape[1] + 1) ** -early_bias
+    return jnp.mean(frame_errors(difference, distance) * weights / weights.mean())
+
+
 class PolicyState(NamedTuple):
     """A policy in training. `others` holds its batch statistics and constants."""
 
@@ -90,8 +96,7 @@ class Cloning:
         """The error of frames `[B, n, C]` that line up with the end of `windows`."""
         difference = predicted - windows[:, -predicted.shape[1] :]
         chex.assert_equal_shape([predicted, difference])
-        weights = jnp.arange(1.0, predicted.shape[1] + 1) ** -self.early_bias
-        loss = jnp.mean(frame_errors(difference, distance) * weights / weights.mean())
+        loss = mean_error(difference, distance, self.early_bias)
         if self.velocity_weight and predicted.shape[1] > 1:
             changes = jnp.diff(difference, axis=1)
             loss += self.velocity_weight * frame_errors(changes, distance).mean()

@@ -13,7 +13,7 @@ from jax import Array
 
 from posejax.data.windows import Corpus
 from posejax.errors import PosejaxError
-from posejax.methods.cloning import Distance, PolicyState, Supervised, frame_errors
+from posejax.methods.cloning import Distance, PolicyState, Supervised, mean_error
 from posejax.methods.forecaster import Problem
 from posejax.models.critic import LstmCritic
 from posejax.models.policy import Policy
@@ -35,7 +35,7 @@ class Adversarial:
         policy_optimiser: for the G step.
         penalty_weight: k in Equation 3.
         penalty_power: p in Equation 3.
-        critic_steps: D steps for each G step.
+        critic_steps: D steps in each iteration.
         critic_warmup: the first iterations, which take no G step.
         cloning_weight: the weight of the cloning loss in the G step.
         through_states: whether to differentiate through the whole rollout, unlike Equation 4.
@@ -43,6 +43,8 @@ class Adversarial:
         validations: how many times to validate.
         rollout_weight: the weight in the G step of the distance between the policy's own
             trajectory and the expert's.
+        rollout_bias: in that distance, frame n weighs n to the power of minus this.
+        policy_steps: G steps in each iteration. They cost far less than D steps.
     """
 
     steps: Count = 1000
@@ -59,6 +61,8 @@ class Adversarial:
     keep_cloned: bool = True
     validations: Positive = 5
     rollout_weight: float = 0.0
+    rollout_bias: float = 0.0
+    policy_steps: Positive = 1
 
 
 def critic_loss(
@@ -121,8 +125,8 @@ def policy_loss(
     score = critic.along(critic.observe(past), states, policy.stride, actions=fake).mean()
     if not settings.rollout_weight:
         return score
-    errors = frame_errors(fake - windows[:, policy.history :], distance)
-    return score + settings.rollout_weight * errors.mean()
+    error = mean_error(fake - windows[:, policy.history :], distance, settings.rollout_bias)
+    return score + settings.rollout_weight * error
 
 
 class Players(NamedTuple):
@@ -148,7 +152,7 @@ class Wgail(Supervised):
         sample = self.cloning.sampler(problem, self.window)
         cloning_loss = self.cloning.objective(policy, problem)
         distance = self.cloning.distance_for(problem)
-        policy_steps = max(settings.steps - settings.critic_warmup, 1)
+        policy_updates = max(settings.steps - settings.critic_warmup, 1) * settings.policy_steps
 
         def init(key: Array, inherited: Weights) -> Players:
             policy_key, critic_key = jax.random.split(key)
@@ -184,16 +188,21 @@ class Wgail(Supervised):
                 return loss
 
             loss, grads = jax.value_and_grad(objective)(learner.params)
-            learner = settings.policy_optimiser.update(learner, grads, policy_steps)
+            learner = settings.policy_optimiser.update(learner, grads, policy_updates)
             return state._replace(policy=PolicyState(learner, others)), loss
 
         def step(state: Players, corpus: Corpus, key: Array) -> tuple[Players, Metrics]:
-            keys = jax.random.split(key, settings.critic_steps + 1)
-            state, metrics = jax.lax.scan(lambda s, k: d_step(s, corpus, k), state, keys[1:])
+            keys = jax.random.split(key, settings.policy_steps + settings.critic_steps)
+            g_keys, d_keys = keys[: settings.policy_steps], keys[settings.policy_steps :]
+            state, metrics = jax.lax.scan(lambda s, k: d_step(s, corpus, k), state, d_keys)
             warm = state.critic.updates > settings.critic_warmup * settings.critic_steps
-            wait = lambda state, *_: (state, jnp.zeros(()))  # noqa: E731
-            state, loss = jax.lax.cond(warm, g_step, wait, state, corpus, keys[0])
-            return state, {**jax.tree.map(jnp.mean, metrics), "policy_loss": loss}
+            state, losses = jax.lax.cond(
+                warm,
+                lambda state: jax.lax.scan(lambda s, k: g_step(s, corpus, k), state, g_keys),
+                lambda state: (state, jnp.zeros(len(g_keys))),
+                state,
+            )
+            return state, jax.tree.map(jnp.mean, {**metrics, "policy_loss": losses})
 
         competes = self.cloning.steps and settings.keep_cloned
         return Stage(

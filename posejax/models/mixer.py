@@ -91,6 +91,7 @@ class Mixer(Policy):
             the network sets for each forecast.
         tailored: whether each feature has its own adjacency, each joint its own bias, and the
             joints' paths are blended.
+        members: how many such networks to average. Each learns from its own share of a batch.
     """
 
     width: Positive = 96
@@ -108,8 +109,17 @@ class Mixer(Policy):
     chain: bool = False
     filters: Count = 0
     tailored: bool = False
+    members: Positive = 1
+
+    def setup(self) -> None:
+        count = self.members if self.members > 1 else 0
+        self.team = [self.clone(members=1, name=None) for _ in range(count)]
 
     def initialise(self, past: Array, layout: Layout) -> None:
+        if self.team:
+            for member in self.team:
+                member.initialise(past, layout)
+            return
         if self.history < 3:
             raise PosejaxError(f"The mixer needs a history of 3 frames, not {self.history}.")
         cues = self._cue_filters() @ layout.examples(self.history)
@@ -128,11 +138,23 @@ class Mixer(Policy):
         self(past)
 
     def __call__(self, past: Array, train: bool = False) -> Array:
+        if self.team:
+            return self._together(past, train)
         if train or not self.has_variable("constants", Mirror._fields[0]):
             return self._act(past, train)
         mirror = Mirror(*(self.get_variable("constants", name) for name in Mirror._fields))
         plain, mirrored = jnp.split(self._act(jnp.concatenate([past, mirror(past)]), train), 2)
         return (plain + mirror(mirrored)) / 2
+
+    def _together(self, past: Array, train: bool) -> Array:
+        if not train:
+            return jnp.mean(jnp.stack([member(past) for member in self.team]), axis=0)
+        # Members err in their own ways only if none learns to correct the others. Each takes
+        # every n-th window, and so has some from every device.
+        whole = jnp.pad(past, ((0, -len(past) % self.members), (0, 0), (0, 0)), mode="edge")
+        shares = whole.reshape(-1, self.members, *past.shape[1:])
+        actions = [member(shares[:, n], train) for n, member in enumerate(self.team)]
+        return jax.lax.collapse(jnp.stack(actions, axis=1), 0, 2)[: len(past)]
 
     @nn.compact
     def _act(self, past: Array, train: bool) -> Array:

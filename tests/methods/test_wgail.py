@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from posejax.methods.cloning import Cloning
-from posejax.methods.wgail import Adversarial, critic_loss, policy_loss
+from posejax.methods.wgail import Adversarial, Wgail, critic_loss, policy_loss
 from posejax.models.critic import LstmCritic
 from posejax.models.gru import GruPolicy
 from tests.walkers import problem
@@ -164,12 +164,19 @@ def test_the_default_critic_has_the_papers_head():
 
 def test_the_rollout_term_is_the_distance_from_the_experts_trajectory():
     policy, theta, critic, w = networks(2.0)
-    plain, weighted = (
-        policy_loss(
-            {"params": theta}, w, policy, Adversarial(critic=critic, rollout_weight=k), WINDOWS
-        )
-        for k in (0.0, 3.0)
-    )
+    both = [Adversarial(critic=critic, rollout_weight=k, rollout_bias=1.0) for k in (0.0, 3.0)]
+    plain, weighted = (policy_loss({"params": theta}, w, policy, s, WINDOWS) for s in both)
     own = [[frame for _, a in agent_pairs(theta, x, 2.0) for frame in a] for x in TRAJECTORIES]
-    expected = 3 * np.abs(np.array(own) - WINDOWS[:, T:]).mean()
+    errors = np.abs(np.array(own) - WINDOWS[:, T:]).mean(axis=(0, 2))
+    expected = 3 * np.average(errors, weights=1 / np.arange(1, K * M + 1))
     assert weighted - plain == pytest.approx(expected, rel=1e-3)
+
+
+def test_each_player_takes_its_own_number_of_steps():
+    critic, key = LstmCritic(H, (3,)), jax.random.key(0)
+    settings = Adversarial(4, N, critic, critic_steps=2, critic_warmup=1, policy_steps=3)
+    (stage,) = Wgail(GruPolicy(T, M, H), Cloning(0), 1, settings).stages(problem())
+    state, step = jax.jit(stage.init)(key, {}), jax.jit(stage.step)
+    for _ in range(settings.steps):
+        state, _ = step(state, stage.data({}), key)
+    assert (state.critic.updates, state.policy.learner.updates) == (4 * 2, (4 - 1) * 3)

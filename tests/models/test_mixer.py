@@ -33,3 +33,21 @@ def test_it_starts_at_zero_velocity_and_a_mirrored_past_gives_the_mirrored_futur
     np.testing.assert_allclose(
         apply(variables, layout.mirror(past)), layout.mirror(future), atol=1e-4
     )
+
+
+def test_members_learn_from_their_own_windows_and_forecast_together():
+    task = problem("positions")
+    alone = Mixer(10, 4, 4, 1, 4, 0, 2, dropout=0.0, symmetric=False)
+    policy, layout = alone.clone(members=2), Layout.of(task.representation, task.tracks)
+    past = np.stack([task.tracks[0][start : start + 10] for start in (0, 7, 15)])
+    variables = policy.init(jax.random.key(0), past, layout, method="initialise")
+    draw = lambda leaf: RANDOM.normal(0, 0.3, leaf.shape).astype("f4")  # noqa: E731
+    variables["params"] = jax.tree.map(draw, variables["params"])
+    first, second = (
+        alone.apply({name: part[member] for name, part in variables.items()}, past)
+        for member in ("team_0", "team_1")
+    )
+    assert np.abs(first - second).max() > 0.01
+    np.testing.assert_allclose(policy.apply(variables, past), (first + second) / 2, atol=1e-4)
+    in_training = np.stack([first[0], second[1], first[2]])
+    np.testing.assert_allclose(policy.apply(variables, past, True), in_training, atol=1e-4)

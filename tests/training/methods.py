@@ -36,7 +36,7 @@ FORECASTERS = {
     ),
     "dct_gcn": Supervised(DctGcn(width=8, blocks=0), CLONING),
     "mixer": Supervised(
-        Mixer(10, 5, 4, 1, 4, 0, chain=True, filters=2, tailored=True),
+        Mixer(10, 5, 4, 1, 4, 0, chain=True, filters=2, tailored=True, members=2),
         dataclasses.replace(CLONING, tempo=0.3, bend=0.1, parts=2),
     ),
     "hpgan": HpGan(
