@@ -22,16 +22,26 @@ QUICK = Wgail(
         steps=2400,
         batch=16,
         optimiser=Optimiser(4e-3, "cosine", warmup=0.03, weight_decay=0.05, clip=1.0, b2=0.99),
+        distance="pose",
         mirror=0.5,
-        validations=4,
+        tempo=0.3,
+        bend=0.06,
+        validations=2,
     ),
     adversarial=Adversarial(
-        steps=60,
+        steps=200,
         critic=LstmCritic(width=64, head=(64, 64, 32, 32, 16, 16), velocity_gain=4.0),
         critic_optimiser=Optimiser(1e-3, b1=0.5, b2=0.9),
-        policy_optimiser=Optimiser(2e-5, clip=1.0),
-        critic_warmup=30,
-        cloning_weight=100.0,
+        policy_optimiser=Optimiser(
+            2e-3, "linear", warmup=0.05, weight_decay=0.05, clip=1.0, b2=0.99
+        ),
+        critic_warmup=20,
+        policy_steps=5,
+        through_states=True,
+        rollout_weight=15.0,
+        rollout_bias=0.7,
+        # The stage trades near frames for far ones, which a mean over the horizon does not reward.
+        keep_cloned=False,
         validations=2,
     ),
 )
@@ -51,9 +61,14 @@ PRESETS: base.Presets = {
     "cpu": {
         "method.policy.width": 256,
         "method.cloning.steps": 6000,
-        "method.cloning.validations": 10,
-        "method.adversarial.steps": 500,
-        "method.adversarial.critic_warmup": 200,
+        "method.cloning.batch": 32,
+        "method.cloning.optimiser.learning_rate": 3e-3,
+        "method.cloning.bend": 0.08,
+        "method.cloning.validations": 4,
+        "method.adversarial.steps": 300,
+        "method.adversarial.batch": 32,
+        "method.adversarial.policy_steps": 8,
+        "method.adversarial.policy_optimiser.learning_rate": 1e-3,
     },
 }
 
