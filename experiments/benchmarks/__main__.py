@@ -14,15 +14,15 @@ from experiments.benchmarks.measure import apart
 from posejax.errors import PosejaxError, suggest
 from posejax.viz.tables import Table
 
-# Each is a function of `cases`, and one of the same name in this module of `reference`.
-CASES = {
-    "bc": "wgail",
-    "wgail": "wgail",
-    "dct_gcn": "supervised",
-    "simlpe": "supervised",
-    "cvae_gail": "cvae_gail",
-    "forecast": "supervised",
+# Each is a function of `cases`, with its counterpart in `reference`.
+TRAINING = {
+    "bc": "wgail:bc",
+    "wgail": "wgail:wgail",
+    "dct_gcn": "supervised:dct_gcn",
+    "simlpe": "supervised:simlpe",
+    "cvae_gail": "cvae_gail:cvae_gail",
 }
+CASES = TRAINING | {"forecast": "supervised:forecast", "ensemble": "supervised:forecast"}
 HEADER = ["case", "posejax ms", "PyTorch ms", "speed-up", "compile s", "GB", "PyTorch GB", "share"]
 
 
@@ -31,7 +31,7 @@ def compare(name: str, seconds: float, rate: float) -> list[str]:
     with tempfile.TemporaryDirectory() as folder:
         export = Path(folder, "case.npz")
         ours, flops = apart(measure.with_posejax, name, "float32", seconds, export)
-        theirs = apart(measure.with_torch, f"{CASES[name]}:{name}", seconds, export)
+        theirs = apart(measure.with_torch, CASES[name], seconds, export)
     return [
         name,
         *(f"{1000 * side.median:.4g}" for side in (ours, theirs)),
@@ -58,7 +58,7 @@ def main() -> None:
     if not options.seconds > 0:
         parser.error("--seconds must be more than 0.")
     if options.bfloat16:
-        names = [name for name in options.cases or CASES if name != "forecast"]
+        names = [name for name in options.cases or CASES if name in TRAINING]
         rows = [in_bfloat16(name, options.seconds) for name in names]
         print(Table("Median times with bfloat16 products", HEADER[:2], rows).to_text())
         return

@@ -178,6 +178,14 @@ def cvae_gail(precision: Precision) -> Case:
 
 
 def forecast(precision: Precision) -> Case:
+    return forecast_case("mixer:quick")
+
+
+def ensemble(precision: Precision) -> Case:
+    return forecast_case("mixer:cpu")
+
+
+def forecast_case(mixer: str) -> Case:
     """One second from `mixer`. PyTorch runs siMLPe, which is checked against our siMLPe."""
     problem, key = random_problem("positions"), jax.random.key(0)
     past = problem.tracks[0][None, :50]
@@ -193,7 +201,7 @@ def forecast(precision: Precision) -> Case:
         weights = jax.tree.map(unsettle, weights)
         return {"policy": weights, "past": past, "expected": predict(weights, past)}
 
-    weights, predict = ready("mixer:cpu")
+    weights, predict = ready(mixer)
     return Case(
         lambda: np.asarray(predict(weights, past)),
         lambda: jax.make_jaxpr(predict)(weights, past),

@@ -20,6 +20,8 @@ from posejax.registry import Count, Fraction, Positive, register
 
 _ZEROS = nn.initializers.zeros
 _VELOCITY = 1  # The row of `cue_filters` that gives the last velocity.
+# Up to this batch size, turning the activations round is far cheaper than turning the weights.
+_FEW_CLIPS = 8
 _OUTPUT_GAIN = 0.2
 
 
@@ -60,7 +62,10 @@ class Dense(nn.Module):
     @nn.compact
     def __call__(self, values: Array) -> Array:
         kernel = self.param("kernel", self.kernel_init, (len(values), self.features))
-        outputs = over_first(kernel.T, values)
+        if values.ndim == 2 and values.shape[1] <= _FEW_CLIPS:
+            outputs = (values.T @ kernel).T
+        else:
+            outputs = over_first(kernel.T, values)
         if not self.use_bias:
             return outputs
         bias = self.param("bias", _ZEROS, (self.features,))
