@@ -68,8 +68,9 @@ def plot(points: Mapping[tuple[str, str], Point]) -> Figure:
         for label, point, colour in marks:
             place = (point.minutes, point.errors[column])
             axes.plot(*place, "o", color=colour)
-            style = {"color": colour, "fontsize": 8, "ha": "center", "parse_math": False}
-            axes.annotate(label, place, (0, 6), textcoords="offset points", **style)  # type: ignore[arg-type]
+            side = "right" if point is _SIMLPE else "left"
+            style = {"color": colour, "fontsize": 8, "ha": side, "parse_math": False}
+            axes.annotate(label, place, (0, 5), textcoords="offset points", **style)  # type: ignore[arg-type]
         axes.axhline(_SIMLPE.errors[column], color=palette.MUTED, linewidth=0.8, linestyle="--")
         axes.set_xscale("log")
         axes.set_xticks(list(_TICKS), list(_TICKS.values()))
