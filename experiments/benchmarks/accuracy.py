@@ -70,7 +70,7 @@ def plot(points: Mapping[tuple[str, str], Point]) -> Figure:
             axes.plot(*place, "o", color=colour)
             side = "right" if point is _SIMLPE else "left"
             style = {"color": colour, "fontsize": 8, "ha": side, "parse_math": False}
-            axes.annotate(label, place, (0, 5), textcoords="offset points", **style)  # type: ignore[arg-type]
+            axes.annotate(label, place, (0, 5), textcoords="offset points", **style)
         axes.axhline(_SIMLPE.errors[column], color=palette.MUTED, linewidth=0.8, linestyle="--")
         axes.set_xscale("log")
         axes.set_xticks(list(_TICKS), list(_TICKS.values()))

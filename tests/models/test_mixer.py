@@ -33,6 +33,8 @@ def test_it_starts_at_zero_velocity_and_a_mirrored_past_gives_the_mirrored_futur
     np.testing.assert_allclose(
         apply(variables, layout.mirror(past)), layout.mirror(future), atol=1e-4
     )
+    # A large batch takes its products another way round.
+    np.testing.assert_allclose(apply(variables, past.repeat(9, 0))[:1], future, atol=1e-4)
 
 
 def test_members_learn_from_their_own_windows_and_forecast_together():
