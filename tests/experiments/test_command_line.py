@@ -25,6 +25,7 @@ TINY = [
     "--config.method.actions=2",
     # A rate that wrecks the policy, so that the adversarial stage cannot improve on cloning.
     "--config.method.adversarial.policy_optimiser.learning_rate=0.5",
+    "--config.method.adversarial.keep_cloned=true",
 ]
 
 
