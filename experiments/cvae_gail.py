@@ -8,7 +8,7 @@ Times and scores are in docs/results.md.
 
 from ml_collections import ConfigDict
 
-from experiments import base
+from experiments.cli import base
 from posejax.methods.cvae_gail.adversarial import Ppo, Vail
 from posejax.methods.cvae_gail.cloning import Cloning
 from posejax.methods.cvae_gail.manifold import ManifoldTraining

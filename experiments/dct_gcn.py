@@ -8,7 +8,7 @@ model. Times and scores are in docs/results.md.
 
 from ml_collections import ConfigDict
 
-from experiments import base
+from experiments.cli import base
 from posejax.methods.cloning import Cloning, Supervised
 from posejax.models.gcn import DctGcn
 from posejax.training.optimiser import Optimiser

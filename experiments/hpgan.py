@@ -8,7 +8,7 @@ the same small networks for the same steps. Times and scores are in docs/results
 
 from ml_collections import ConfigDict
 
-from experiments import base
+from experiments.cli import base
 from posejax.methods.hpgan.method import HpGan
 from posejax.methods.hpgan.quality import Quality
 from posejax.models.generator import Generator, Judge

@@ -10,7 +10,7 @@ import importlib
 import sys
 from collections.abc import Sequence
 
-from experiments import configs, flags, terminal
+from experiments.cli import configs, flags, terminal
 from posejax.errors import PosejaxError
 
 
@@ -23,7 +23,7 @@ def run(options: argparse.Namespace) -> None:
     if options.config and options.mode != "train":
         configs.load_config(options.config, {})  # It registers a network of the user's own.
     module, function = flags.MODES[options.mode].entry.split(":")
-    getattr(importlib.import_module(f"experiments.{module}"), function)(options)
+    getattr(importlib.import_module(f"experiments.cli.{module}"), function)(options)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

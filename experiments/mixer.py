@@ -7,7 +7,7 @@ Add --config.features=angles for angles. Times and scores are in docs/results.md
 
 from ml_collections import ConfigDict
 
-from experiments import base
+from experiments.cli import base
 from posejax.methods.cloning import Cloning
 from posejax.methods.wgail import Adversarial, Wgail
 from posejax.models.mixer import Mixer

@@ -12,7 +12,7 @@ import jax
 import numpy as np
 from ml_collections import ConfigDict
 
-from experiments.configs import flatten
+from experiments.cli.configs import flatten
 from posejax import __version__
 from posejax.data.dataset import Dataset
 from posejax.training.monitor import Curves

@@ -7,7 +7,7 @@ It takes no action label, so that it can predict any clip, and it trains with Ad
 
 from ml_collections import ConfigDict
 
-from experiments import base
+from experiments.cli import base
 from posejax.methods.cloning import Cloning, Supervised
 from posejax.models.gru import GruPolicy
 from posejax.training.optimiser import Optimiser

@@ -9,11 +9,11 @@ from typing import Any
 import filelock
 from ml_collections import ConfigDict
 
-from experiments.configs import assign, flatten, packaged_configs
+from experiments.cli.configs import assign, flatten, packaged_configs
 from posejax import __version__
 from posejax.data.dataset import Dataset
 from posejax.errors import PosejaxError
-from posejax.saving import read_json, write_json
+from posejax.inference.saving import read_json, write_json
 
 logger = logging.getLogger(__name__)
 

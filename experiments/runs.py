@@ -12,14 +12,14 @@ import jax
 from ml_collections import ConfigDict
 
 from experiments import reporting, run_folder
-from experiments.configs import flatten, override
-from experiments.data import load_dataset
+from experiments.cli.configs import flatten, override
 from experiments.tasks import Plan, get_task
-from posejax import saving
 from posejax.data.dataset import Dataset
 from posejax.errors import PosejaxError, require_choice
+from posejax.inference import saving
 from posejax.training import hosts, loop
 from posejax.training.precision import Precision
+from posejax_datasets.loading import load_dataset
 
 logger = logging.getLogger(__name__)
 

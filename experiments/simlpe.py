@@ -7,7 +7,7 @@ Only `paper` trains for long enough to reach its published accuracy, which takes
 
 from ml_collections import ConfigDict
 
-from experiments import base
+from experiments.cli import base
 from posejax.methods.cloning import Cloning, Supervised
 from posejax.models.simlpe import Simlpe
 from posejax.training.optimiser import Optimiser

@@ -8,7 +8,7 @@ For BC alone add --config.method.adversarial.steps=0, and for WGAIL-div alone
 
 from ml_collections import ConfigDict
 
-from experiments import base
+from experiments.cli import base
 from posejax.methods.cloning import Cloning
 from posejax.methods.wgail import Adversarial, Wgail
 from posejax.models.critic import LstmCritic

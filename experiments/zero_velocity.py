@@ -5,7 +5,7 @@ posejax --config=zero_velocity --config.data.path=h3.6m.zip
 
 from ml_collections import ConfigDict
 
-from experiments import base
+from experiments.cli import base
 from posejax.methods.baselines import Extrapolation
 
 

@@ -13,11 +13,11 @@ if TYPE_CHECKING:
     from posejax.formats.files import read_motion, write_motion
     from posejax.geometry.motion import Motion
     from posejax.geometry.skeleton import Skeleton
-    from posejax.predictor import Predictor
-    from posejax.saving import load
-    from posejax.synthesizer import Synthesizer
+    from posejax.inference.predictor import Predictor
+    from posejax.inference.saving import load
+    from posejax.inference.synthesizer import Synthesizer
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Motion",
     "PosejaxError",
@@ -33,11 +33,11 @@ __all__ = [
 _HOMES = {
     "Motion": "geometry.motion",
     "PosejaxError": "errors",
-    "Predictor": "predictor",
+    "Predictor": "inference.predictor",
     "Skeleton": "geometry.skeleton",
-    "Synthesizer": "synthesizer",
+    "Synthesizer": "inference.synthesizer",
     "example_motion": "data.synthetic",
-    "load": "saving",
+    "load": "inference.saving",
     "read_motion": "formats.files",
     "write_motion": "formats.files",
 }

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from experiments.configs import load_config
+from experiments.cli.configs import load_config
 from posejax import registry
 from posejax.data.representation import Features, Representation
 from posejax.envs.plane import SCENARIOS

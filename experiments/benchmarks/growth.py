@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 import posejax
-from experiments import terminal
 from experiments.benchmarks import measure
+from experiments.cli import terminal
 from posejax.viz.tables import Table
 
 _CLIP_FRAMES = 1300
@@ -37,9 +37,9 @@ def one_size(folder: Path, seconds: float) -> list[str]:
     """Prepares the clips with nothing cached, and then times `mixer`'s step on their angles."""
     os.environ["POSEJAX_CACHE"] = str(folder / "cache")
     from experiments.benchmarks.cases import stage_case
-    from experiments.configs import load_config
-    from experiments.data import load_dataset
+    from experiments.cli.configs import load_config
     from experiments.tasks import get_task
+    from posejax_datasets.loading import load_dataset
 
     terminal.dispatch_inline()
     config, started = load_config("mixer", {"features": "angles"}), time.perf_counter()

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments import terminal
+from experiments.cli import terminal
 from posejax.errors import PosejaxError
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from experiments.tasks import Evaluation
 from posejax.data.dataset import Clip, Dataset
 from posejax.evaluation.protocols import PAPER_FRAMES
-from posejax.predictor import Predictor, labels
+from posejax.inference.predictor import Predictor, labels
 from posejax.viz.plots import line_panels, pose_strips
 from posejax.viz.report import Figure, Player, Section
 from posejax.viz.scene import Scene

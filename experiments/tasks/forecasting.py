@@ -10,7 +10,6 @@ from ml_collections import ConfigDict
 
 from experiments.tasks import Evaluation, Plan, forecast_report
 from posejax import registry
-from posejax.data.conforming import on_model_skeleton
 from posejax.data.dataset import Clip, Dataset
 from posejax.data.representation import Normalisation, Representation
 from posejax.errors import PosejaxError, require_choice
@@ -20,8 +19,9 @@ from posejax.evaluation.protocols import PROTOCOLS, Selection, select
 from posejax.evaluation.recording import record
 from posejax.evaluation.rows import group_mean, interval_rows, metric_rows
 from posejax.evaluation.samples import sample_scorer
+from posejax.inference.conforming import on_model_skeleton
+from posejax.inference.predictor import Predictor
 from posejax.methods.forecaster import Forecaster, Problem
-from posejax.predictor import Predictor
 from posejax.training.stage import Weights
 
 logger = logging.getLogger(__name__)

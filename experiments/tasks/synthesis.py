@@ -11,7 +11,6 @@ from ml_collections import ConfigDict
 from experiments.tasks import Evaluation, Plan, synthesis_report, synthesis_scores
 from experiments.tasks.synthesis_data import GAITS, Split, motion_clips, motion_split, plane_split
 from posejax import registry
-from posejax.data.conforming import conform
 from posejax.data.dataset import Dataset
 from posejax.data.representation import Features, Representation
 from posejax.envs.demonstrations import Demonstrations
@@ -19,10 +18,11 @@ from posejax.envs.environment import HISTORY
 from posejax.envs.motion import PoseSpace
 from posejax.envs.plane import SCENARIOS
 from posejax.errors import PosejaxError, require_choice
+from posejax.inference.conforming import conform
+from posejax.inference.predictor import MOST_FRAMES
+from posejax.inference.synthesizer import Synthesizer
 from posejax.methods.cvae_gail.manifold import ManifoldTraining, embed_demonstrations
 from posejax.methods.cvae_gail.method import CvaeGail, Variant
-from posejax.predictor import MOST_FRAMES
-from posejax.synthesizer import Synthesizer
 from posejax.training.stage import Weights
 
 logger = logging.getLogger(__name__)

@@ -10,7 +10,7 @@ from experiments.tasks.synthesis_data import Split
 from experiments.tasks.synthesis_scores import FROZEN_PACE, SHARES, Scores
 from posejax.envs.demonstrations import spread_indices
 from posejax.evaluation.synthesis import SAMPLES
-from posejax.synthesizer import Synthesizer
+from posejax.inference.synthesizer import Synthesizer
 from posejax.viz import trajectories
 from posejax.viz.plots import pose_strips
 from posejax.viz.report import Figure, Player, Section

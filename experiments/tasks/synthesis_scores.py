@@ -14,8 +14,8 @@ from posejax.evaluation import synthesis as measures
 from posejax.evaluation.rows import Row
 from posejax.evaluation.synthesis import SAMPLES
 from posejax.geometry.motion import Motion
+from posejax.inference.synthesizer import Synthesizer
 from posejax.methods.cvae_gail.manifold import embed_demonstrations
-from posejax.synthesizer import Synthesizer
 
 PROTOCOL = f"samples{SAMPLES}"
 SHARES = np.linspace(0, 1, 9)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from posejax.data.synthetic import FPS, SUBJECTS, perform
-from posejax.data.synthetic_actions import ACTIONS
+from posejax.data.synthetic.actions import ACTIONS
 
 take = functools.cache(perform)
 

@@ -4,9 +4,9 @@ import zipfile
 
 import pytest
 
-from experiments.data import load_dataset
 from posejax.errors import PosejaxError
 from posejax_datasets import archives
+from posejax_datasets.loading import load_dataset
 from tests.datasets.files import write_clips, write_h36m
 
 

@@ -5,16 +5,16 @@ import sys
 import pytest
 import tensorflow_datasets as tfds
 
-from experiments.data import load_dataset
 from posejax.errors import PosejaxError
 from posejax_datasets import records
 from posejax_datasets.catalogue import BUILDERS
 from posejax_datasets.folder import Folder
+from posejax_datasets.loading import load_dataset
 from tests.datasets.files import all_clips, write_bvh, write_clips
 
 LOAD = """
 import logging, sys
-from experiments.data import load_dataset
+from posejax_datasets.loading import load_dataset
 logging.basicConfig(level=logging.INFO, format="%(name)s %(message)s")
 print(load_dataset(sys.argv[1]).fingerprint)
 """

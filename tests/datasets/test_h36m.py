@@ -3,9 +3,9 @@ import logging
 import numpy as np
 import pytest
 
-from experiments.data import load_dataset
 from posejax.data.dataset import Benchmark
 from posejax.errors import PosejaxError
+from posejax_datasets.loading import load_dataset
 from tests.datasets.files import all_clips, names, notes, write_cmu, write_h36m
 
 

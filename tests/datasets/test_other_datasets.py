@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from tensorflow_datasets.core import shuffle
 
-from experiments.data import load_dataset
 from posejax.data.dataset import Benchmark
 from posejax_datasets import records
+from posejax_datasets.loading import load_dataset
 from tests.datasets import files
 from tests.datasets.files import all_clips, names, notes
 

@@ -11,8 +11,8 @@ import pytest
 from PIL import Image
 
 import posejax
-from experiments import base
-from experiments.configs import load_config, packaged_configs
+from experiments.cli import base
+from experiments.cli.configs import load_config, packaged_configs
 from experiments.main import main
 from posejax import registry
 from tests.training import processes

@@ -8,13 +8,13 @@ import jax
 import numpy as np
 import pytest
 
-from experiments import generate
-from experiments.configs import load_config
+from experiments.cli import generate
+from experiments.cli.configs import load_config
 from experiments.tasks import synthesis
-from posejax import saving
 from posejax.data.dataset import Dataset
 from posejax.data.synthetic import synthetic_splits
 from posejax.errors import PosejaxError
+from posejax.inference import saving
 from posejax.training.loop import train
 
 # PPO has tests of its own, and is slow to compile.

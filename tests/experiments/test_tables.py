@@ -4,7 +4,7 @@ import json
 import pytest
 from PIL import Image
 
-from experiments.configs import load_config
+from experiments.cli.configs import load_config
 from experiments.tables.build import TABLES, build_table
 from experiments.tables.compare import compare
 from experiments.tables.definitions import BENCHMARKS, CMU, H36M

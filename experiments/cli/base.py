@@ -5,7 +5,7 @@ from typing import Any
 
 from ml_collections import ConfigDict
 
-from experiments.configs import assign
+from experiments.cli.configs import assign
 from posejax.errors import PosejaxError, suggest
 from posejax.methods.forecaster import Forecaster
 from posejax.registry import describe

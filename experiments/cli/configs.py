@@ -11,7 +11,7 @@ from posejax.errors import PosejaxError, suggest
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
 
-_FOLDER = Path(__file__).parent
+_FOLDER = Path(__file__).parents[1]
 _BOOLEANS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 
 

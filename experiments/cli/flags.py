@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from experiments.configs import packaged_configs
+from experiments.cli.configs import packaged_configs
 from posejax import __version__
 
 

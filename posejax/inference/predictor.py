@@ -9,10 +9,10 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from posejax.data.conforming import conform, restore
 from posejax.data.representation import Representation
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
+from posejax.inference.conforming import conform, restore
 from posejax.methods.forecaster import Forecaster
 from posejax.registry import register
 from posejax.training.stage import Weights

@@ -1,10 +1,10 @@
-"""Procedural human motion on the Human3.6M skeleton, for runs that have no data of their own."""
+"""Who performs which action, and the splits that they make."""
 
 import numpy as np
 
 from posejax.data.dataset import Clip
-from posejax.data.synthetic_actions import ACTIONS, Performer, Style
-from posejax.data.synthetic_body import LEFT, RIGHT, animate
+from posejax.data.synthetic.actions import ACTIONS, Performer, Style
+from posejax.data.synthetic.body import LEFT, RIGHT, animate
 from posejax.errors import PosejaxError, suggest
 from posejax.formats.expmap import h36m_skeleton
 from posejax.geometry.motion import Motion

@@ -8,16 +8,16 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from posejax.data.conforming import conform, restore
 from posejax.data.representation import Representation
 from posejax.envs.demonstrations import Demonstrations, spread_indices
 from posejax.envs.environment import HISTORY
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
+from posejax.inference.conforming import conform, restore
+from posejax.inference.predictor import MOST_FRAMES
 from posejax.methods.cvae_gail.agent import Agent
 from posejax.methods.cvae_gail.manifold import decode, embed, embed_demonstrations
 from posejax.models.pose_vae import PoseVae
-from posejax.predictor import MOST_FRAMES
 from posejax.registry import register
 from posejax.training.stage import Weights
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from posejax.data.synthetic_body import (
+from posejax.data.synthetic.body import (
     LEFT,
     RIGHT,
     SIDES,

@@ -49,7 +49,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise PosejaxError(f"There is no saved model in {folder}. {remedy}")
     document = read_json(folder / "model.json", FORMAT_VERSION)
     for module in ("predictor", "synthesizer"):  # They register the kinds of model.
-        importlib.import_module(f"posejax.{module}")
+        importlib.import_module(f"posejax.inference.{module}")
     try:
         with np.load(folder / "arrays.npz", allow_pickle=False) as arrays:
             description = _insert_arrays(document["model"], arrays)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from experiments import runs
-from experiments.configs import flatten, load_config
+from experiments.cli.configs import flatten, load_config
 from experiments.tables.build import build_table
 from experiments.tables.compare import compare as compare_runs
 

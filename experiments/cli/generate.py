@@ -6,7 +6,7 @@ import numpy as np
 
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
-from posejax.synthesizer import Synthesizer
+from posejax.inference.synthesizer import Synthesizer
 from posejax.viz.scene import Scene
 
 

@@ -10,8 +10,8 @@ from experiments import run_folder
 from posejax.errors import PosejaxError
 from posejax.formats.files import read_motion, write_motion
 from posejax.geometry.motion import Motion
-from posejax.predictor import Predictor, Sample, labels
-from posejax.saving import load
+from posejax.inference.predictor import Predictor, Sample, labels
+from posejax.inference.saving import load
 from posejax.viz.animation import write_gif
 from posejax.viz.player import write_player
 from posejax.viz.scene import Scene
@@ -49,7 +49,7 @@ def score(options: argparse.Namespace) -> None:
 
 
 def encode(options: argparse.Namespace) -> None:
-    from experiments import generate as codes
+    from experiments.cli import generate as codes
 
     model = _load_able_to("encode", options.workdir, "cvae_gail")
     with _naming(*options.input):
@@ -57,7 +57,7 @@ def encode(options: argparse.Namespace) -> None:
 
 
 def generate(options: argparse.Namespace) -> None:
-    from experiments import generate as codes
+    from experiments.cli import generate as codes
 
     outputs = _outputs(options, 1)
     model, inputs = _load_able_to("generate", options.workdir, "cvae_gail"), _read_inputs(options)
