@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import posejax
-from posejax import Motion, PosejaxError, Predictor, Skeleton, registry, saving
+from posejax import Motion, PosejaxError, Predictor, Skeleton, registry
 from posejax.data.representation import Representation
+from posejax.inference import saving
 from posejax.methods.baselines import Extrapolation, NearestNeighbours
 from posejax.methods.cloning import Cloning
 from posejax.models.gcn import DctGcn
