@@ -8,25 +8,21 @@ Add --config.features=angles for angles. Times and scores are in docs/results.md
 from ml_collections import ConfigDict
 
 from experiments.cli import base
-from posejax.methods.cloning import Cloning
-from posejax.methods.wgail import Adversarial, Wgail
+from posejax.data.augmentation import Augmentation
+from posejax.methods.cloning import Cloning, Supervised
 from posejax.models.mixer import Mixer
 from posejax.training.optimiser import Optimiser
 
-QUICK = Wgail(
-    Mixer(expansion=1, chain=True, filters=24, tailored=True),
+QUICK = Supervised(
+    Mixer(context=0, expansion=1, chain=True, filters=24, tailored=True),
     Cloning(
         steps=5000,
         batch=64,
         optimiser=Optimiser(5e-3, "linear", warmup=0.03, weight_decay=0.1, b2=0.99),
         early_bias=1.0,
-        mirror=0.5,
-        reverse=0.2,
-        tempo=0.3,
-        bend=0.06,
         validations=2,
     ),
-    adversarial=Adversarial(steps=0),
+    augmentation=Augmentation(mirror=0.5, reverse=0.2, tempo=0.3, bend=0.06),
 )
 
 # One network that trains this long overfits the far future, so four share the time.
@@ -35,8 +31,8 @@ _LONG = {
     "method.cloning.steps": 10_000,
     "method.cloning.batch": 256,
     "method.cloning.early_bias": 0.85,
-    "method.cloning.tempo": 0.4,
-    "method.cloning.bend": 0.1,
+    "method.augmentation.tempo": 0.4,
+    "method.augmentation.bend": 0.1,
     "method.cloning.validations": 5,
 }
 
@@ -44,8 +40,6 @@ PRESETS: base.Presets = {
     "smoke": {
         "method.policy.width": 16,
         "method.policy.blocks": 1,
-        "method.policy.body_width": 32,
-        "method.policy.body_blocks": 1,
         "method.cloning.steps": 100,
     },
     "quick": {},

@@ -9,6 +9,7 @@ For BC alone add --config.method.adversarial.steps=0, and for WGAIL-div alone
 from ml_collections import ConfigDict
 
 from experiments.cli import base
+from posejax.data.augmentation import Augmentation
 from posejax.methods.cloning import Cloning
 from posejax.methods.wgail import Adversarial, Wgail
 from posejax.models.critic import LstmCritic
@@ -18,14 +19,12 @@ from posejax.training.optimiser import Optimiser
 QUICK = Wgail(
     policy=GruPolicy(history=50, stride=5, width=128, velocity_gain=4.0, momentum=True),
     actions=5,
+    augmentation=Augmentation(mirror=0.5, tempo=0.3, bend=0.06),
     cloning=Cloning(
         steps=2400,
         batch=16,
         optimiser=Optimiser(4e-3, "cosine", warmup=0.03, weight_decay=0.05, clip=1.0, b2=0.99),
         distance="pose",
-        mirror=0.5,
-        tempo=0.3,
-        bend=0.06,
         validations=2,
     ),
     adversarial=Adversarial(
@@ -63,7 +62,7 @@ PRESETS: base.Presets = {
         "method.cloning.steps": 6000,
         "method.cloning.batch": 32,
         "method.cloning.optimiser.learning_rate": 3e-3,
-        "method.cloning.bend": 0.08,
+        "method.augmentation.bend": 0.08,
         "method.cloning.validations": 4,
         "method.adversarial.steps": 300,
         "method.adversarial.batch": 32,
@@ -81,6 +80,7 @@ PAPER = Wgail(
         steps=5000,
         critic_optimiser=Optimiser(1e-4, b1=0.5, b2=0.9),
         policy_optimiser=Optimiser(1e-5, b1=0.5, b2=0.9),
+        keep_cloned=False,
         validations=20,
     ),
 )

@@ -29,12 +29,18 @@ class Benchmark:
         context: the frames that precede every scored window. A model that wants a longer history
             gets the clip's first frame repeated.
         keep_root_rotation: whether 3D positions keep the body's orientation, as in 3DPW.
+        horizon: the frames that are scored, where the benchmark fixes them; otherwise 0.
+        scored_joints: the only joints that `mpjpe` covers; empty for all.
+        raw_angles: whether `angle_error` compares exponential maps, not Euler angles.
     """
 
     protocols: tuple[str, ...] = ("all",)
     draws: Literal["h36m", "cmu", "uniform"] = "uniform"
     context: int = 10
     keep_root_rotation: bool = False
+    horizon: int = 0
+    scored_joints: tuple[int, ...] = ()
+    raw_angles: bool = False
 
 
 @dataclasses.dataclass(frozen=True)

@@ -11,12 +11,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from posejax.data.anatomy import Layout
+from posejax.data.augmentation import Augmentation
 from posejax.data.windows import Corpus
 from posejax.errors import PosejaxError
 from posejax.geometry.rotations import safe_norm
-from posejax.methods.forecaster import Forecaster, Problem, Sampler
+from posejax.methods.forecaster import Forecaster, Problem
 from posejax.models.policy import Policy
-from posejax.registry import Count, Fraction, Positive, register
+from posejax.registry import Count, Positive, register
 from posejax.training.optimiser import Learner, Optimiser
 from posejax.training.stage import Metrics, Stage, Weights
 
@@ -66,11 +67,7 @@ class Cloning:
         early_bias: frame n weighs n to the power of minus this; 0 weighs all alike.
         closed_loop: whether the policy acts on its own earlier actions and is differentiated
             through them. Otherwise it acts on the expert's states, as in Equation 1.
-        mirror: the share of windows with left and right swapped.
-        reverse: the share of windows played backwards.
         validations: how many times to validate.
-        tempo: most windows are played faster or slower, by a factor of up to e to this power.
-        bend: the deviation, in radians, of a constant turn added to each joint of a window.
         parts: the batch is worked through in this many parts, which need less memory and may fit
             a CPU's cache. Batch statistics are then those of a part.
     """
@@ -82,15 +79,8 @@ class Cloning:
     velocity_weight: float = 0.0
     early_bias: float = 0.0
     closed_loop: bool = False
-    mirror: Fraction = 0.0
-    reverse: Fraction = 0.0
     validations: Positive = 10
-    tempo: Fraction = 0.0
-    bend: Fraction = 0.0
     parts: Positive = 1
-
-    def sampler(self, problem: Problem, window: tuple[int, int]) -> Sampler:
-        return problem.sampler(*window, self.mirror, self.reverse, self.tempo, self.bend)
 
     def loss(self, predicted: Array, windows: Array, distance: Distance) -> Array:
         """The error of frames `[B, n, C]` that line up with the end of `windows`."""
@@ -157,11 +147,13 @@ class Supervised(Forecaster):
         policy: the network.
         cloning: how it is trained.
         actions: the actions in a training window, K.
+        augmentation: how the windows of every stage are varied.
     """
 
     policy: Policy
     cloning: Cloning = dataclasses.field(default_factory=Cloning)
     actions: Positive = 1
+    augmentation: Augmentation = dataclasses.field(default_factory=Augmentation, kw_only=True)
 
     @property
     def window(self) -> tuple[int, int]:
@@ -176,7 +168,7 @@ class Supervised(Forecaster):
 
     def stages(self, problem: Problem) -> list[Stage]:
         cloning = self.cloning
-        sample = cloning.sampler(problem, self.window)
+        sample = problem.sampler(*self.window, self.augmentation)
         gradient = jax.value_and_grad(cloning.objective(self.policy, problem), has_aux=True)
         if cloning.parts > 1:
             gradient = in_parts(gradient, math.gcd(cloning.parts, cloning.batch))

@@ -1,25 +1,18 @@
 """What every forecasting method is given, and what it provides."""
 
 import dataclasses
-import logging
 from collections.abc import Callable, Sequence
 from typing import ClassVar
 
-import jax
 import numpy as np
 from jax import Array
 
-from posejax.data import bending
-from posejax.data.anatomy import find_mirror
+from posejax.data.augmentation import Augmentation, Sampler
 from posejax.data.representation import Representation
-from posejax.data.windows import Corpus, build_corpus, sample_windows
+from posejax.data.windows import Corpus, build_corpus
 from posejax.errors import PosejaxError
 from posejax.training.sharding import shard_batch
 from posejax.training.stage import Stage, Weights
-
-logger = logging.getLogger(__name__)
-
-Sampler = Callable[[Corpus, Array, int], Array]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,34 +42,10 @@ class Problem:
             )
         return corpus
 
-    def sampler(
-        self,
-        history: int,
-        horizon: int,
-        mirror: float = 0.0,
-        reverse: float = 0.0,
-        tempo: float = 0.0,
-        bend: float = 0.0,
-    ) -> Sampler:
-        """`(corpus, key, batch) -> windows`, split over the devices.
-
-        The last four vary the windows, as the fields of `Cloning` with their names describe.
-        """
-        reflection = find_mirror(self.representation) if mirror else None
-        if mirror and reflection is None:
-            logger.debug("These features have no left-right symmetry, so no window is mirrored.")
-
-        def sample(corpus: Corpus, key: Array, batch: int) -> Array:
-            window_key, mirror_key = jax.random.split(key)
-            windows = sample_windows(corpus, window_key, batch, history, horizon, reverse, tempo)
-            if reflection is not None:
-                windows = reflection.sometimes(windows, mirror_key, mirror)
-            if bend:
-                bend_key = jax.random.fold_in(key, 2)
-                windows = bending.bend(windows, bend_key, self.representation, bend)
-            return shard_batch(windows)
-
-        return sample
+    def sampler(self, history: int, horizon: int, augmentation: Augmentation) -> Sampler:
+        """`(corpus, key, batch) -> windows`, varied and split over the devices."""
+        sample = augmentation.sampler(self.representation, history, horizon)
+        return lambda corpus, key, batch: shard_batch(sample(corpus, key, batch))
 
 
 class Forecaster:

@@ -149,7 +149,7 @@ class Wgail(Supervised):
 
     def _adversarial_stage(self, problem: Problem) -> Stage:
         settings, policy, (history, horizon) = self.adversarial, self.policy, self.window
-        sample = self.cloning.sampler(problem, self.window)
+        sample = problem.sampler(*self.window, self.augmentation)
         cloning_loss = self.cloning.objective(policy, problem)
         distance = self.cloning.distance_for(problem)
         policy_updates = max(settings.steps - settings.critic_warmup, 1) * settings.policy_steps

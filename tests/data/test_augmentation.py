@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from posejax.data.anatomy import Layout, ancestry
-from posejax.data.bending import bend
+from posejax.data.augmentation import bend
 from posejax.data.windows import build_corpus, sample_windows
 from tests.walkers import problem
 

@@ -4,6 +4,7 @@ import dataclasses
 
 import jax
 
+from posejax.data.augmentation import Augmentation
 from posejax.envs.plane import SCENARIOS
 from posejax.methods.cloning import Cloning, Supervised
 from posejax.methods.cvae_gail import cloning as cvae
@@ -27,7 +28,7 @@ from tests.walkers import problem
 STEPS = 6
 # With its usual epsilon, Adam makes full-size steps of gradients that are only rounding noise.
 ADAM = Optimiser(3e-3, epsilon=1e-2)
-CLONING = Cloning(STEPS, 8, ADAM, mirror=0.5, reverse=0.3)
+CLONING = Cloning(STEPS, 8, ADAM)
 # Any narrower, and some inputs switch off every ReLU, so rounding decides the next layer's slopes.
 JUDGE = Judge(24)
 FORECASTERS = {
@@ -37,7 +38,8 @@ FORECASTERS = {
     "dct_gcn": Supervised(DctGcn(width=8, blocks=0), CLONING),
     "mixer": Supervised(
         Mixer(10, 5, 4, 1, 4, 0, chain=True, filters=2, tailored=True, members=2),
-        dataclasses.replace(CLONING, tempo=0.3, bend=0.1, parts=2),
+        dataclasses.replace(CLONING, parts=2),
+        augmentation=Augmentation(mirror=0.5, reverse=0.3, tempo=0.3, bend=0.1),
     ),
     "hpgan": HpGan(
         4, Generator(4, 1, 2, horizon=3), JUDGE, Quality(JUDGE), STEPS, 8, ADAM, ADAM, 2

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from posejax.data.augmentation import Augmentation
 from posejax.data.bones import bone_lengths, bone_map, stretch
 from posejax.data.windows import Corpus
 from posejax.errors import PosejaxError
@@ -134,7 +135,7 @@ class HpGan(Forecaster):
         if problem.representation.features != "positions" or problem.representation.root_channels:
             raise PosejaxError("HP-GAN measures bones, so it needs --config.features=positions.")
         bones = bone_map(problem.representation)
-        sample = problem.sampler(*self.window, self.mirror)
+        sample = problem.sampler(*self.window, Augmentation(self.mirror))
         half_rate = self.critic_optimiser.learning_rate / 2
         judging = dataclasses.replace(self.critic_optimiser, learning_rate=half_rate)
 
