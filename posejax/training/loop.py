@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from posejax.errors import PosejaxError
+from posejax.paths import local_path
 from posejax.training import hosts
 from posejax.training.checkpoints import Checkpoints, Snapshot
 from posejax.training.interruption import StopRequest, raise_if_signalled
@@ -53,6 +54,9 @@ def train(
     the same weights as an unbroken run. Under `jax.distributed`, every process makes this call.
     `precision` is that of the inputs of the steps' matrix products.
     """
+    if workdir is not None:
+        # Absolute, because tensorboardX takes a relative folder named `gs` or `s3` for a bucket.
+        workdir = local_path(workdir, "The workdir").resolve()
     with Checkpoints(workdir) as checkpoints, StopRequest(enabled=workdir is not None) as stop:
         run = checkpoints.restore()
         with Monitor(run.curves, workdir, silent=not hosts.is_leader()) as monitor:
