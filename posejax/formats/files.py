@@ -3,7 +3,7 @@
 import math
 import os
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,9 +12,10 @@ import numpy as np
 from posejax.errors import PosejaxError
 from posejax.formats import amc, bvh, bvh_writer, expmap, npz, ntu, pw3d, table
 from posejax.formats.text import read_bytes
-from posejax.formats.upright import AXES, restate
+from posejax.formats.upright import restate
 from posejax.geometry.motion import Motion
-from posejax.geometry.skeleton import METRES_PER_UNIT
+from posejax.geometry.skeleton import AXES, METRES_PER_UNIT
+from posejax.geometry.subsets import keep_joints, match_joints
 
 PathLike = str | os.PathLike[str]
 
@@ -45,6 +46,8 @@ _READERS = {
     ),
 }
 _WRITERS = {".bvh": bvh_writer.format_bvh, ".npz": npz.format_npz, ".csv": table.format_csv}
+READ_SUFFIXES = tuple(_READERS)
+WRITTEN_SUFFIXES = tuple(_WRITERS)
 
 
 def read_motion(
@@ -53,6 +56,7 @@ def read_motion(
     fps: float | None = None,
     unit: str | None = None,
     up: str | None = None,
+    joints: Sequence[str] | None = None,
     person: int = 0,
 ) -> Motion:
     """One person's motion, in the file's own units and axes.
@@ -61,17 +65,23 @@ def read_motion(
         path: a `.bvh`, `.amc`, `.npz`, `.npy`, `.csv`, `.tsv`, `.pkl`, `.skeleton` or `.txt` file.
         fps: the frame rate, where the file gives none.
         unit: `mm`, `cm`, `m` or `in`, where the file gives none.
-        up: `x`, `y` or `z`, in place of the format's usual axis or the one the poses suggest.
+        up: `x`, `y`, `z`, `-x`, `-y` or `-z`, in place of the stated or inferred direction.
+        joints: the names of the joints to keep.
         person: whom to take from a file of several; 0 is the main one.
     """
-    motions = read_motions(path, fps=fps, unit=unit, up=up)
+    motions = read_motions(path, fps=fps, unit=unit, up=up, joints=joints)
     if not 0 <= person < len(motions):
         raise PosejaxError(f"{path} has no person {person}. Choose from 0 to {len(motions) - 1}.")
     return motions[person]
 
 
 def read_motions(
-    path: PathLike, *, fps: float | None = None, unit: str | None = None, up: str | None = None
+    path: PathLike,
+    *,
+    fps: float | None = None,
+    unit: str | None = None,
+    up: str | None = None,
+    joints: Sequence[str] | None = None,
 ) -> list[Motion]:
     """Every person in a file, the main one first. The arguments are those of `read_motion`."""
     path = Path(path).expanduser()
@@ -80,6 +90,11 @@ def read_motions(
         motions = _format_of(path).read(path, fps)
     except OSError as error:
         raise PosejaxError(f"Cannot read {path}: {error.strerror or error}.") from error
+    if joints:
+        motions = [
+            keep_joints(each, match_joints(joints, each.skeleton.names, str(path)))
+            for each in motions
+        ]
     if unit:
         motions = [
             restate(each, metres_per_unit=each.skeleton.metres_per_unit or METRES_PER_UNIT[unit])

@@ -11,9 +11,8 @@ from posejax.formats import amass, arrays, limits, text
 from posejax.formats.arrays import Archive
 from posejax.formats.bvh import POSITIONS, ROTATIONS
 from posejax.formats.positions import motion_from_positions
-from posejax.formats.upright import AXES
 from posejax.geometry.motion import Motion
-from posejax.geometry.skeleton import METRES_PER_UNIT, Skeleton
+from posejax.geometry.skeleton import AXES, METRES_PER_UNIT, Skeleton
 
 FORMAT_VERSION = 1
 

@@ -8,9 +8,7 @@ import numpy as np
 
 from posejax.formats.text import warn_once
 from posejax.geometry.motion import Motion
-from posejax.geometry.skeleton import Axis
-
-AXES: tuple[Axis, ...] = ("x", "y", "z")
+from posejax.geometry.skeleton import AXES
 
 _TOP = re.compile("head|neck|nose", re.IGNORECASE)
 _BOTTOM = re.compile("foot|ankle|toe", re.IGNORECASE)

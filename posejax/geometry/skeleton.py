@@ -3,15 +3,29 @@
 import dataclasses
 import functools
 from collections import Counter
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from posejax.errors import PosejaxError
 
-Axis = Literal["x", "y", "z"]
+Axis = Literal["x", "y", "z", "-x", "-y", "-z"]
+AXES: tuple[Axis, ...] = get_args(Axis)
 
 METRES_PER_UNIT = {"mm": 0.001, "cm": 0.01, "m": 1.0, "in": 0.0254}
+
+
+def direction(axis: Axis) -> np.ndarray:
+    """The unit vector `[3]` along an axis."""
+    vector = np.zeros(3)
+    vector["xyz".index(axis[-1])] = -1 if axis.startswith("-") else 1
+    return vector
+
+
+def y_up_rotation(up: Axis) -> np.ndarray:
+    """The rotation `[3, 3]` that takes `up` to +y, and every axis to an axis."""
+    cycle = np.roll(np.eye(3), 1 - "xyz".index(up[-1]), axis=0)
+    return cycle * [[1], [-1], [-1]] if up.startswith("-") else cycle
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -23,7 +37,7 @@ class Skeleton:
         parents: each joint's parent, in any order; exactly one joint has −1.
         offsets: `[J, 3]`, each joint's rest position in its parent's frame.
         metres_per_unit: the length of one unit, or None where the file does not say.
-        up: the world axis that points away from the floor.
+        up: the direction away from the floor: `x`, `y`, `z`, `-x`, `-y` or `-z`.
         channels: each joint's BVH channels, such as `("Zrotation", "Xrotation", "Yrotation")`,
             kept so that a file is written in the layout it was read in. End Sites have none.
     """
@@ -45,6 +59,8 @@ class Skeleton:
                 f"A skeleton of {count} joints needs {count} parents and offsets of shape "
                 f"({count}, 3), not {len(self.parents)} and {self.offsets.shape}."
             )
+        if self.up not in AXES:
+            raise PosejaxError(f"{self.up!r} is not an up axis. Choose from: {', '.join(AXES)}.")
         if repeated := [name for name, uses in Counter(self.names).items() if uses > 1]:
             raise PosejaxError(f"Two joints are named {repeated[0]!r}. Give each its own name.")
         in_range = all(-1 <= parent < count for parent in self.parents)
@@ -57,6 +73,11 @@ class Skeleton:
     @property
     def root(self) -> int:
         return self.parents.index(-1)
+
+    @property
+    def sky(self) -> np.ndarray:
+        """The unit vector `[3]` that points up."""
+        return direction(self.up)
 
     @functools.cached_property
     def children(self) -> tuple[tuple[int, ...], ...]:

@@ -14,6 +14,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from posejax.errors import PosejaxError
 from posejax.geometry.body import body_size, find_pelvis
+from posejax.geometry.skeleton import y_up_rotation
 from posejax.viz import palette
 from posejax.viz.scene import Scene
 
@@ -22,8 +23,6 @@ HEAD_RADIUS = 0.085
 AZIMUTH = -0.95
 ELEVATION = 0.2
 
-# Cyclic, so that no body is mirrored.
-_Y_UP = {"x": [2, 0, 1], "y": [0, 1, 2], "z": [1, 2, 0]}
 _CAMERA_LAG_SECONDS = 0.25
 
 
@@ -93,8 +92,9 @@ def stage(scene: Scene) -> Staging:
     skeleton, pelvis = first.skeleton, _pelvis(scene)
     joints, size = list(skeleton.subtree(pelvis)), body_size(first, pelvis)
     names = [skeleton.names[joint].lower() for joint in joints]
+    upright = y_up_rotation(skeleton.up)
     actors = [
-        dataclasses.replace(a, positions=a.positions[:, joints][..., _Y_UP[skeleton.up]] / size)
+        dataclasses.replace(a, positions=a.positions[:, joints] @ upright.T / size)
         for a in _actors(scene)
     ]
     pairs = _mirror_pairs(names)

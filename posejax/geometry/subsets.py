@@ -1,0 +1,81 @@
+"""Some of a skeleton's joints, without the others."""
+
+import dataclasses
+import fnmatch
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from posejax.errors import PosejaxError, suggest
+from posejax.geometry.motion import Motion
+from posejax.geometry.turns import unwrap
+
+__all__ = ["keep_joints", "match_joints", "parents_among"]
+
+
+def match_joints(wanted: Sequence[str], names: Sequence[str], place: str) -> list[int]:
+    """The joints that `wanted` names, in the order of `names`.
+
+    A name may leave out its `subject:` prefix, or be a pattern such as `Left*`.
+    """
+    kept: set[int] = set()
+    for word in [wanted] if isinstance(wanted, str) else wanted:
+        found = [joint for joint, name in enumerate(names) if name == word] or [
+            joint
+            for joint, name in enumerate(names)
+            if any(fnmatch.fnmatchcase(form, word) for form in (name, name.split(":")[-1]))
+        ]
+        if not found:
+            hint = suggest(word, names)
+            hint = hint if len(hint) < 200 else f"Its joints start with {', '.join(names[:6])}."
+            raise PosejaxError(f"{place} has no joint {word!r}. {hint}")
+        kept.update(found)
+    return sorted(kept)
+
+
+def parents_among(parents: Sequence[int], kept: Sequence[int]) -> tuple[int, ...]:
+    """The tree of the `kept` joints, in which each hangs from its nearest kept ancestor.
+
+    Of those that have none, the one nearest the old root is the new root, and holds the others.
+    """
+    place = {joint: index for index, joint in enumerate(kept)}
+    found, steps = [], []
+    for joint in kept:
+        above, climbed = parents[joint], 0
+        while above >= 0 and above not in place:
+            above, climbed = parents[above], climbed + 1
+        found.append(place.get(above, -1))
+        steps.append(climbed if above < 0 else len(parents))
+    root = int(np.argmin(steps))
+    return tuple(root if x < 0 and joint != root else x for joint, x in enumerate(found))
+
+
+def keep_joints(motion: Motion, kept: Sequence[int]) -> Motion:
+    """The motion of the `kept` joints, each placed and turned in the world as it was."""
+    old, kept = motion.skeleton, list(kept)
+    if kept == list(range(len(old))):
+        return motion
+    parents = parents_among(old.parents, kept)
+    translations, offsets = motion.translations[:, kept], old.offsets[kept]
+    rotations = None if motion.rotations is None else motion.rotations[:, kept]
+    above = [kept[parent] if parent >= 0 else -1 for parent in parents]
+    if rehung := [i for i, joint in enumerate(kept) if above[i] != old.parents[joint]]:
+        turned, placed = motion.world()
+        for index in rehung:
+            joint, parent = kept[index], above[index]
+            frame = turned[:, parent] if parent >= 0 else np.eye(3)[None]
+            bone = placed[:, joint] - (placed[:, parent] if parent >= 0 else 0)
+            translations[:, index] = (bone[:, None] @ frame)[:, 0]
+            offsets[index] = np.median(translations[:, index], axis=0) * (parent >= 0)
+            if rotations is not None:
+                local = Rotation.from_matrix(frame.swapaxes(1, 2) @ turned[:, joint])
+                rotations[:, index] = unwrap(local.as_rotvec()[:, None])[:, 0]
+    skeleton = dataclasses.replace(
+        old,
+        names=tuple(old.names[joint] for joint in kept),
+        parents=parents,
+        offsets=offsets,
+        channels=None if rehung or not old.channels else tuple(old.channels[j] for j in kept),
+    )
+    return Motion(skeleton, motion.fps, translations, rotations)
