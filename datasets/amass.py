@@ -4,12 +4,12 @@ import re
 from collections import defaultdict
 
 from posejax.data.dataset import Dataset
+from posejax.data.holdout import split_by_standard
+from posejax.data.takes import make_take, on_one_skeleton, progress
 from posejax.formats.amass import read_amass
 
 from .builder import MotionBuilder
-from .clips import make_take, on_one_skeleton, progress
 from .sources import Source
-from .splitting import split_by_standard
 
 RATE = 30.0
 

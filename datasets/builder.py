@@ -19,13 +19,13 @@ from typing import Any, ClassVar
 import tensorflow_datasets as tfds
 from tensorflow_datasets.core import writer
 
-from posejax.data.dataset import SPLITS, Benchmark, Clip, Dataset
+from posejax.data.dataset import SPLITS, Benchmark, Clip, Dataset, fingerprint_of
+from posejax.data.takes import listed
 from posejax.errors import PosejaxError
 from posejax.formats.files import is_motion_file
 from posejax.formats.text import warn_once
 
 from . import records
-from .clips import listed
 from .options import Options
 from .sources import FORMAT_VERSION, Source, cache_error
 
@@ -176,7 +176,7 @@ class MotionBuilder(tfds.core.ShardBasedBuilder):
         splits = {s: sorted(dataset.splits[s], key=lambda clip: clip.name) for s in SPLITS}
         self.info.metadata.update(
             benchmark=dataclasses.asdict(dataset.benchmark),
-            fingerprint=records.fingerprint(splits),
+            fingerprint=fingerprint_of(splits),
             synthetic=dataset.synthetic,
             missing=dataset.missing,
             expected_groups=dataset.expected_groups,

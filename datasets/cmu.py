@@ -7,14 +7,15 @@ from collections.abc import Collection
 from pathlib import Path
 
 from posejax.data.dataset import Benchmark, Dataset
+from posejax.data.holdout import complete_splits, cut, length
+from posejax.data.takes import Take, make_take, progress
 from posejax.errors import PosejaxError
 from posejax.formats.expmap import cmu_skeleton
 
 from .builder import MotionBuilder
-from .clips import Take, make_take, progress, read_expmap
 from .download import fetch
+from .expmaps import read_expmap
 from .sources import Source
-from .splitting import complete_splits, cut, length
 
 URL = (
     "https://github.com/chaneyddtt/Convolutional-Sequence-to-Sequence-Model-for-Human-Dynamics"

@@ -4,12 +4,13 @@ import re
 from collections import defaultdict
 
 from posejax.data.dataset import Benchmark, Dataset
+from posejax.data.holdout import complete_splits
+from posejax.data.takes import make_take, progress
 from posejax.errors import PosejaxError
 from posejax.formats.expmap import h36m_skeleton
 
 from .builder import MotionBuilder
-from .clips import make_take, progress, read_expmap
-from .splitting import complete_splits
+from .expmaps import read_expmap
 
 RATE = 25.0
 SUBJECTS = {

@@ -1,24 +1,30 @@
 """From the `data` part of a config to clips in memory, through TFDS."""
 
+import dataclasses
 import logging
+import os
 from collections.abc import Sequence
+from pathlib import Path
 
+from posejax.data.copies import settle_copies
 from posejax.data.dataset import SPLITS, Dataset
 from posejax.errors import PosejaxError, suggest
+from posejax.paths import local_path
 
 logger = logging.getLogger(__name__)
 
 
 def load_dataset(
-    path: str = "",
+    path: str | os.PathLike[str] = "",
     name: str = "",
     *,
     fps: float = 0.0,
     rate: float = 0.0,
     unit: str = "",
     up: str = "",
-    body_model: str = "",
+    body_model: str | os.PathLike[str] = "",
     groups: Sequence[str] = (),
+    keep_copies: bool = False,
 ) -> Dataset:
     """Opens a dataset, preparing it first if its files are new or have changed.
 
@@ -31,6 +37,8 @@ def load_dataset(
         up: the files' vertical axis: x, y or z.
         body_model: the SMPL file that gives AMASS its bone lengths.
         groups: the only actions or subfolders to keep.
+        keep_copies: whether to keep the training and validation clips that repeat held-out ones,
+            as published models may have. The scores are then too good.
     """
     # TFDS takes a second to import, which prediction and --help should not wait for.
     import tensorflow_datasets as tfds
@@ -39,19 +47,31 @@ def load_dataset(
     from posejax_datasets.options import Options
     from posejax_datasets.sources import Source
 
+    path = str(local_path(path, "The data path")) if path else ""
     name = name or ("" if path else "synthetic")
     if name and name not in NAMES:
         raise PosejaxError(f"There is no dataset named {name!r}. {suggest(name, NAMES)}")
     groups = groups.split(",") if isinstance(groups, str) and groups else groups
-    options = Options(fps, rate, unit, up, body_model, tuple(groups))
+    options = Options(fps, rate, unit, up, os.fspath(body_model), tuple(groups))
     source = tfds.builder_cls(name).locate(path) if name else Source(path)
     with source.reserved():
         builder_class = tfds.builder_cls(name or recognise(source))
         if not name:
             logger.info("Recognised %s as %s (%s)", path, builder_class.TITLE, builder_class.name)
         dataset = builder_class.load(source, options)
+    arguments = dataclasses.asdict(options) | {
+        "path": _absolute(path),
+        "name": dataset.name,
+        "body_model": _absolute(options.body_model),
+        "keep_copies": keep_copies,
+    }
+    dataset = settle_copies(dataclasses.replace(dataset, source=arguments), keep=keep_copies)
     _log_contents(dataset)
     return dataset
+
+
+def _absolute(path: str) -> str:
+    return path and str(Path(path).expanduser().absolute())
 
 
 def _log_contents(dataset: Dataset) -> None:

@@ -5,13 +5,13 @@ from collections import defaultdict
 from pathlib import Path
 
 from posejax.data.dataset import Dataset
+from posejax.data.holdout import split_by_standard
+from posejax.data.takes import listed, make_take, on_one_skeleton, progress, with_bodies
 from posejax.formats.files import read_motions
 from posejax.formats.ntu import NobodyInView
 from posejax.geometry.motion import Motion
 
 from .builder import MotionBuilder
-from .clips import listed, make_take, on_one_skeleton, progress, with_bodies
-from .splitting import split_by_standard
 
 RATE = 30.0
 

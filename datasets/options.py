@@ -5,11 +5,11 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
-from posejax.data.dataset import Benchmark
+from posejax.data.dataset import Benchmark, digest
 from posejax.errors import PosejaxError, require_choice, suggest
 from posejax.geometry.skeleton import METRES_PER_UNIT
 
-from .sources import digest, stamp
+from .sources import stamp
 
 MAX_RATE = 1000
 

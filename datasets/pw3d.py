@@ -4,11 +4,11 @@ import re
 from collections import defaultdict
 
 from posejax.data.dataset import Benchmark, Dataset
+from posejax.data.holdout import split_by_standard
+from posejax.data.takes import make_take, on_one_skeleton, progress
 from posejax.formats.files import read_motions
 
 from .builder import MotionBuilder
-from .clips import make_take, on_one_skeleton, progress
-from .splitting import split_by_standard
 
 RATE = 30.0
 GROUP = "all"

@@ -2,15 +2,14 @@
 
 import dataclasses
 import functools
-import hashlib
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import tensorflow_datasets as tfds
 
-from posejax.data.dataset import SPLITS, Clip
+from posejax.data.dataset import Clip
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton
 
@@ -69,20 +68,6 @@ def shards(clips: Iterable[Clip]) -> Iterator[list[Clip]]:
         shard.append(clip)
         size += 2 * clip.motion.translations.nbytes
     yield shard
-
-
-def fingerprint(splits: Mapping[str, Sequence[Clip]]) -> str:
-    """A digest of the clips and their splits."""
-    content = hashlib.sha256()
-    for split in SPLITS:
-        content.update(split.encode())
-        for clip in splits[split]:
-            example = to_example(clip)
-            for text in ("name", "group", "skeleton"):
-                content.update(example[text].encode())
-            for array in ("fps", "translations", "rotations"):
-                content.update(example[array])
-    return content.hexdigest()[:16]
 
 
 @functools.lru_cache(maxsize=16)

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import hashlib
 import logging
 import os
 import shutil
@@ -11,6 +10,7 @@ from pathlib import Path, PurePath, PurePosixPath
 
 import filelock
 
+from posejax.data.dataset import digest
 from posejax.errors import PosejaxError
 from posejax.formats.files import is_motion_file
 
@@ -26,11 +26,6 @@ logger = logging.getLogger(__name__)
 
 def cache_folder() -> Path:
     return Path(os.environ.get("POSEJAX_CACHE") or "~/.cache/posejax").expanduser().absolute()
-
-
-def digest(*values: object) -> str:
-    """A short name for plain values, the same in every process."""
-    return hashlib.sha256(ascii(values).encode()).hexdigest()[:16]
 
 
 def stamp(file: Path) -> tuple[str, int, int, int]:

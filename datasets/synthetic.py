@@ -4,10 +4,10 @@ from pathlib import Path
 
 from posejax.data.dataset import Dataset
 from posejax.data.synthetic import FPS, synthetic_splits
+from posejax.data.takes import make_take
 from posejax.errors import PosejaxError
 
 from .builder import MotionBuilder
-from .clips import make_take
 from .sources import Source
 
 

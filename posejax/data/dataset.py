@@ -1,13 +1,22 @@
 """A dataset in memory: clips on one skeleton, at one rate, in three splits."""
 
 import dataclasses
+import hashlib
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
+
+import numpy as np
 
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton
 
+__all__ = ["SPLITS", "Benchmark", "Clip", "Copy", "Dataset", "digest", "fingerprint_of"]
+
 SPLITS = ("train", "validation", "test")
+
+# Stored runs resume by their data's fingerprint, so what it covers never changes.
+_FINGERPRINTED = ("names", "parents", "offsets", "metres_per_unit", "up", "channels")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -17,6 +26,19 @@ class Clip:
     name: str
     group: str
     motion: Motion
+
+
+@dataclasses.dataclass(frozen=True)
+class Copy:
+    """The clip `name` of `split` repeats, whole or in part, a clip that is held out."""
+
+    name: str
+    split: str
+    held_out_name: str
+    held_out_split: str
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.split}) repeats {self.held_out_name} ({self.held_out_split})"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,6 +78,11 @@ class Dataset:
         missing: the files of a complete copy that the source lacks.
         expected_groups: the test groups of a complete copy, where that is known.
         notes: what a reader of the results should know, such as frames that were left out.
+        copies: the training and validation clips that were found to repeat held-out ones.
+        keeps_copies: whether copies are left in `splits`, which makes scores too good.
+        source: the arguments of `posejax_datasets.load` that give this dataset; empty for one
+            that was made in memory.
+        whole: the dataset before its copies were dropped, if any were.
     """
 
     name: str
@@ -66,6 +93,10 @@ class Dataset:
     missing: tuple[str, ...] = ()
     expected_groups: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    copies: tuple[Copy, ...] = ()
+    keeps_copies: bool = False
+    source: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    whole: "Dataset | None" = dataclasses.field(default=None, repr=False, compare=False)
 
     @property
     def skeleton(self) -> Skeleton:
@@ -74,6 +105,13 @@ class Dataset:
     @property
     def fps(self) -> float:
         return self.splits["train"][0].motion.fps
+
+    def with_copies(self) -> "Dataset":
+        """The dataset with its copies put back, as `keep_copies=True` gives it."""
+        if self.whole is None:
+            return self
+        source = {**self.source, "keep_copies": True} if self.source else {}
+        return dataclasses.replace(self.whole, benchmark=self.benchmark, source=source)
 
     def summary(self) -> dict[str, Any]:
         """The `data` entry of results.json."""
@@ -86,4 +124,28 @@ class Dataset:
             "missing": list(self.missing),
             "expected_groups": list(self.expected_groups),
             "notes": list(self.notes),
+            "copies": [dataclasses.asdict(copy) for copy in self.copies],
+            "keeps_copies": self.keeps_copies,
         }
+
+
+def fingerprint_of(splits: Mapping[str, Sequence[Clip]]) -> str:
+    """A digest of the clips, in single precision, and of their splits."""
+    content = hashlib.sha256()
+    for split in SPLITS:
+        content.update(split.encode())
+        for clip in splits[split]:
+            motion = clip.motion
+            fields = {field: getattr(motion.skeleton, field) for field in _FINGERPRINTED}
+            skeleton = json.dumps(fields, default=np.ndarray.tolist)
+            content.update((clip.name + clip.group + skeleton).encode())
+            content.update(np.float64(motion.fps).tobytes())
+            for array in (motion.translations, motion.rotations):
+                values = np.zeros_like(motion.translations) if array is None else array
+                content.update(np.asarray(values, np.float32).tobytes())
+    return content.hexdigest()[:16]
+
+
+def digest(*values: object) -> str:
+    """A short name for plain values, the same in every process."""
+    return hashlib.sha256(ascii(values).encode()).hexdigest()[:16]

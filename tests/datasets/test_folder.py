@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from posejax.data.dataset import SPLITS
+from posejax.data.takes import leading_still_frames, usual_rate
 from posejax.errors import PosejaxError
 from posejax.formats.files import _READERS, read_motion
-from posejax_datasets.clips import leading_still_frames, usual_rate
 from posejax_datasets.loading import load_dataset
 from posejax_datasets.sources import SUFFIXES
 from tests.datasets.files import all_clips, names, notes, waves, write_bvh, write_clips

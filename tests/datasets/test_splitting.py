@@ -3,9 +3,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from posejax.data.dataset import SPLITS, Clip
+from posejax.data.holdout import complete_splits
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton
-from posejax_datasets.splitting import complete_splits
 
 POINT = Skeleton(("root",), (-1,), np.zeros((1, 3)))
 

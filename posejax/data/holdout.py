@@ -2,17 +2,20 @@
 
 import dataclasses
 import math
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from posejax.data.dataset import SPLITS, Clip
+from posejax.data.dataset import SPLITS, Clip, digest
+from posejax.data.takes import Take, listed
 from posejax.errors import PosejaxError
 
-from .clips import Take, listed
-from .sources import digest
+__all__ = ["complete_splits", "cut", "is_cut_from", "length", "split_by_standard"]
 
 SHARES = {"test": 0.15, "validation": 0.1}
 MIN_GAP = 5
+
+_SPAN = re.compile(r"\[\d+:\d+\]$")
 
 Splits = dict[str, list[Clip]]
 
@@ -57,6 +60,11 @@ def cut(take: Take, frames: int, gap: int) -> tuple[Take, Take]:
         )
 
     return part(0, end - frames - gap, ""), part(end - frames, end, f"[{end - frames}:{end}]")
+
+
+def is_cut_from(end: Clip, clip: Clip) -> bool:
+    """Whether `cut` took `end` from the take that `clip` is another part of."""
+    return bool(_SPAN.search(end.name)) and _SPAN.sub("", end.name) == _SPAN.sub("", clip.name)
 
 
 def length(take: Take) -> int:

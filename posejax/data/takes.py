@@ -10,14 +10,14 @@ from tqdm import tqdm
 
 from posejax.data.dataset import Clip
 from posejax.errors import PosejaxError
-from posejax.formats.expmap import parse_expmap
 from posejax.formats.positions import with_skeleton
 from posejax.formats.upright import restate
 from posejax.geometry.motion import Motion
 from posejax.geometry.resampling import resample
-from posejax.geometry.skeleton import Skeleton
 
 Item = TypeVar("Item")
+# What messages call a take: its file, or its place in a list.
+Origin = TypeVar("Origin", Path, str)
 
 # The clips of one file, one for each person in it. They stay in one split.
 Take = tuple[Clip, ...]
@@ -31,14 +31,6 @@ def make_take(name: str, group: str, motions: Sequence[Motion], rate: float) -> 
         Clip(name, group, _single_precision(resample(motion, rate), name))
         for name, motion in zip(names, motions, strict=True)
     )
-
-
-def read_expmap(file: Path, skeleton: Skeleton) -> Motion:
-    """A file of a benchmark whose skeleton is known."""
-    motion = parse_expmap(file.read_bytes(), str(file))
-    if difference := skeleton.difference(motion.skeleton):
-        raise PosejaxError(f"{file} is of another dataset: {difference}. Replace or remove it.")
-    return motion
 
 
 def usual_rate(native: float) -> float:
@@ -66,16 +58,16 @@ def leading_still_frames(motion: Motion) -> int:
     return dropped
 
 
-def with_bodies(takes: dict[Path, Take], source: object) -> tuple[dict[Path, Take], list[str]]:
+def with_bodies(takes: dict[Origin, Take], source: object) -> tuple[dict[Origin, Take], list[str]]:
     """The takes in which the sensor saw someone, and a note on the others."""
-    empty = [file.stem for file, take in takes.items() if not take]
+    empty = [Path(file).stem for file, take in takes.items() if not take]
     if len(empty) == len(takes):
         raise PosejaxError(f"No file in {source} shows a body. Add some that do.")
     notes = [f"Files left out for showing no body: {listed(empty)}."] if empty else []
     return {file: take for file, take in takes.items() if take}, notes
 
 
-def on_one_skeleton(takes: dict[Path, Take]) -> dict[Path, Take]:
+def on_one_skeleton(takes: dict[Origin, Take]) -> dict[Origin, Take]:
     """The takes on the skeleton that most of them have; a file that differs is refused."""
     motions = [(file, clip.motion) for file, take in takes.items() for clip in take]
     kinds = [(motion.skeleton.names, motion.rotations is None) for _, motion in motions]
@@ -84,7 +76,7 @@ def on_one_skeleton(takes: dict[Path, Take]) -> dict[Path, Take]:
     parents = commonest(motion.skeleton.parents for _, motion in alike)
     usual_file, usual = next(entry for entry in alike if entry[1].skeleton.parents == parents)
 
-    def conform(clip: Clip, file: Path) -> Clip:
+    def conform(clip: Clip, file: Origin) -> Clip:
         motion, skeleton = clip.motion, clip.motion.skeleton
         positions_only = motion.rotations is None and usual.rotations is None
         # Without rotations the tree is inferred from the motion, and may come out differently.
@@ -94,7 +86,7 @@ def on_one_skeleton(takes: dict[Path, Take]) -> dict[Path, Take]:
         if difference := _difference(usual, motion):
             raise PosejaxError(
                 f"{file} has another skeleton than {usual_file}: {difference}. "
-                "Give each skeleton a folder of its own."
+                "Give each skeleton a folder, or a list, of its own."
             )
         return Clip(clip.name, clip.group, restate(motion, up=up))
 
