@@ -5,7 +5,6 @@ posejax --config=wgail:cpu --config.data.path=FOLDER --workdir=runs/mine
 posejax --mode=predict --workdir=runs/mine --input=clip.bvh --output=next.bvh --seconds=2
 """
 
-import argparse
 import importlib
 import sys
 from collections.abc import Sequence
@@ -14,24 +13,29 @@ from experiments.cli import configs, flags, terminal
 from posejax.errors import PosejaxError
 
 
-def run(options: argparse.Namespace) -> None:
-    # Imported here, so that --help and a mistyped flag do not wait for JAX.
-    terminal.quieten()
+def run(options: flags.Options) -> None:
+    if options.verbosity is not None or options.jax:
+        terminal.show_libraries(-1 if options.verbosity is None else options.verbosity)
     terminal.start_jax()
-    if options.coordinator:
-        terminal.join_hosts(options.coordinator, options.hosts, options.host)
-    if options.config and options.mode != "train":
-        configs.load_config(options.config, {})  # It registers a network of the user's own.
-    module, function = flags.MODES[options.mode].entry.split(":")
-    getattr(importlib.import_module(f"experiments.cli.{module}"), function)(options)
+    with terminal.jax_settings(options.jax):
+        if options.coordinator:
+            terminal.join_hosts(options.coordinator, options.hosts, options.host)
+        if options.config and options.mode != "train":
+            configs.load_config(options.config, {})  # It registers a network of the user's own.
+        # Imported here, so that --help and a mistyped flag do not wait for JAX.
+        module, function = flags.MODES[options.mode].entry.split(":")
+        getattr(importlib.import_module(f"experiments.cli.{module}"), function)(options)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Runs one command, and returns its exit status."""
+    terminal.quieten()
     try:
         run(flags.parse(sys.argv[1:] if arguments is None else arguments, __doc__))
     except PosejaxError as error:
         print(f"error: {error}", file=sys.stderr)
+        return 1
+    except BrokenPipeError:  # A pager or `head` has read enough, so there is nothing to mend.
         return 1
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""

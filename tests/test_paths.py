@@ -4,6 +4,7 @@ from pathlib import Path
 import jax
 import pytest
 
+from experiments.cli import flags, terminal
 from posejax.errors import PosejaxError
 from posejax.paths import local_path
 from posejax.training import loop
@@ -40,6 +41,24 @@ def test_home_is_expanded():
     assert local_path("~/runs", "--workdir") == Path.home() / "runs"
 
 
+@pytest.mark.parametrize(
+    "flag", ["workdir", "input", "output", "data", "runs", "config", "flagfile"]
+)
+def test_every_path_flag_refuses_a_url(flag):
+    for given in ([f"--{flag}={URLS[0]}"], [f"--{flag}", URLS[0]]):
+        with pytest.raises(PosejaxError, match=f"--{flag} is the URL"):
+            flags.parse(["--mode=table", *given], "")
+
+
+def test_a_run_to_compare_and_the_cache_refuse_a_url(monkeypatch):
+    with pytest.raises(PosejaxError, match="A run is the URL"):
+        flags.parse(["--mode=compare", "here", URLS[1]], "")
+    monkeypatch.setenv("POSEJAX_CACHE", URLS[0])
+    monkeypatch.setattr(jax.config, "update", lambda *_: pytest.fail("JAX was set up."))
+    with pytest.raises(PosejaxError, match="POSEJAX_CACHE is the URL"):
+        terminal.start_jax()
+
+
 class Reached(Exception):
     """Stands in for the first library that would see the workdir."""
 
@@ -52,9 +71,10 @@ def no_libraries(monkeypatch):
     monkeypatch.setattr(loop, "Checkpoints", stop)
 
 
-def test_the_loop_refuses_a_url_before_any_library_sees_it(no_libraries, tmp_path):
+@pytest.mark.parametrize("workdir", [URLS[0], "/gs/b/run"])
+def test_the_loop_refuses_a_url_before_any_library_sees_it(no_libraries, tmp_path, workdir):
     with pytest.raises(PosejaxError, match="Mount the bucket"):
-        loop.train([], jax.random.key(0), Path(URLS[0]))
+        loop.train([], jax.random.key(0), Path(workdir))
     assert not list(tmp_path.iterdir())
 
 

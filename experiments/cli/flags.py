@@ -1,152 +1,200 @@
-"""The command line's flags and help."""
+"""Reads a command with absl. Each command has flag values of its own, and none is global."""
 
-import argparse
-from collections.abc import Sequence
+import re
+import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NoReturn
 
-from experiments.cli.configs import packaged_configs
+from absl import flags
+
+from experiments.cli import usage
+from experiments.cli.options import FLAGS, MODES, STANDARD_FLAGS, Options
 from posejax import __version__
+from posejax.errors import PosejaxError, suggest
+from posejax.paths import local_path
+
+__all__ = ["MODES", "Options", "parse"]
+
+_OVERRIDE = re.compile(r"--?(?P<no>no)?config\.(?P<field>[^=]*)(=(?P<value>.*))?", re.DOTALL)
+_NEEDS_JAX = re.compile(r"--?((no)?jax|helpfull)")
 
 
-class Mode(NamedTuple):
-    entry: str
-    needs: tuple[str, ...]
-    summary: str
-
-
-MODES = {
-    "train": Mode("commands:train", ("config",), "train or resume, then score and report"),
-    "eval": Mode("commands:evaluate", ("workdir",), "score a finished run again"),
-    "predict": Mode("inference:predict", ("workdir", "input", "output"), "continue a clip"),
-    "score": Mode("inference:score", ("workdir", "input"), "how real clips look (hpgan)"),
-    "encode": Mode("inference:encode", ("workdir", "input"), "the codes of clips (cvae_gail)"),
-    "generate": Mode("inference:generate", ("workdir", "output"), "motion from a code (cvae_gail)"),
-    "table": Mode("commands:table", (), "run what a paper's table needs, and write it"),
-    "compare": Mode("commands:compare", ("runs",), "put run folders in one table and plot"),
-}
-
-_PRESETS = """presets, as in --config=wgail:smoke:
-  smoke               seconds; checks that everything runs
-  quick               the default; at most 5 minutes on two cores
-  cpu                 the best recipe within 30 minutes on two cores
-  paper               the paper's sizes and schedule, for an accelerator
-
-settings:
-  --config.data.path=FILE_OR_FOLDER, --config.seed=1, and so on for any field.
-  --config=wgail --show lists them all."""
-
-
-def parse(arguments: Sequence[str], description: str) -> argparse.Namespace:
-    """The flags, with every `--config.FIELD=VALUE` gathered in `overrides`."""
-    parser = _parser(description)
-    overrides, rest = _split_overrides(arguments)
+def parse(arguments: Sequence[str], description: str) -> Options:
+    """The command's options. As is usual, help exits with 0, and a mistaken command with 2."""
     if not arguments:
-        parser.print_help()
-        parser.exit(2)
-    options = parser.parse_intermixed_args(rest)
-    options.overrides = overrides
-    options.runs = [Path(run) for runs in options.runs for run in runs.split(",")] + options.folders
-    if options.folders and options.mode != "compare":
-        parser.error(f"{options.folders[0]} belongs to no flag. Quote a path that has spaces.")
+        print(usage.overview(description))
+        sys.exit(2)
+    values = _define_flags()
+    try:
+        overrides, rest = _split_overrides(_with_flagfiles(values, arguments))
+        of_jax = _define_jax_flags(values) if any(map(_NEEDS_JAX.match, rest)) else []
+        _require_values(values, rest)
+        _, *folders = values(["posejax", *rest])
+    except flags.UnrecognizedFlagError as error:
+        hint = suggest(f"--{error.flagname}", (f"--{name}" for name in values))
+        _refuse(f"There is no --{error.flagname}. {hint if 'Did' in hint else 'See --help.'}")
+    except PosejaxError:
+        raise
+    except (flags.Error, ValueError) as error:
+        _refuse(_explain(str(error), values))
+    _answer_questions(values, description)
+
+    ours = [flag.name for group in FLAGS.values() for flag in group]
+    given = {name: _convert(name, values[name].value) for name in ours if values[name].present}
+    given["runs"] = given.get("runs", []) + [local_path(folder, "A run") for folder in folders]
+    settings = {name: values[name].value for name in of_jax if values[name].present}
+    options = Options(**given, overrides=overrides, jax=settings)
+    if folders and options.mode != "compare":
+        _refuse(f"{folders[0]} belongs to no flag. Quote a path that has spaces.")
     for name in MODES[options.mode].needs:
         if not getattr(options, name):
-            parser.error(f"--mode={options.mode} needs --{name}. See --help.")
+            _refuse(f"--mode={options.mode} needs --{name}. See --help.")
     if problem := _hosts_problem(options):
-        parser.error(problem)
+        _refuse(problem)
     return options
 
 
-def _hosts_problem(options: argparse.Namespace) -> str | None:
-    numbers = (options.hosts, options.host)
+def _define_flags() -> flags.FlagValues:
+    values, defaults = flags.FlagValues(), Options()
+    values.set_gnu_getopt()  # Flags may follow the folders of --mode=compare.
+    for title, group in {**FLAGS, "standard flags": STANDARD_FLAGS}.items():
+        for flag in group:
+            default = getattr(defaults, flag.name, False)
+            if isinstance(default, list | tuple):
+                default = ",".join(map(str, default)) or None
+            flag.define(
+                flag.name, default, help=flag.summary, flag_values=values, module_name=title
+            )
+    return values
+
+
+def _define_jax_flags(values: flags.FlagValues) -> list[str]:
+    """What `jax.config.config_with_absl` does, but that can be called once only, and is global."""
+    import jax
+
+    definers: dict[object, Callable[..., object]] = {
+        bool: flags.DEFINE_boolean,
+        int: flags.DEFINE_integer,
+        float: flags.DEFINE_float,
+        str: flags.DEFINE_string,
+        "enum": flags.DEFINE_enum,
+        "enum_class": flags.DEFINE_enum_class,
+    }
+    defaults = jax.config.values
+    known = {name: entry for name, entry in jax.config.meta.items() if entry[0] in definers}
+    for name, (kind, more, keywords) in known.items():
+        definers[kind](
+            name, defaults[name], *more, **keywords, flag_values=values, module_name="jax"
+        )
+    return list(known)
+
+
+def _with_flagfiles(values: flags.FlagValues, arguments: Sequence[str]) -> list[str]:
+    for before, argument in zip(["", *arguments], arguments, strict=False):
+        name, _, value = argument.partition("=")
+        if "flagfile" in (before.lstrip("-"), name.lstrip("-")):
+            local_path(value or argument, "--flagfile")
+    try:
+        return values.read_flags_from_files(arguments)
+    except (flags.CantOpenFlagFileError, UnicodeError) as error:
+        reason = str(error).rpartition("] ")[2]
+        _refuse(f"Cannot read the --flagfile: {reason}. Give a text file with one flag a line.")
+
+
+def _split_overrides(arguments: Sequence[str]) -> tuple[dict[str, str], list[str]]:
+    """Sets the config's fields apart, as text: their types are known once the config is loaded."""
+    overrides, rest, pending = {}, [], list(arguments)
+    while pending and pending[0] != "--":
+        argument = pending.pop(0)
+        if not (match := _OVERRIDE.fullmatch(argument)):
+            rest.append(argument)
+            continue
+        field, value = match["field"], match["value"]
+        if match["no"] and value is not None:
+            _refuse(f"--noconfig.{field} takes no value. Write --config.{field}={value}.")
+        if any(map(str.isspace, field)):
+            _refuse(f"{argument} is not one flag. Write it as --config.FIELD=VALUE.")
+        if match["no"]:
+            value = "False"
+        elif value is None:
+            value = pending.pop(0) if pending and not pending[0].startswith("--") else "True"
+        overrides[field] = value
+    return overrides, rest + pending
+
+
+def _require_values(values: flags.FlagValues, arguments: Sequence[str]) -> None:
+    """absl would read `--workdir --show` as a folder named `--show`."""
+    for argument, following in zip(arguments, [*arguments[1:], "--"], strict=False):
+        name = argument.removeprefix("--")
+        takes_value = name != argument and name in values and not values[name].boolean
+        if takes_value and following.startswith("--"):
+            _refuse(f"{argument} needs a value, as in {argument}=VALUE. See --help.")
+
+
+def _answer_questions(values: flags.FlagValues, description: str) -> None:
+    if values.helpfull:
+        print(usage.overview(description), values.get_help(), sep="\n")
+    elif values.help or values.helpshort:
+        print(usage.overview(description))
+    elif values.version:
+        print(f"posejax {__version__}")
+    else:
+        return
+    sys.exit(0)
+
+
+def _convert(name: str, value: Any) -> Any:
+    """From what absl gives to the type of the field of `Options`."""
+
+    def path(text: str) -> Path:
+        return local_path(text, f"--{name}")
+
+    match name:
+        case "workdir" | "output" | "data":
+            return path(value)
+        case "input":
+            return [path(text) for text in value]
+        case "runs":
+            return [path(text) for text in ",".join(value).split(",")]
+        case "joints":
+            return tuple(filter(None, map(str.strip, ",".join(value).split(","))))
+        case "config":
+            path(value)
+        case "seeds":
+            try:
+                return [int(part) for part in value.split(",")]
+            except ValueError:
+                _refuse(f"--seeds cannot be {value!r}. It takes a list like 0,1,2.")
+    return value
+
+
+def _hosts_problem(options: Options) -> str | None:
+    hosts, host = options.hosts, options.host
     if options.coordinator is None:
-        return None if numbers == (None, None) else "--hosts and --host need --coordinator."
+        return None if hosts is None and host is None else "--hosts and --host need --coordinator."
     if options.mode != "train":
         return "Only --mode=train runs on several hosts. Leave out --coordinator."
     if options.coordinator == "auto":
         return None
     if not options.coordinator.rpartition(":")[2].isdigit():
         return "--coordinator takes HOST:PORT, or auto."
-    if None in numbers or not 0 <= options.host < options.hosts:
+    if hosts is None or host is None or not 0 <= host < hosts:
         return "--coordinator needs --hosts=N, and --host from 0 to N - 1."
     return None
 
 
-def _split_overrides(arguments: Sequence[str]) -> tuple[dict[str, str], list[str]]:
-    overrides, rest, pending = {}, [], list(arguments)
-    while pending:
-        argument = pending.pop(0)
-        if not argument.startswith("--config."):
-            rest.append(argument)
-            continue
-        field, equals, value = argument.removeprefix("--config.").partition("=")
-        if not equals:
-            value = pending.pop(0) if pending and not pending[0].startswith("--") else "True"
-        overrides[field] = value
-    return overrides, rest
+def _explain(message: str, values: flags.FlagValues) -> str:
+    """absl's complaint about a value, without the Python error that it quotes."""
+    if not (match := re.match(r"flag --(\w+)=(.*?): ", message)):
+        return f"{message}. See --help."
+    name, text = match.groups()
+    parser = values[name].parser
+    if choices := getattr(parser, "enum_values", None):
+        return f"--{name} cannot be {text!r}. {suggest(text, choices)}"
+    return f"--{name} cannot be {text!r}. It takes {parser.syntactic_help or 'true or false'}."
 
 
-def _parser(description: str) -> argparse.ArgumentParser:
-    def listing(title: str, entries: dict[str, str]) -> str:
-        return "\n".join([title, *(f"  {name:<20}{text}" for name, text in entries.items())])
-
-    modes = listing("modes:", {name: mode.summary for name, mode in MODES.items()})
-    parser = argparse.ArgumentParser(
-        prog="posejax",
-        usage="posejax [--mode=MODE] [--config=NAME[:PRESET]] [--workdir=DIR] [flags]",
-        description=description,
-        epilog="\n\n".join([modes, listing("configs:", packaged_configs()), _PRESETS]),
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
-    )
-    add = parser.add_argument
-    add("--version", action="version", version=f"posejax {__version__}")
-    add("--mode", choices=MODES, default="train", metavar="MODE", help="see below; default train")
-    add("--config", metavar="NAME[:PRESET]", help="a config's name or file")
-    add("--workdir", type=_path, metavar="DIR", help="the run folder")
-    add("--show", action="store_true", help="print the config's fields and stop")
-
-    add = parser.add_argument_group("using a model").add_argument
-    add("--input", type=_path, action="append", default=[], metavar="FILE", help="a motion file")
-    add("--output", type=_path, metavar="FILE", help=".bvh, .npz, .csv, .gif or .html")
-    add("--seconds", type=float, help="how much motion to make; default 1, or 10 to generate")
-    add("--samples", type=int, default=1, metavar="N", help="how many futures to draw")
-    add("--seed", type=int, metavar="N", help="fixes the random draws")
-    add("--at", type=float, metavar="SECONDS", help="predict from here; the rest is the truth")
-    add("--fps", type=float, help="the rate of an input that states none")
-    add("--unit", choices=("mm", "cm", "m", "in"), help="the unit of an input that states none")
-    add("--code", default="", metavar="X,Y", help="the code to generate from")
-    add("--blend", type=float, default=0.5, metavar="SHARE", help="of the second input's code")
-
-    add = parser.add_argument_group("training on several hosts").add_argument
-    add("--coordinator", metavar="HOST:PORT", help="of host 0; auto on a TPU pod or under Slurm")
-    add("--hosts", type=int, metavar="N", help="how many processes take part")
-    add("--host", type=int, metavar="K", help="this one's number, from 0")
-
-    add = parser.add_argument_group("tables").add_argument
-    add("--table", default="", metavar="NAME", help="leave it out to list the tables")
-    add("--preset", default="cpu", help="of the table's runs; default cpu")
-    add("--seeds", type=_integers, default=[0], metavar="0,1,2", help="of the table's runs")
-    add(
-        "--only",
-        action="append",
-        default=[],
-        metavar="TEXT",
-        help="only runs with this in the name",
-    )
-    add("--runs", action="append", default=[], metavar="DIR,DIR", help="the runs to compare")
-    add("--protocol", default="", help="the protocol to compare them under")
-    parser.add_argument("folders", nargs="*", type=_path, help=argparse.SUPPRESS)
-    return parser
-
-
-def _path(text: str) -> Path:
-    # A shell leaves the ~ of --flag=~/file alone.
-    return Path(text).expanduser()
-
-
-def _integers(text: str) -> list[int]:
-    try:
-        return [int(part) for part in text.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a list like 0,1,2") from None
+def _refuse(problem: str) -> NoReturn:
+    print(usage.USAGE, f"posejax: error: {problem}", sep="\n", file=sys.stderr)
+    sys.exit(2)

@@ -1,13 +1,21 @@
 """Process-wide settings for the command line. The library itself changes none."""
 
+import contextlib
 import logging
 import os
 import sys
-from pathlib import Path
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from absl import logging as absl_logging
 
 from posejax.errors import PosejaxError
+from posejax.paths import local_path
 
 _OURS = ("posejax", "posejax_datasets", "experiments")
+_LIBRARIES = {"absl": logging.CRITICAL, "jax": logging.ERROR}
+# Where JAX says that it cannot use a GPU or TPU, and falls back to the CPU.
+_JAX_BACKENDS = "jax._src.xla_bridge"
 
 
 class _Handler(logging.Handler):
@@ -17,36 +25,60 @@ class _Handler(logging.Handler):
         from tqdm import tqdm
 
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        tqdm.write(prefix + record.getMessage(), file=sys.stderr)
+        cause = f": {record.exc_info[1]}" if record.exc_info else ""
+        tqdm.write(prefix + record.getMessage() + cause, file=sys.stderr)
 
 
 _HANDLER = _Handler()
 
 
 def quieten() -> None:
-    """Shows our own log, and nothing from the libraries beneath."""
+    """Shows our own log and JAX's warnings about devices, and nothing else from the libraries."""
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-    from absl import logging as absl_logging
-
     absl_logging.set_verbosity(absl_logging.FATAL)
-    logging.getLogger("absl").setLevel(logging.CRITICAL)
-    logging.getLogger("jax").setLevel(logging.ERROR)
-    for name in _OURS:
-        logger = logging.getLogger(name)
-        logger.setLevel(logging.INFO)
-        logger.addHandler(_HANDLER)
-        logger.propagate = False
+    levels = {**_LIBRARIES, _JAX_BACKENDS: logging.WARNING, **dict.fromkeys(_OURS, logging.INFO)}
+    for name, level in levels.items():
+        logging.getLogger(name).setLevel(level)
+    for name in (*_LIBRARIES, *_OURS):
+        logging.getLogger(name).addHandler(_HANDLER)
+        logging.getLogger(name).propagate = False
+
+
+def show_libraries(verbosity: int) -> None:
+    """Shows what `quieten` hid, on absl's scale: -1 is warnings, 0 information, 1 debugging."""
+    absl_logging.set_verbosity(verbosity)
+    for name in (*_LIBRARIES, _JAX_BACKENDS):
+        logging.getLogger(name).setLevel(absl_logging.converter.absl_to_standard(verbosity))
 
 
 def start_jax() -> None:
     """Tunes JAX for a CPU, and keeps compiled programs between commands, unless told otherwise."""
     import jax
 
+    cache = local_path(os.environ.get("POSEJAX_CACHE") or "~/.cache/posejax", "POSEJAX_CACHE")
     dispatch_inline()
     if not jax.config.values["jax_compilation_cache_dir"]:
-        cache = Path(os.environ.get("POSEJAX_CACHE") or "~/.cache/posejax").expanduser()
         jax.config.update("jax_compilation_cache_dir", str(cache / "compiled"))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+
+
+@contextlib.contextmanager
+def jax_settings(settings: Mapping[str, Any]) -> Iterator[None]:
+    """Applies the --jax_* flags for the length of one command."""
+    import jax
+
+    def restore(name: str, value: Any) -> None:
+        with contextlib.suppress(RuntimeError):  # The devices are fixed once they are in use.
+            jax.config.update(name, value)
+
+    with contextlib.ExitStack() as undo:
+        for name, value in settings.items():
+            undo.callback(restore, name, jax.config.values[name])
+            try:
+                jax.config.update(name, value)
+            except (ValueError, RuntimeError) as error:
+                raise PosejaxError(f"JAX refuses --{name}={value}: {error}") from error
+        yield
 
 
 def dispatch_inline() -> None:

@@ -13,9 +13,10 @@ import numpy as np
 from jax import Array
 
 from posejax.errors import PosejaxError
-from posejax.paths import local_path
+from posejax.paths import library_folder
 from posejax.training import hosts
 from posejax.training.checkpoints import Checkpoints, Snapshot
+from posejax.training.devices import describe_devices
 from posejax.training.interruption import StopRequest, raise_if_signalled
 from posejax.training.monitor import Curves, Monitor
 from posejax.training.precision import Precision
@@ -55,8 +56,8 @@ def train(
     `precision` is that of the inputs of the steps' matrix products.
     """
     if workdir is not None:
-        # Absolute, because tensorboardX takes a relative folder named `gs` or `s3` for a bucket.
-        workdir = local_path(workdir, "The workdir").resolve()
+        workdir = library_folder(workdir, "The workdir")
+    logger.info("Running on %s.", describe_devices())
     with Checkpoints(workdir) as checkpoints, StopRequest(enabled=workdir is not None) as stop:
         run = checkpoints.restore()
         with Monitor(run.curves, workdir, silent=not hosts.is_leader()) as monitor:

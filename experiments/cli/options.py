@@ -1,0 +1,155 @@
+"""What the command line offers: its modes, its flags, and the values that a mode receives."""
+
+import dataclasses
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from absl import flags
+
+
+class Mode(NamedTuple):
+    """`entry` is a `module:function` of this package, and `needs` the flags that it must have."""
+
+    entry: str
+    needs: tuple[str, ...]
+    summary: str
+
+
+MODES = {
+    "train": Mode("commands:train", ("config",), "train or resume, then score and report"),
+    "eval": Mode("commands:evaluate", ("workdir",), "score a finished run again"),
+    "predict": Mode("inference:predict", ("workdir", "input", "output"), "continue a clip"),
+    "score": Mode("inference:score", ("workdir", "input"), "how real clips look (hpgan)"),
+    "encode": Mode("inference:encode", ("workdir", "input"), "the codes of clips (cvae_gail)"),
+    "generate": Mode("inference:generate", ("workdir", "output"), "motion from a code (cvae_gail)"),
+    "table": Mode("commands:table", (), "run what a paper's table needs, and write it"),
+    "compare": Mode("commands:compare", ("runs",), "put run folders in one table and plot"),
+    "results": Mode(
+        "commands:results", (), "train what the manual's results need, and rewrite them"
+    ),
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Options:
+    """One command: a field for each of `FLAGS`, with its default.
+
+    `overrides` holds every `--config.FIELD=VALUE` as text, and `jax` every `--jax_*` flag.
+    """
+
+    mode: str = "train"
+    config: str | None = None
+    workdir: Path | None = None
+    show: bool = False
+    verbosity: int | None = None
+
+    input: list[Path] = dataclasses.field(default_factory=list)
+    output: Path | None = None
+    seconds: float | None = None
+    samples: int = 1
+    seed: int | None = None
+    at: float | None = None
+    fps: float | None = None
+    unit: str | None = None
+    up: str | None = None
+    joints: tuple[str, ...] = ()
+    code: str = ""
+    blend: float = 0.5
+
+    coordinator: str | None = None
+    hosts: int | None = None
+    host: int | None = None
+
+    table: str = ""
+    preset: str = "cpu"
+    seeds: list[int] = dataclasses.field(default_factory=lambda: [0])
+    only: list[str] = dataclasses.field(default_factory=list)
+    runs: list[Path] = dataclasses.field(default_factory=list)
+    protocol: str = ""
+    data: Path | None = None
+
+    overrides: dict[str, str] = dataclasses.field(default_factory=dict)
+    jax: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+
+class Flag(NamedTuple):
+    """`usage` is `name=PLACEHOLDER`, or a switch's name. `define` is an absl `DEFINE` function."""
+
+    usage: str
+    define: Callable[..., object]
+    summary: str
+
+    @property
+    def name(self) -> str:
+        return self.usage.partition("=")[0]
+
+
+_TEXT, _TEXTS = flags.DEFINE_string, flags.DEFINE_multi_string
+_INTEGER, _NUMBER, _SWITCH = flags.DEFINE_integer, flags.DEFINE_float, flags.DEFINE_boolean
+
+
+def _one_of(*choices: str) -> Callable[..., object]:
+    return partial(flags.DEFINE_enum, enum_values=choices)
+
+
+FLAGS = {
+    "flags": (
+        Flag("mode=MODE", _one_of(*MODES), "see below; default train"),
+        Flag("config=NAME[:PRESET]", _TEXT, "a config's name or file"),
+        Flag("workdir=DIR", _TEXT, "the run folder"),
+        Flag("show", _SWITCH, "print the config's fields and stop"),
+        Flag(
+            "verbosity=N",
+            partial(_INTEGER, short_name="v"),
+            "the libraries' logs too: -1 warnings, 0 info, 1 debug",
+        ),
+    ),
+    "using a model": (
+        Flag("input=FILE", _TEXTS, "a motion file"),
+        Flag("output=FILE", _TEXT, ".bvh, .glb, .trc, .npz, .csv, .gif or .html"),
+        Flag("seconds=SECONDS", _NUMBER, "how much motion to make; default 1, or 10 to generate"),
+        Flag("samples=N", _INTEGER, "how many futures to draw"),
+        Flag("seed=N", _INTEGER, "fixes the random draws"),
+        Flag("at=SECONDS", _NUMBER, "predict from here; the rest is the truth"),
+        Flag("fps=RATE", _NUMBER, "the rate of an input that states none"),
+        Flag(
+            "unit=UNIT",
+            _one_of("mm", "cm", "m", "in"),
+            "mm, cm, m or in, for an input that states none",
+        ),
+        Flag(
+            "up=AXIS",
+            _one_of("x", "y", "z", "-x", "-y", "-z"),
+            "the input's vertical: x, y, z, -x, -y or -z",
+        ),
+        Flag("joints=NAME,NAME", _TEXTS, "the input's joints to keep"),
+        Flag("code=X,Y", _TEXT, "the code to generate from"),
+        Flag("blend=SHARE", _NUMBER, "of the second input's code"),
+    ),
+    "training on several hosts": (
+        Flag("coordinator=HOST:PORT", _TEXT, "of host 0; auto on a TPU pod or under Slurm"),
+        Flag("hosts=N", _INTEGER, "how many processes take part"),
+        Flag("host=K", _INTEGER, "this one's number, from 0"),
+    ),
+    "tables and results": (
+        Flag("table=NAME", _TEXT, "leave it out to list the tables"),
+        Flag("preset=PRESET", _TEXT, "of the table's runs; default cpu"),
+        Flag("seeds=0,1,2", _TEXT, "of the table's runs"),
+        Flag("only=TEXT", _TEXTS, "only runs with this in the name"),
+        Flag("runs=DIR,DIR", _TEXTS, "the runs to compare"),
+        Flag("protocol=NAME", _TEXT, "the protocol to compare them under"),
+        Flag("data=DIR", _TEXT, "the folder that holds the results' datasets"),
+    ),
+}
+
+# These are answered while parsing, or change nothing, so `Options` has no field for them.
+STANDARD_FLAGS = (
+    Flag("help", partial(_SWITCH, short_name="h"), "show the usual flags"),
+    Flag("helpshort", _SWITCH, "the same as --help"),
+    Flag("helpfull", _SWITCH, "show every flag, JAX's --jax_* among them"),
+    Flag("version", _SWITCH, "show the version"),
+    Flag("logtostderr", _SWITCH, "accepted from launch scripts; the log always goes to stderr"),
+    Flag("alsologtostderr", _SWITCH, "the same as --logtostderr"),
+)
