@@ -8,29 +8,53 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from posejax.data.dataset import Dataset
     from posejax.data.synthetic import example_motion
     from posejax.errors import PosejaxError
     from posejax.formats.files import read_motion, write_motion
     from posejax.geometry.motion import Motion
     from posejax.geometry.skeleton import Skeleton
     from posejax.inference.predictor import Predictor
-    from posejax.inference.saving import load
+    from posejax.inference.saving import load, save
     from posejax.inference.synthesizer import Synthesizer
+    from posejax.runs.fitting import fit
+    from posejax.runs.recipes import ForecastRecipe, SynthesisRecipe, recipe
+    from posejax.runs.scores import Scores
+    from posejax.runs.scoring import evaluate
+    from posejax.viz.notebook import show
 
 __version__ = "0.3.0"
 __all__ = [
+    "Dataset",
+    "ForecastRecipe",
     "Motion",
     "PosejaxError",
     "Predictor",
+    "Scores",
     "Skeleton",
+    "SynthesisRecipe",
     "Synthesizer",
+    "evaluate",
     "example_motion",
+    "fit",
     "load",
     "read_motion",
+    "recipe",
+    "save",
+    "show",
     "write_motion",
 ]
 
 _HOMES = {
+    "fit": "runs.fitting",
+    "evaluate": "runs.scoring",
+    "recipe": "runs.recipes",
+    "ForecastRecipe": "runs.recipes",
+    "SynthesisRecipe": "runs.recipes",
+    "Scores": "runs.scores",
+    "save": "inference.saving",
+    "show": "viz.notebook",
+    "Dataset": "data.dataset",
     "Motion": "geometry.motion",
     "PosejaxError": "errors",
     "Predictor": "inference.predictor",

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import posejax
-from experiments import run_folder
 from experiments.main import main
+from posejax.runs import folder as run_folder
 from posejax.training.checkpoints import Checkpoints
 
 FIXTURES = Path(__file__).parent / "fixtures"

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from experiments import run_folder
 from experiments.tables.definitions import H36M
 from experiments.tables.results import Scores
 from posejax.errors import PosejaxError
+from posejax.runs import folder as run_folder
 from posejax.viz import palette
 from posejax.viz.plots import style_axes
 

@@ -1,45 +1,143 @@
-"""The modes that train and score."""
+"""The modes that train and score. They only call `load`, `fit` and `evaluate`."""
 
-import argparse
+import contextlib
+import dataclasses
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from experiments import runs
-from experiments.cli.configs import flatten, load_config
+from ml_collections import ConfigDict
+
+import posejax
+import posejax_datasets
+from experiments.cli import base
+from experiments.cli.configs import load_config, override, packaged_configs
+from experiments.cli.flags import Options
 from experiments.tables.build import build_table
 from experiments.tables.compare import compare as compare_runs
+from posejax.errors import PosejaxError
+from posejax.runs import folder, reporting
+from posejax.runs.forecast_scores import ForecastScoring
+from posejax.runs.recipes import Recipe, as_recipe, flatten
+from posejax.runs.synthesis import SynthesisScoring
+from posejax.training import hosts
+
+logger = logging.getLogger(__name__)
 
 
-def train(options: argparse.Namespace) -> None:
+def train(options: Options) -> None:
     seed = {} if options.seed is None else {"seed": str(options.seed)}
-    config = load_config(options.config, seed | options.overrides)
+    overrides = seed | options.overrides
     if not options.show:
-        runs.train(config, options.workdir, given=options.overrides)
+        run_config(options.config, overrides, options.workdir)
         return
-    for field, value in flatten(config.to_dict()).items():
+    for field, value in flatten(load_config(options.config, overrides).to_dict()).items():
         if not field.endswith("kind") and field not in ("name", "preset", "task"):
             print(f"--config.{field}={value}")
 
 
-def evaluate(options: argparse.Namespace) -> None:
-    runs.evaluate(options.workdir, options.overrides)
+def evaluate(options: Options) -> None:
+    """Scores a finished run again, perhaps on other data or under other protocols."""
+    workdir, overrides = options.workdir, options.overrides
+    for field in overrides:
+        if not field.startswith(("data.", "eval.")):
+            raise PosejaxError(
+                f"--config.{field} cannot change after training. --mode=eval takes only "
+                "--config.data.* and --config.eval.* fields."
+            )
+    trained, model = folder.read_recipe(workdir), posejax.load(workdir)
+    config = ConfigDict(trained.settings())
+    # A run that Python or an older version made has only some of the fields that flags may set.
+    config.data = ConfigDict(base.common("").data.to_dict() | config.data.to_dict())
+    scoring = SynthesisScoring if isinstance(trained, posejax.SynthesisRecipe) else ForecastScoring
+    config.eval = ConfigDict(dataclasses.asdict(scoring(**trained.eval)))
+    if "data.path" in overrides:
+        config.data.name = ""
+    override(config, overrides)
+    recipe = as_recipe(config)
+    if recipe.needs_data and not (trained.data or "data.path" in overrides):
+        raise PosejaxError(
+            f"{workdir} was trained on motions in memory. Give the files to score it on with "
+            "--config.data.path."
+        )
+    dataset = _data(recipe)
+    if model.provenance is None and dataset and any(f.startswith("data.") for f in overrides):
+        # An older model has no record of its training clips, but they may still be there.
+        with contextlib.suppress(PosejaxError):
+            model = folder.with_provenance(model, workdir, posejax_datasets.load(**trained.data))
+    _show(posejax.evaluate(model, dataset, workdir=workdir, **recipe.eval), workdir)
 
 
-def table(options: argparse.Namespace) -> None:
-    def run(spec: str, overrides: Mapping[str, str], workdir: Path) -> dict[str, Any]:
-        return runs.train(load_config(spec, overrides), workdir, for_table=True, given=overrides)
-
+def table(options: Options) -> None:
     build_table(
         options.table,
         options.workdir or Path("runs/tables"),
         preset=options.preset,
         seeds=options.seeds,
         overrides=options.overrides,
-        train=run,
+        train=_run_quietly,
         only=options.only,
     )
 
 
-def compare(options: argparse.Namespace) -> None:
+def compare(options: Options) -> None:
     compare_runs(options.runs, options.workdir or Path("runs/compare"), protocol=options.protocol)
+
+
+def run_config(
+    spec: str, overrides: Mapping[str, str], workdir: Path | None, quiet: bool = False
+) -> dict[str, Any]:
+    """Trains or resumes, scores, and returns the results (empty on any host but the first).
+
+    A `quiet` run prints no scores, and reuses those that it already has.
+    """
+    config = load_config(spec, overrides)
+    dataset = _data(as_recipe(config))
+    source = [dataset.name] if dataset else []
+    place = workdir or Path("runs", "-".join([config.name, *source, config.preset]))
+    _keep_method(config, hosts.from_leader(lambda: folder.stored_settings(place)), overrides)
+    recipe = as_recipe(config)
+    model, results = posejax.fit(recipe, dataset, place), {}
+
+    def score() -> None:
+        if quiet and (earlier := reporting.results_like(place, recipe, dataset)):
+            results.update(earlier)
+            return
+        scores = posejax.evaluate(model, dataset, workdir=place, **recipe.eval)
+        results.update(scores.results)
+        if not quiet:
+            _show(scores, place)
+
+    # The other hosts wait here, as leaving would end the leader's run too.
+    hosts.from_leader(score)
+    return results
+
+
+def _run_quietly(spec: str, overrides: Mapping[str, str], workdir: Path) -> dict[str, Any]:
+    return run_config(spec, overrides, workdir, quiet=True)
+
+
+def _data(recipe: Recipe) -> posejax.Dataset | None:
+    return posejax_datasets.load(**recipe.data) if recipe.needs_data else None
+
+
+def _keep_method(config: ConfigDict, stored: dict[str, Any], given: Mapping[str, str]) -> None:
+    """Gives `config` the method of a run that another version started from the same preset.
+
+    Presets improve between versions, and the same command must still resume its run. The `given`
+    flags keep their values, so that a real difference is still refused.
+    """
+    version, before = folder.started_by(stored), stored.get("config", {})
+    alike = all(before.get(field) == config[field] for field in ("name", "preset"))
+    if version == posejax.__version__ or not alike or config.name not in packaged_configs():
+        return
+    current = flatten(config.method.to_dict())
+    config.method = ConfigDict(as_recipe(before).settings()["method"])
+    override(config, given)
+    if flatten(config.method.to_dict()) != current:
+        logger.info("This run keeps the settings with which posejax %s started it.", version)
+
+
+def _show(scores: posejax.Scores, workdir: Path) -> None:
+    print(f"\n{scores}\n\nResults: {workdir / 'results.json'}\nReport:  {workdir / 'report.html'}")

@@ -1,27 +1,27 @@
 """The modes that use a saved model on motion files."""
 
-import argparse
 import contextlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from experiments import run_folder
+from experiments.cli.flags import Options
 from posejax.errors import PosejaxError
-from posejax.formats.files import read_motion, write_motion
+from posejax.formats.files import WRITTEN_SUFFIXES, read_motion, write_motion
 from posejax.geometry.motion import Motion
 from posejax.inference.predictor import Predictor, Sample, labels
 from posejax.inference.saving import load
+from posejax.runs import folder as run_folder
 from posejax.viz.animation import write_gif
 from posejax.viz.player import write_player
 from posejax.viz.scene import Scene
 
 _PICTURES = {".gif": write_gif, ".html": lambda scene, path: write_player([scene], path)}
-_OUTPUTS = (".bvh", ".npz", ".csv", *_PICTURES)
+_OUTPUTS = (*WRITTEN_SUFFIXES, *_PICTURES)
 _SHOWN_SECONDS = 2.0
 
 
-def predict(options: argparse.Namespace) -> None:
+def predict(options: Options) -> None:
     if len(options.input) > 1:
         raise PosejaxError("--mode=predict takes one --input.")
     outputs = _outputs(options, options.samples)
@@ -41,14 +41,14 @@ def predict(options: argparse.Namespace) -> None:
     _write(Scene(_title(path.name, options), shown, futures, truth, labels(drawn)), outputs)
 
 
-def score(options: argparse.Namespace) -> None:
+def score(options: Options) -> None:
     model = _load_able_to("score", options.workdir, "hpgan")
     for path, motion in zip(options.input, _read_inputs(options), strict=True):
         with _naming(path):
             print(f"{path}: quality {model.score(motion):.3f}")
 
 
-def encode(options: argparse.Namespace) -> None:
+def encode(options: Options) -> None:
     from experiments.cli import generate as codes
 
     model = _load_able_to("encode", options.workdir, "cvae_gail")
@@ -56,7 +56,7 @@ def encode(options: argparse.Namespace) -> None:
         codes.encode(model, _read_inputs(options))
 
 
-def generate(options: argparse.Namespace) -> None:
+def generate(options: Options) -> None:
     from experiments.cli import generate as codes
 
     outputs = _outputs(options, 1)
@@ -81,21 +81,21 @@ def _load_able_to(action: str, workdir: Path, config: str) -> Any:
     return model
 
 
-def _read_inputs(options: argparse.Namespace) -> list[Motion]:
-    """A file that states no rate has the one given for the run's training files, if any."""
-    fps = options.fps
-    if (options.workdir / "config.json").is_file():
-        config = run_folder.read_config(options.workdir)
-        fps = fps or config.data.fps or None
+def _read_inputs(options: Options) -> list[Motion]:
+    """The rate and the joints default to those that were given for the training files."""
+    trained = run_folder.stored_settings(options.workdir).get("config", {}).get("data", {})
     if unused := next(iter(options.overrides), None):
         raise PosejaxError(
             f"--config.{unused} has no effect with --mode={options.mode}. Describe the input with "
-            "--fps and --unit."
+            "--fps, --unit, --up and --joints."
         )
-    return [read_motion(path, fps=fps, unit=options.unit) for path in options.input]
+    fps, joints = options.fps or trained.get("fps"), options.joints or trained.get("joints")
+    described = {"fps": fps, "unit": options.unit, "up": options.up, "joints": joints}
+    given = {name: value for name, value in described.items() if value}
+    return [read_motion(path, **given) for path in options.input]
 
 
-def _title(subject: str, options: argparse.Namespace) -> str:
+def _title(subject: str, options: Options) -> str:
     results = options.workdir / "results.json"
     data = run_folder.read(results)["data"] if results.is_file() else None
     return (
@@ -112,7 +112,7 @@ def _cut(motion: Motion, at: float | None, path: Path) -> tuple[Motion, Motion |
     return motion[:frames], motion[frames:]
 
 
-def _outputs(options: argparse.Namespace, count: int) -> list[Path]:
+def _outputs(options: Options, count: int) -> list[Path]:
     """One picture for all samples, or one numbered motion file for each."""
     output, suffix = options.output, options.output.suffix.lower()
     if suffix not in _OUTPUTS:

@@ -5,11 +5,11 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from experiments import run_folder
 from experiments.tables.definitions import BENCHMARKS
 from experiments.tables.results import Scores, data_notes, make_folder, publish
 from posejax.errors import PosejaxError
 from posejax.evaluation.protocols import PAPER_FRAMES
+from posejax.runs import folder as run_folder
 from posejax.viz.plots import bar_panels, line_panels
 from posejax.viz.tables import Cell, Table
 

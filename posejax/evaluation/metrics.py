@@ -14,6 +14,11 @@ def angle_error(predicted: Array, true: Array) -> Array:
     return jnp.sqrt(jnp.sum((first - second) ** 2, axis=(-2, -1)))
 
 
+def expmap_error(predicted: Array, true: Array) -> Array:
+    """The distance `[...]` between expmaps `[..., J, 3]` as they are: 3DPW's `angle_error`."""
+    return jnp.sqrt(jnp.sum((predicted - true) ** 2, axis=(-2, -1)))
+
+
 def geodesic_error(predicted: Array, true: Array) -> Array:
     """As `angle_error`, but of the true angle between each joint's two rotations."""
     return jnp.linalg.norm(geodesic_angle(predicted, true), axis=-1)
@@ -38,12 +43,27 @@ def npss_terms(predicted: np.ndarray, true: np.ndarray) -> tuple[np.ndarray, np.
     return np.sum(distances * power, axis=1), power.sum(axis=1)
 
 
-def best_of_samples(samples: np.ndarray, truths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`ade` and `fde` `[N]` of samples `[S, T, D]` against each of some futures `[N, T, D]`."""
+def best_of_samples(
+    samples: np.ndarray, truths: np.ndarray, true_squares: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """`ade` and `fde` `[N]` of samples `[S, T, D]` against each of some futures `[N, T, D]`.
+
+    `true_squares` `[N, T]` are the futures' squared norms, if they are at hand.
+    """
     ours, theirs = samples.swapaxes(0, 1), truths.transpose(1, 2, 0)
-    squares = np.sum(ours**2, axis=2)[..., None] + np.sum(theirs**2, axis=1)[:, None]
+    true_squares = np.sum(truths**2, axis=2) if true_squares is None else true_squares
+    squares = np.sum(ours**2, axis=2)[..., None] + true_squares.T[:, None]
     distances = np.sqrt(np.maximum(squares - 2 * ours @ theirs, 0))
     return distances.mean(axis=0).min(axis=0), distances[-1].min(axis=0)
+
+
+def cmd(steps: np.ndarray, true_step: float) -> float:
+    """The cumulative motion distribution (Barquero et al. 2023). Early steps weigh most.
+
+    `steps` `[T − 1]` is the samples' mean joint displacement between frames, and `true_step` that
+    of the real motion at any time.
+    """
+    return float(np.arange(len(steps), 0, -1) @ np.abs(steps - true_step))
 
 
 def apd(samples: np.ndarray) -> float:

@@ -12,24 +12,34 @@ from posejax.errors import PosejaxError, suggest
 
 logger = logging.getLogger(__name__)
 
-PROTOCOLS = {"windows8": 8, "windows256": 256, "all": None, "long": 32}
+PROTOCOLS = ("windows8", "windows256", "all", "every5", "dlow", "long", "world")
 PAPER_FRAMES = (2, 4, 8, 10, 14, 25)  # The horizons that papers print.
 
 _SEED = 1234567890
+_DRAWS = {"windows8": 8, "windows256": 256, "long": 32, "world": 64}
 
 
 class Selection(NamedTuple):
-    """Windows into clips stored end to end, and each one's group `[W]`."""
+    """Windows into clips stored end to end, and each one's group `[W]`.
+
+    A mean weighs all groups alike or, if `pooled`, all windows.
+    """
 
     windows: Windows
     groups: np.ndarray
+    pooled: bool = False
 
     def take(self, indices: np.ndarray) -> "Selection":
-        return Selection(self.windows.take(indices), self.groups[indices])
+        return Selection(self.windows.take(indices), self.groups[indices], self.pooled)
 
     def members(self) -> dict[str, np.ndarray]:
         """The indices of each group's windows."""
         return {str(name): np.flatnonzero(self.groups == name) for name in np.unique(self.groups)}
+
+    def shares(self) -> np.ndarray:
+        """The weight of each of `members` in a mean."""
+        sizes = np.array([len(m) if self.pooled else 1 for m in self.members().values()])
+        return sizes / sizes.sum()
 
     def thin(self, total: int) -> "Selection":
         """About `total` evenly spaced windows, shared equally among the groups."""
@@ -45,7 +55,8 @@ def select(protocol: str, clips: Sequence[Clip], benchmark: Benchmark, horizon: 
         raise PosejaxError(f"There is no protocol {protocol!r}. {suggest(protocol, PROTOCOLS)}")
     lengths = np.array([len(clip.motion) for clip in clips])
     floors, names = np.cumsum(lengths) - lengths, np.array([clip.group for clip in clips])
-    windows = every_window(list(lengths), benchmark.context, horizon)
+    # The original code of `dlow` stops one window short of a clip's end.
+    windows = every_window(list(lengths), benchmark.context, horizon + (protocol == "dlow"))
     if not len(windows.onsets):
         longest = clips[int(lengths.argmax())]
         remedy = "leave out `long`" if protocol == "long" else "lower --config.eval.frames"
@@ -54,8 +65,10 @@ def select(protocol: str, clips: Sequence[Clip], benchmark: Benchmark, horizon: 
             f"longest, {longest.name}, has {lengths.max()}. Bring longer clips, or {remedy}."
         )
     every = Selection(windows, names[np.searchsorted(floors, windows.floors, side="right") - 1])
-    if (count := PROTOCOLS[protocol]) is None:
-        return every
+    if (count := _DRAWS.get(protocol)) is None:
+        step = {"all": 1, "every5": 5, "dlow": benchmark.context}[protocol]
+        starts = windows.onsets - windows.floors - benchmark.context
+        return every._replace(pooled=protocol == "dlow").take(np.flatnonzero(starts % step == 0))
 
     chosen = []
     for group, members in every.members().items():

@@ -15,7 +15,8 @@ _BLOCK_FRAMES = 100
 
 def group_mean(values: np.ndarray, selection: Selection) -> np.ndarray:
     """The mean over groups of each group's mean, for `values` `[W, ...]`."""
-    return np.mean([values[m].mean(axis=0) for m in selection.members().values()], axis=0)
+    means = [values[m].mean(axis=0, dtype=float) for m in selection.members().values()]
+    return np.average(means, axis=0, weights=selection.shares())
 
 
 def metric_rows(
@@ -29,10 +30,16 @@ def metric_rows(
         }
         # A user's subfolder may be called "mean" too.
         named = {("mean (folder)" if name == "mean" else name): v for name, v in means.items()}
-        for group, value in {**named, "mean": np.mean(list(means.values()), axis=0)}.items():
+        for group, value in {**named, "mean": np.asarray(group_mean(values, selection))}.items():
             head = {"split": split, "metric": metric, "protocol": protocol, "group": group}
             rows += [{**head, **when, "value": float(v)} for when, v in _by_frame(value, fps)]
     return rows
+
+
+def total_rows(totals: Mapping[str, float], split: str, protocol: str) -> list[Row]:
+    """Rows for figures that only all windows together have."""
+    place = {"protocol": protocol, "group": "mean", "frame": None, "ms": None}
+    return [{"split": split, "metric": m, **place, "value": float(v)} for m, v in totals.items()]
 
 
 def interval_rows(
@@ -65,7 +72,8 @@ def block_bootstrap(values: np.ndarray, selection: Selection) -> np.ndarray:
         np.add.at(sums, block, flat[members])
         uses = random.multinomial(len(sizes), np.full(len(sizes), 1 / len(sizes)), _RESAMPLES)
         means.append(uses @ sums / (uses @ sizes)[:, None])
-    return np.percentile(np.mean(means, axis=0), [2.5, 97.5], axis=0).reshape(2, *values.shape[1:])
+    resampled = np.average(means, axis=0, weights=selection.shares())
+    return np.percentile(resampled, [2.5, 97.5], axis=0).reshape(2, *values.shape[1:])
 
 
 def _stretches(selection: Selection) -> np.ndarray:

@@ -1,7 +1,8 @@
 """Scores many sampled futures for each window: accuracy, diversity and plausibility."""
 
+import functools
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import jax
@@ -14,6 +15,7 @@ from posejax.data.representation import Representation
 from posejax.data.windows import Windows
 from posejax.evaluation import metrics
 from posejax.evaluation.forecasts import Forecast, Scorer
+from posejax.evaluation.protocols import Selection
 from posejax.evaluation.recording import Recording, in_batches
 
 _BATCH = 32
@@ -30,63 +32,113 @@ def sample_scorer(
     samples: int,
     multimodal: bool = True,
 ) -> Scorer:
-    """`(weights, recording, windows) -> {metric: [W]}`, for position features.
+    """`(weights, recording, windows) -> {metric: [W]}`, as `score_samples` gives them.
 
-    Distances are over the predicted joints as one vector, in metres, or in the file's units where
-    those are unknown. `quality` judges windows of `sum(window)` frames. `multimodal` adds `apd`,
-    `mmade` and `mmfde`, which take most of the time.
+    `quality` judges windows of `sum(window)` frames.
     """
     history, horizon = window
     bones = bone_map(representation)
-    unit = representation.skeleton.metres_per_unit or 1.0
-    scale = (unit * representation.scale).astype(np.float32)
-    similar = _SIMILAR_METRES * unit / representation.metres
 
     @jax.jit
     def draw(shared: tuple[Any, Array], windows: Windows, key: Array) -> tuple[Array, Any]:
         weights, features = shared
         past, truth = jnp.split(features[windows.frames(history, frames)], [history], axis=1)
-        futures = forecast(weights, past, frames, key, samples)
-        strain = bone_lengths(bones, futures) / bone_lengths(bones, truth)[:, None] - 1
-        steps = [(x - past[:, None, -1]) * scale for x in (futures[:, :, 0], truth[:, :1])]
-        found = {
-            "bone_error": jnp.abs(strain).mean(axis=(1, 2, 3)),
-            "first_step": jnp.linalg.norm(steps[0], axis=-1).mean(axis=1),
-            "true_first_step": jnp.linalg.norm(steps[1], axis=-1).mean(axis=1),
-        }
+        futures, found = forecast(weights, past, frames, key, samples), {}
         if frames >= horizon:
-            judge = lambda windows: quality(weights, windows)  # noqa: E731
-            found |= _judgements(
+            judge = functools.partial(quality, weights)
+            found = _judgements(
                 judge, bones, past, truth[:, :horizon], futures[:, :, :horizon], key
             )
-        return jnp.broadcast_to(futures, (*futures.shape[:2], *truth.shape[1:])) * scale, found
+        return jnp.broadcast_to(futures, (*futures.shape[:2], *truth.shape[1:])), found
 
     def score(weights: Any, recording: Recording, windows: Windows) -> dict[str, np.ndarray]:
-        seen = (recording.features * scale)[np.asarray(windows.frames(1, frames))]
-        found: defaultdict[str, list[Any]] = defaultdict(list)
-        for futures, others in in_batches(draw, (weights, recording.features), windows, _BATCH):
-            for drawn in futures:
-                own = seen[len(found["ade"])]
-                for name, value in _distances(drawn, own, seen if multimodal else None, similar):
-                    found[name].append(value)
-            for name, values in others.items():
-                found[name].extend(values)
-        return {name: np.array(values) for name, values in found.items()}
+        batches = in_batches(draw, (weights, recording.features), windows, _BATCH)
+        return score_samples(batches, representation, recording, windows, frames, multimodal)
 
     return score
 
 
-def _distances(
-    drawn: np.ndarray, own: np.ndarray, others: np.ndarray | None, similar: float
-) -> list[tuple[str, float]]:
-    """The metrics of samples `[S, T, D]`. `own` and `others` start at the last observed frame."""
-    ade, fde = metrics.best_of_samples(drawn - own[0], own[None, 1:] - own[0])
-    found = [("ade", ade[0]), ("fde", fde[0])]
-    if others is not None:
-        near = np.linalg.norm(others[:, 0] - own[0], axis=-1) < similar
-        ade, fde = metrics.best_of_samples(drawn - own[0], others[near, 1:] - own[0])
-        found += [("apd", metrics.apd(drawn)), ("mmade", ade.mean()), ("mmfde", fde.mean())]
-    return found
+def score_samples(
+    batches: Iterable[tuple[np.ndarray, Mapping[str, np.ndarray]]],
+    representation: Representation,
+    recording: Recording,
+    windows: Windows,
+    frames: int,
+    multimodal: bool = True,
+) -> dict[str, np.ndarray]:
+    """Each window's metrics, from batches of futures `[B, S, frames, C]` and any other scores.
+
+    Distances are over the predicted joints as one vector, in metres, or in the file's units where
+    those are unknown. `multimodal` adds `apd`, `mmade` and `mmfde`, which take most of the time.
+    `steps` and `true_steps` are for `with_cmd`.
+    """
+    unit = representation.skeleton.metres_per_unit or 1.0
+    scale = (unit * representation.scale).astype(np.float32)
+    similar = _SIMILAR_METRES * unit / representation.metres
+    # Each window starts at its last observed frame.
+    numbers = np.asarray(windows.frames(1, frames))
+    seen = (recording.features * scale)[numbers]
+    neighbours = _Neighbours(seen, similar) if multimodal else None
+    bones = bone_map(representation)
+    found: defaultdict[str, list[Any]] = defaultdict(list)
+    for futures, others in batches:
+        done = len(found["ade"])
+        for drawn, own in zip(futures * scale, seen[done:], strict=False):
+            ade, fde = metrics.best_of_samples(drawn - own[0], own[None, 1:] - own[0])
+            found["ade"].append(ade[0])
+            found["fde"].append(fde[0])
+            for name, value in (neighbours.score(drawn, own[0]) if neighbours else {}).items():
+                found[name].append(value)
+        truth = recording.features[numbers[done : done + len(futures)]]
+        for name, values in {**_smoothness(futures, truth, scale, bones), **others}.items():
+            found[name].extend(np.asarray(values))
+    return {name: np.array(values) for name, values in found.items()}
+
+
+def with_cmd(
+    scores: Mapping[str, np.ndarray], selection: Selection
+) -> tuple[dict[str, np.ndarray], dict[str, float]]:
+    """The metrics of each window, and `cmd`: that of each group, weighted by its windows."""
+    metrics_of_windows = dict(scores)
+    steps, true_steps = (metrics_of_windows.pop(name) for name in ("steps", "true_steps"))
+    if not steps.size:
+        return metrics_of_windows, {}
+    groups = selection.members().values()
+    total = sum(len(m) * metrics.cmd(steps[m].mean(axis=0), true_steps[m].mean()) for m in groups)
+    return metrics_of_windows, {"cmd": total / len(steps)}
+
+
+class _Neighbours:
+    """Scores samples against the futures of all windows that end in a similar pose."""
+
+    def __init__(self, seen: np.ndarray, similar: float) -> None:
+        self._last, self._futures, self._similar = seen[:, 0].copy(), seen[:, 1:], similar
+        self._squares = np.einsum("wtd,wtd->wt", self._futures, self._futures)
+
+    def score(self, drawn: np.ndarray, last: np.ndarray) -> dict[str, float]:
+        near = np.flatnonzero(np.linalg.norm(self._last - last, axis=-1) < self._similar)
+        ade, fde = metrics.best_of_samples(drawn, self._futures[near], self._squares[near])
+        return {"apd": metrics.apd(drawn), "mmade": ade.mean(), "mmfde": fde.mean()}
+
+
+@jax.jit
+def _smoothness(futures: Array, seen: Array, scale: Array, bones: Any) -> dict[str, Array]:
+    """Bones and steps of futures `[B, S, T, C]`; `seen` `[B, 1 + T, C]` starts a frame before."""
+
+    def joint_steps(frames: Array) -> Array:
+        changes = jnp.diff(frames * scale, axis=-2)
+        joints = changes.reshape(*changes.shape[:-1], len(scale) // 3, 3)
+        return jnp.linalg.norm(joints, axis=-1).mean(axis=-1)
+
+    last, truth = seen[:, :1], seen[:, 1:]
+    strain = bone_lengths(bones, futures) / bone_lengths(bones, truth)[:, None] - 1
+    return {
+        "bone_error": jnp.abs(strain).mean(axis=(1, 2, 3)),
+        "first_step": jnp.linalg.norm((futures[:, :, 0] - last) * scale, axis=-1).mean(axis=1),
+        "true_first_step": jnp.linalg.norm((truth[:, 0] - last[:, 0]) * scale, axis=-1),
+        "steps": joint_steps(futures).mean(axis=1),
+        "true_steps": joint_steps(truth),
+    }
 
 
 def _judgements(

@@ -13,6 +13,7 @@ from posejax.data.representation import Representation
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.inference.conforming import conform, restore
+from posejax.inference.provenance import Provenance
 from posejax.methods.forecaster import Forecaster
 from posejax.registry import register
 from posejax.training.stage import Weights
@@ -50,12 +51,14 @@ class Predictor:
         weights: its trained arrays.
         representation: the skeleton, rate and features it was trained on.
         context: the fewest frames of history it accepts, at its own rate.
+        provenance: what it was trained on, if that was recorded.
     """
 
     method: Forecaster
     weights: Weights
     representation: Representation
     context: int
+    provenance: Provenance | None = None
 
     def __repr__(self) -> str:
         data = self.representation

@@ -13,12 +13,19 @@ import numpy as np
 
 from posejax import __version__, registry
 from posejax.errors import PosejaxError
+from posejax.paths import local_path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+_FILES = ("model.json", "arrays.npz")
 
 
-def save(model: Any, folder: Path) -> None:
-    """Writes a registered dataclass. The folder appears only once it is whole."""
+def save(model: Any, path: str | os.PathLike[str]) -> None:
+    """Writes a model to a folder that `load` opens. It appears only once it is whole."""
+    folder = local_path(path, "the model's folder")
+    if folder.exists() and (folder.is_file() or {p.name for p in folder.glob("[!.]*")} - {*_FILES}):
+        raise PosejaxError(f"{folder} holds something other than a model. Save to a new folder.")
+    folder = folder.resolve()
     arrays: dict[str, Any] = {}
     description = _extract_arrays(registry.describe(model), arrays, "")
     partial = folder.with_name(f"{folder.name}.partial")
@@ -37,7 +44,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     Returns:
         A `Predictor` for a forecasting method, and a `Synthesizer` for a generative one.
     """
-    folder = Path(path).expanduser()
+    folder = local_path(path, "the model's folder")
     if (folder / "model" / "model.json").is_file():
         folder = folder / "model"
     if not (folder / "model.json").is_file():

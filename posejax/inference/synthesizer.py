@@ -15,6 +15,7 @@ from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.inference.conforming import conform, restore
 from posejax.inference.predictor import MOST_FRAMES
+from posejax.inference.provenance import Provenance
 from posejax.methods.cvae_gail.agent import Agent
 from posejax.methods.cvae_gail.manifold import decode, embed, embed_demonstrations
 from posejax.models.pose_vae import PoseVae
@@ -42,6 +43,7 @@ class Synthesizer:
         representation: the skeleton, rate and features; None for circles and traffic.
         starts: `[K, HISTORY, D]`, states from the demonstrations, to generate from.
         start_codes: `[K, Z]`, the code of the demonstration that each came from.
+        provenance: the motion that it was trained on, if that was recorded.
     """
 
     agent: Agent
@@ -50,6 +52,7 @@ class Synthesizer:
     representation: Representation | None
     starts: np.ndarray
     start_codes: np.ndarray
+    provenance: Provenance | None = None
 
     @classmethod
     def assemble(

@@ -15,7 +15,11 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
+def render(template: str, **values: Any) -> str:
+    return _TEMPLATES.get_template(template).render(values)
+
+
 def write_page(path: str | os.PathLike[str], template: str, **values: Any) -> None:
-    page = _TEMPLATES.get_template(template).render(values)
+    page = render(template, **values)
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     Path(path).write_text(page, encoding="utf-8", errors="replace")

@@ -1,8 +1,8 @@
 import pytest
 
-from experiments import run_folder
 from experiments.benchmarks.accuracy import ACTIONS, plot, read_points
 from posejax import PosejaxError
+from posejax.runs import folder as run_folder
 
 
 def finished(folder, seconds, error, split="test"):

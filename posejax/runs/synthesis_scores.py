@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from experiments.tasks.synthesis_data import Split
+from posejax.runs.synthesis_data import Split
 from posejax.data.representation import Representation
 from posejax.envs.demonstrations import Demonstrations, spread_indices
 from posejax.envs.environment import HISTORY
@@ -27,7 +27,7 @@ _TRAVEL_SECONDS = 6.0
 _REFERENCE_POSES = 10_000
 
 
-class Scores(NamedTuple):
+class Measurements(NamedTuple):
     """Each metric's value for each held-out demonstration, and what the report draws.
 
     Attributes:
@@ -42,7 +42,7 @@ class Scores(NamedTuple):
     codes: np.ndarray
 
 
-def score(model: Synthesizer, train: Split, known: Split, held_out: Split) -> Scores:
+def score(model: Synthesizer, train: Split, known: Split, held_out: Split) -> Measurements:
     """R-MSE and S-MSE, the experts' own, and how well the codes tell the modes apart.
 
     `known` is the part of `train` whose codes say where each mode lies.
@@ -71,7 +71,7 @@ def score(model: Synthesizer, train: Split, known: Split, held_out: Split) -> Sc
         ours = {"s_mse": ours["s_mse"]}
     elif len(train.names) > 1:
         ours |= _accuracies(model, known, held_out, np.stack(drawn))
-    return Scores(ours, _score_experts(train, held_out, in_plane), shown, np.stack(drawn))
+    return Measurements(ours, _score_experts(train, held_out, in_plane), shown, np.stack(drawn))
 
 
 def rows(scores: Mapping[str, list[float]], modes: np.ndarray, split: str) -> list[Row]:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from experiments.tasks import Evaluation
+from posejax.runs.scores import Scores
 from posejax.data.dataset import Clip, Dataset
 from posejax.evaluation.protocols import PAPER_FRAMES
 from posejax.inference.predictor import Predictor, labels
-from posejax.viz.plots import line_panels, pose_strips
+from posejax.viz.plots import pose_strips
 from posejax.viz.report import Figure, Player, Section
 from posejax.viz.scene import Scene
 from posejax.viz.tables import Table
@@ -23,32 +23,38 @@ _STRIPS = 3
 _SAMPLES = 4
 
 
-def describe(
-    results: Results, model: Predictor, clips: Sequence[Clip], dataset: Dataset
-) -> Evaluation:
+def describe(results: Results, model: Any, clips: Sequence[Clip], dataset: Dataset) -> Scores:
+    """`model` is a `Predictor`, whose forecasts are drawn too, or a function."""
     source = f"{dataset.name} {results['metrics'][0]['split']} split"
-    protocols, sections = results["protocols"], []
-    frames = _columns(dataset, results["frames"])
-    by_frame = [] if model.method.stochastic else [name for name in protocols if name != "long"]
+    protocols, frames = results["protocols"], _columns(dataset, results["frames"])
+    by_frame = list(dict.fromkeys(row["protocol"] for row in results["metrics"] if row["frame"]))
     tables = {
         name: [_horizon_table(results, m, name, frames, source) for m in _metrics(results, name)]
         if name in by_frame
         else [_totals_table(results, name, source)]
         for name in protocols
     }
-    if by_frame:
-        curves = _curves(results, max(by_frame, key=results["windows"].get))
-        caption = f"The mean over groups at each frame, on the {source}."
-        sections.append(Section("Error against horizon", [Figure(curves, caption)]))
-    main = tables[protocols[0]]
-    sections.insert(0, Section(f"Scores under {protocols[0]}", main))
-    sections += [Section(f"Scores under {p}", tables[p], folded=True) for p in protocols[1:]]
-    scenes = _scenes(model, clips, dataset, results["frames"])
-    strips = [Figure(pose_strips(scene), scene.title) for scene in scenes[:_STRIPS]]
-    if scenes:
-        sections.append(Section("Predictions", [Player(scenes), *strips]))
-    printed = main[:2] + (tables["long"] if "long" in protocols[1:] else [])
-    return Evaluation(results, printed, sections)
+    main, *others = protocols
+    # Other windows would only repeat the main protocol's metrics.
+    printed = tables[main][:2] + [tables[name][0] for name in others if name in ("world", "long")]
+
+    def sections() -> list[Section]:
+        found = [Section(f"Scores under {main}", tables[main])]
+        if by_frame:
+            fullest = max(by_frame, key=lambda name: (name != "world", results["windows"][name]))
+            caption = f"The mean over groups at each frame, on the {source}."
+            curves = Figure(scores.plot(fullest, "world"), caption)
+            found.append(Section("Error against horizon", [curves]))
+        found += [Section(f"Scores under {name}", tables[name], folded=True) for name in others]
+        if isinstance(model, Predictor) and (
+            scenes := _scenes(model, clips, dataset, results["frames"])
+        ):
+            strips = [Figure(pose_strips(scene), scene.title) for scene in scenes[:_STRIPS]]
+            found.append(Section("Predictions", [Player(scenes), *strips]))
+        return found
+
+    scores = Scores(results, printed, sections)
+    return scores
 
 
 def _columns(dataset: Dataset, frames: int) -> list[int]:
@@ -88,7 +94,7 @@ def _horizon_table(
     if bounds:
         rows.append(["95% interval", *(_interval(bounds[key], digits) for key in means)])
     title = f"{metric} in {results['units'][metric]}, {protocol}, {source}"
-    note = f"Zero-velocity is in brackets. {_coverage(results, protocol)}"
+    note = f"{results['baselines'][protocol].capitalize()} is in brackets. {_coverage(results, protocol)}"
     return Table(title, ["ms", *(f"{ours[key]['ms']:.0f}" for key in means)], rows, [note])
 
 
@@ -97,11 +103,11 @@ def _totals_table(results: Results, protocol: str, source: str) -> Table:
     rows = []
     for metric, unit in _metrics(results, protocol).items():
         key = (metric, "mean", None)
-        interval = _interval(bounds[key], 3) if bounds else None
+        interval = _interval(bounds[key], 3) if key in bounds else None
         still = baseline[key]["value"] if key in baseline else None
         rows.append([metric, unit, ours[key]["value"], interval, still])
-    header = ["metric", "unit", "this run", "95% interval", "zero-velocity"]
-    title = f"{'Long motion' if protocol == 'long' else 'Sampled futures'}, {protocol}, {source}"
+    header = ["metric", "unit", "this model", "95% interval", "zero-velocity"]
+    title = f"{'Long motion' if protocol == 'long' else 'Whole futures'}, {protocol}, {source}"
     return Table(title, header, rows, [_coverage(results, protocol)])
 
 
@@ -113,21 +119,6 @@ def _coverage(results: Results, protocol: str) -> str:
     count = len({group for _, group, _ in _index(results["metrics"], protocol)}) - 1
     groups = f" in {count} groups" if count > 1 else ""
     return f"The mean covers {results['windows'][protocol]:,} windows{groups}."
-
-
-def _curves(results: Results, protocol: str) -> Any:
-    def series(key: str, metric: str) -> tuple[list[float], list[float]]:
-        rows = [r for k, r in _index(results[key], protocol).items() if k[:2] == (metric, "mean")]
-        return [row["ms"] for row in rows], [row["value"] for row in rows]
-
-    panels = {
-        f"{metric} in {unit}, {protocol}": {
-            "this run": series("metrics", metric),
-            "zero-velocity": series("baseline", metric),
-        }
-        for metric, unit in _metrics(results, protocol).items()
-    }
-    return line_panels(panels, "ms")
 
 
 def _scenes(model: Predictor, clips: Sequence[Clip], dataset: Dataset, frames: int) -> list[Scene]:

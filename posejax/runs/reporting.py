@@ -1,6 +1,7 @@
 """The parts of results.json and report.html that every task shares."""
 
 import importlib.metadata
+import logging
 import os
 import platform
 from collections.abc import Sequence
@@ -10,9 +11,9 @@ from typing import Any
 
 import jax
 import numpy as np
-from ml_collections import ConfigDict
 
-from experiments.cli.configs import flatten
+from posejax.runs import folder
+from posejax.runs.recipes import Recipe, flatten
 from posejax import __version__
 from posejax.data.dataset import Dataset
 from posejax.training.monitor import Curves
@@ -20,8 +21,10 @@ from posejax.viz.plots import line_panels
 from posejax.viz.report import Figure, Section, write_report
 from posejax.viz.tables import Table
 
+logger = logging.getLogger(__name__)
+
 _LIBRARIES = ("jax", "jaxlib", "flax", "optax", "orbax-checkpoint", "tensorflow-datasets", "numpy")
-_NAMED_FILES = 4
+_NAMED = 5
 
 
 def environment() -> dict[str, Any]:
@@ -38,22 +41,45 @@ def environment() -> dict[str, Any]:
     return {"versions": versions, "hardware": hardware}
 
 
-def notices(dataset: Dataset | None, stages: Sequence[dict[str, Any]]) -> list[str]:
-    """What nobody should read the numbers without knowing."""
-    lines = []
-    if dataset and dataset.missing:
-        rest = len(dataset.missing) - _NAMED_FILES
-        more = f" and {rest} more, which the report lists" if rest > 0 else ""
-        named = ", ".join(dataset.missing[:_NAMED_FILES])
-        lines.append(f"This copy of {dataset.name} lacks {named}{more}.")
-    lines += dataset.notes if dataset else ()
-    for before, stage in pairwise(stages):
-        if stage.get("best_step") == 0:
-            lines.append(
-                f"The {stage['name']} stage never improved on {before['name']} on the validation "
-                f"split, so the model keeps the weights from {before['name']}."
-            )
-    return lines
+def named(names: Sequence[str]) -> str:
+    """The first few names, for a notice."""
+    rest = len(names) - _NAMED
+    return ", ".join(names[:_NAMED]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def data_notices(dataset: Dataset | None) -> list[str]:
+    if dataset is None:
+        return []
+    lacks = [f"This copy of {dataset.name} lacks {named(dataset.missing)}."]
+    return [*(lacks if dataset.missing else []), *dataset.notes]
+
+
+def stage_notices(stages: Sequence[dict[str, Any]]) -> list[str]:
+    return [
+        f"The {stage['name']} stage never improved on {before['name']} on the validation split, so "
+        f"the model keeps the weights from {before['name']}."
+        for before, stage in pairwise(stages)
+        if stage.get("best_step") == 0
+    ]
+
+
+def results_like(workdir: Path, recipe: Recipe, dataset: Dataset | None) -> dict[str, Any] | None:
+    """The run's results.json, if it was scored on this data with the recipe's settings."""
+    if not (path := workdir / "results.json").exists():
+        return None
+    results = folder.read(path)
+    same_data = (results["data"] or {}).get("fingerprint") == (dataset and dataset.fingerprint)
+    return results if same_data and flatten(results["eval"]) == flatten(recipe.eval) else None
+
+
+def keep_other_results(workdir: Path, recipe: Recipe, dataset: Dataset | None) -> None:
+    """Moves aside results that were scored on other data or settings, so that none is lost."""
+    if (workdir / "results.json").exists() and not results_like(workdir, recipe, dataset):
+        number = 1
+        while (kept := workdir / f"results.{number}.json").exists():
+            number += 1
+        (workdir / "results.json").rename(kept)
+        logger.info("The earlier results, scored differently, are now in %s.", kept)
 
 
 def write(
@@ -61,16 +87,16 @@ def write(
     results: dict[str, Any],
     sections: Sequence[Section],
     curves: Curves,
-    config: ConfigDict,
+    recipe: Recipe,
 ) -> None:
     """The task's sections, then the training curves and the facts of the run."""
     data = results["data"]
-    title = f"{results['config']}:{results['preset']}" + (f" on {data['name']}" if data else "")
+    title = (recipe.title or "A run") + (f" on {data['name']}" if data else "")
     sections = [*sections, *_training(curves, results["stages"])]
     if data and data["missing"]:
         sections.append(Section("Missing files", [", ".join(data["missing"])], folded=True))
     facts = flatten({name: results[name] for name in ("hardware", "versions")})
-    settings = flatten(config.to_dict(), "config.")
+    settings = flatten(recipe.settings(), "config.")
     rows = [[name, str(value)] for name, value in (facts | settings).items()]
     sections.append(Section("Settings", [Table("This run", ["field", "value"], rows)], folded=True))
     write_report(path, title, results["notices"], sections)

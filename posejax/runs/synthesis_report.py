@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from experiments.tasks import Evaluation
-from experiments.tasks.synthesis_data import Split
-from experiments.tasks.synthesis_scores import FROZEN_PACE, SHARES, Scores
+from posejax.runs.scores import Scores
+from posejax.runs.synthesis_data import Split
+from posejax.runs.synthesis_scores import FROZEN_PACE, SHARES, Measurements
 from posejax.envs.demonstrations import spread_indices
 from posejax.evaluation.synthesis import SAMPLES
 from posejax.inference.synthesizer import Synthesizer
@@ -35,20 +35,24 @@ def describe(
     results: Results,
     model: Synthesizer,
     held_out: Split,
-    scores: Scores,
+    scores: Measurements,
     ends: tuple[str, str],
     line: np.ndarray,
-) -> Evaluation:
+) -> Scores:
     tables = [_score_table(results)]
     if "long_motion" in results:
         tables.append(_long_motion_table(results["long_motion"]))
-    sections = [Section("Scores", tables), _reconstructions(model, held_out, scores)]
-    if model.agent.encoder is not None:
-        sections.append(_latent_space(held_out, scores, line))
-    sections.append(_interpolation(model, held_out, ends, line))
-    if model.representation is not None:
-        sections.append(_decoded_motion(model, ends, line))
-    return Evaluation(results, tables, sections)
+
+    def sections() -> list[Section]:
+        found = [Section("Scores", tables), _reconstructions(model, held_out, scores)]
+        if model.agent.encoder is not None:
+            found.append(_latent_space(held_out, scores, line))
+        found.append(_interpolation(model, held_out, ends, line))
+        if model.representation is not None:
+            found.append(_decoded_motion(model, ends, line))
+        return found
+
+    return Scores(results, tables, sections)
 
 
 def _score_table(results: Results) -> Table:
@@ -71,7 +75,7 @@ def _score_table(results: Results) -> Table:
         "take the place of the model's."
     )
     return Table(
-        f"{results['variant']} on {results['env']}, {split} split",
+        f"{results['variant'] or 'The model'} on {results['env']}, {split} split",
         ["mode", *(_COLUMNS[metric][0] for metric in metrics)],
         [[group, *(cell(metric, group) for metric in metrics)] for group in groups],
         [note],
@@ -99,7 +103,7 @@ def _long_motion_table(checks: Results) -> Table:
     return Table(f"{checks['seconds']:g} seconds of motion", header, rows, notes, decimals=2)
 
 
-def _reconstructions(model: Synthesizer, held_out: Split, scores: Scores) -> Section:
+def _reconstructions(model: Synthesizer, held_out: Split, scores: Measurements) -> Section:
     generated = {
         mode: [scores.reconstructions[index] for index in np.flatnonzero(held_out.modes == mode)]
         for mode in held_out.names
@@ -113,7 +117,7 @@ def _reconstructions(model: Synthesizer, held_out: Split, scores: Scores) -> Sec
     return Section("Reconstructions", [Figure(figure, caption)])
 
 
-def _latent_space(held_out: Split, scores: Scores, line: np.ndarray) -> Section:
+def _latent_space(held_out: Split, scores: Measurements, line: np.ndarray) -> Section:
     codes = {mode: np.concatenate(scores.codes[held_out.modes == mode]) for mode in held_out.names}
     codes = {mode: some[spread_indices(len(some), _PLOTTED_CODES)] for mode, some in codes.items()}
     caption = "The colours are the modes, which training never sees. The line is the one below."

@@ -43,10 +43,13 @@ def plane_split(scenario: Scenario, split: str, count: int) -> Split:
     return Split(demonstrations, np.array(scenario.modes)[modes])
 
 
-def motion_clips(dataset: Dataset, split: str, all_groups: bool) -> list[Clip]:
-    """A split's clips. Of the built-in motions, only the gaits unless groups were asked for."""
-    keep_all = all_groups or not dataset.synthetic
-    return [clip for clip in dataset.splits[split] if keep_all or clip.group in GAITS]
+def gaits_only(dataset: Dataset) -> bool:
+    """Of the built-in motions only the gaits are used, unless groups were asked for."""
+    return dataset.synthetic and not dataset.source.get("groups")
+
+
+def motion_clips(dataset: Dataset, split: str) -> list[Clip]:
+    return [c for c in dataset.splits[split] if c.group in GAITS or not gaits_only(dataset)]
 
 
 def motion_split(

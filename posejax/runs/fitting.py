@@ -1,0 +1,123 @@
+"""`fit`: from a recipe and data to a trained model, in memory or in a run folder."""
+
+import contextlib
+import dataclasses
+import logging
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from posejax.data.dataset import Dataset
+from posejax.data.splitting import dataset_of
+from posejax.errors import PosejaxError
+from posejax.geometry.motion import Motion
+from posejax.inference import saving
+from posejax.inference.provenance import Provenance
+from posejax.paths import local_path
+from posejax.runs import folder, forecast_plan, reporting, synthesis
+from posejax.runs.plan import Model, Plan
+from posejax.runs.recipes import ForecastRecipe, Recipe, SynthesisRecipe, as_recipe
+from posejax.training import hosts, loop
+
+logger = logging.getLogger(__name__)
+
+Data = Dataset | Sequence[Motion] | Motion | None
+
+
+def fit(
+    method: Any,
+    data: Data = None,
+    workdir: str | os.PathLike[str] | None = None,
+    seed: int | None = None,
+) -> Any:
+    """Trains a method, and returns a `Predictor`, or a `Synthesizer` for cVAE-GAIL.
+
+    Args:
+        method: a packaged recipe's name such as `"mixer:quick"`, a `Recipe`, a config from
+            `get_config`, or a bare method such as `Supervised(network)`.
+        data: from `posejax_datasets.load`, or motions, which are split as a folder of them would
+            be. cVAE-GAIL needs none in the plane.
+        workdir: a run folder, for checkpoints and the saved model. The same call then resumes the
+            run, or returns its model if it has finished (on the first of several hosts).
+        seed: fixes the initial weights and every batch. By default it is the recipe's, which is 0.
+    """
+    place = None if workdir is None else local_path(workdir, "workdir")
+    recipe, dataset = as_recipe(method), as_dataset(data)
+    recipe = dataclasses.replace(
+        recipe,
+        seed=recipe.seed if seed is None else seed,
+        data=dict(dataset.source) if dataset else recipe.data,
+    )
+    if dataset is None and recipe.needs_data:
+        raise PosejaxError(
+            f"{recipe.title or 'This method'} needs data. Pass posejax_datasets.load(path), or a "
+            "list of Motions."
+        )
+    if place is None:
+        plan = _plan(recipe, dataset)
+        return _finish(plan, _train(plan, recipe, None), dataset)
+    return _fit_in(place, recipe, dataset)
+
+
+def as_dataset(data: Data) -> Dataset | None:
+    if data is None or isinstance(data, Dataset):
+        return data
+    motions = [data] if isinstance(data, Motion) else data
+    if not isinstance(motions, Sequence) or not all(isinstance(m, Motion) for m in motions):
+        raise PosejaxError(
+            f"The data cannot be a {type(data).__name__} like this. Pass "
+            "posejax_datasets.load(path), or a list of Motions from posejax.read_motion."
+        )
+    return dataset_of(motions)
+
+
+def _fit_in(workdir: Path, recipe: Recipe, dataset: Dataset | None) -> Model | None:
+    stored = hosts.from_leader(lambda: folder.stored_settings(workdir))
+    dataset = dataset and folder.data_as_started(stored, dataset)
+    hosts.require_same(folder.identity(recipe, dataset), "their settings or data")
+    finished = hosts.from_leader(lambda: folder.is_finished(workdir))
+    # Planning checks the settings, so a mistake leaves no folder behind.
+    plan = None if finished else _plan(recipe, dataset)
+    with contextlib.ExitStack() as held:
+
+        def claim() -> None:
+            held.enter_context(folder.locked(workdir))
+            folder.claim(workdir, recipe, dataset)
+
+        hosts.from_leader(claim)
+        if plan is None:
+            logger.info("%s has finished training.", workdir)
+            if not hosts.is_leader():
+                return None
+            model = saving.load(workdir)
+            return folder.with_provenance(model, workdir, dataset) if dataset else model
+        outcome = _train(plan, recipe, workdir)
+        model = _finish(plan, outcome, dataset)
+
+        def save() -> None:
+            history = {"stages": outcome.stages, "curves": outcome.curves}
+            folder.write(workdir / "training.json", {**history, **reporting.environment()})
+            saving.save(model, workdir / "model")
+
+        hosts.from_leader(save)
+        return model
+
+
+def _plan(recipe: Recipe, dataset: Dataset | None) -> Plan:
+    if isinstance(recipe, SynthesisRecipe):
+        return synthesis.plan(recipe, dataset)
+    assert isinstance(recipe, ForecastRecipe) and dataset is not None
+    return forecast_plan.plan(recipe, dataset)
+
+
+def _train(plan: Plan, recipe: Recipe, workdir: Path | None) -> loop.Outcome:
+    logger.info("Training %s%s.", recipe.title or "a model", f" in {workdir}" if workdir else "")
+    return loop.train(plan.stages, jax.random.key(recipe.seed), workdir, recipe.precision)
+
+
+def _finish(plan: Plan, outcome: loop.Outcome, dataset: Dataset | None) -> Model:
+    model = plan.finish(outcome.weights)
+    return dataclasses.replace(model, provenance=Provenance.of(dataset)) if dataset else model

@@ -1,0 +1,140 @@
+"""A run folder belongs to one run, and to one process at a time."""
+
+import contextlib
+import dataclasses
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from posejax import __version__
+from posejax.data.dataset import Dataset
+from posejax.errors import PosejaxError
+from posejax.inference.provenance import Provenance
+from posejax.inference.saving import read_json, write_json
+from posejax.runs.plan import Model
+from posejax.runs.recipes import Recipe, as_recipe, flatten
+
+logger = logging.getLogger(__name__)
+
+FORMAT_VERSIONS = {"config.json": 2, "training.json": 1, "results.json": 1}
+
+_FIRST_VERSION = "0.1.0"  # It did not record itself.
+_VERSIONS_THAT_KEPT_COPIES = (_FIRST_VERSION, "0.2.0")
+_REMEDY = "Use another --workdir, or delete that folder to start again."
+_OURS = ("checkpoints", "model", "report.html", "results.json", "training.json")
+# These may change between commands without making it another run. The data's fingerprint stands
+# in for where it lies and how it was read.
+_FREE = ("eval.", "data.")
+
+
+@contextlib.contextmanager
+def locked(workdir: Path) -> Iterator[None]:
+    if workdir.exists() and not workdir.is_dir():
+        raise PosejaxError(f"{workdir} is a file. Give --workdir a folder.")
+    workdir.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(workdir / ".lock", timeout=0)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise PosejaxError(
+            f"Another process is working in {workdir}. Wait for it, or use another --workdir."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def claim(workdir: Path, recipe: Recipe, dataset: Dataset | None) -> None:
+    """Records the run in config.json, or refuses if the folder holds a different one."""
+    fingerprint, stored = dataset.fingerprint if dataset else "", stored_settings(workdir)
+    if stored:
+        if difference := _difference(stored, recipe, fingerprint):
+            raise PosejaxError(f"{workdir} holds a different run: {difference}. {_REMEDY}")
+    elif taken := [name for name in _OURS if (workdir / name).exists()]:
+        raise PosejaxError(f"{workdir} already has a {taken[0]} that is not this run's. {_REMEDY}")
+    version = started_by(stored) if stored else __version__
+    document = {"started_by": version, "data_fingerprint": fingerprint, "config": recipe.settings()}
+    write(workdir / "config.json", document)
+
+
+def stored_settings(workdir: Path) -> dict[str, Any]:
+    """The content of config.json, or nothing for a new run."""
+    return read(workdir / "config.json") if (workdir / "config.json").is_file() else {}
+
+
+def started_by(stored: dict[str, Any]) -> str:
+    return stored.get("started_by", _FIRST_VERSION)
+
+
+def data_as_started(stored: dict[str, Any], dataset: Dataset) -> Dataset:
+    """`dataset`, with its copies put back for a run that was started with them unknowingly."""
+    if not (stored and dataset.copies and started_by(stored) in _VERSIONS_THAT_KEPT_COPIES):
+        return dataset
+    whole = dataset.with_copies()
+    if dataset.keeps_copies or whole.fingerprint != stored.get("data_fingerprint"):
+        return dataset
+    logger.warning(
+        "posejax %s started this run with those copies in its training data, and it keeps them. "
+        "For a run without them, use a new --workdir.",
+        started_by(stored),
+    )
+    return whole
+
+
+def with_provenance(model: Model, workdir: Path, dataset: Dataset) -> Model:
+    """A model that was saved with no record of its training clips gets it from its own data."""
+    if model.provenance is not None:
+        return model
+    whole = dataset.with_copies()
+    if whole.fingerprint != stored_settings(workdir).get("data_fingerprint"):
+        return model
+    return dataclasses.replace(model, provenance=Provenance.of(whole))
+
+
+def identity(recipe: Recipe, dataset: Dataset | None) -> str:
+    """All that makes this run the run that it is."""
+    return f"{sorted(_fixed(recipe).items())} {dataset and dataset.fingerprint}"
+
+
+def is_finished(workdir: Path) -> bool:
+    return (workdir / "model" / "model.json").exists() and (workdir / "training.json").exists()
+
+
+def read_recipe(workdir: Path) -> Recipe:
+    if not (stored := stored_settings(workdir)):
+        raise PosejaxError(f"{workdir} has no config.json. Give --workdir the folder of a run.")
+    return as_recipe(stored.get("config"))
+
+
+def read(path: Path) -> dict[str, Any]:
+    return read_json(path, FORMAT_VERSIONS[path.name])
+
+
+def write(path: Path, document: dict[str, Any]) -> None:
+    write_json({"format_version": FORMAT_VERSIONS[path.name], **document}, path)
+
+
+def _fixed(recipe: Recipe) -> dict[str, Any]:
+    fields = flatten(recipe.settings())
+    return {field: value for field, value in fields.items() if not field.startswith(_FREE)}
+
+
+def _difference(stored: dict[str, Any], recipe: Recipe, fingerprint: str) -> str | None:
+    settings, now = stored.get("config", {}), _fixed(recipe)
+    # Another config's network may be unknown here, so names are compared before it is built.
+    same_name = all(settings.get(field) == now[field] for field in ("name", "preset"))
+    before = _fixed(as_recipe(settings)) if same_name else settings
+    for field in ["name", "preset", *before]:
+        if before.get(field) != now.get(field):
+            return f"its config.{field} is {before.get(field)!r}, not {now.get(field)!r}"
+    if stored.get("data_fingerprint") == fingerprint:
+        return None
+    then = flatten(settings.get("data", {}))
+    for field, value in flatten(recipe.data).items():
+        if field not in ("path", "name") and (then.get(field) or None) != (value or None):
+            return f"its config.data.{field} is {then.get(field)!r}, not {value!r}"
+    return f"it was trained on other data, then at {then.get('path') or 'no path'}"

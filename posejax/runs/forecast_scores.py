@@ -1,0 +1,234 @@
+"""Scores any forecaster on any dataset, under each protocol asked for."""
+
+import dataclasses
+import logging
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from posejax.data.dataset import Clip, Dataset
+from posejax.data.representation import Representation
+from posejax.errors import PosejaxError, require_choice
+from posejax.evaluation import forecasts, functions, long_motion, samples, world
+from posejax.evaluation.protocols import PROTOCOLS, Selection, select
+from posejax.evaluation.recording import Recording, record
+from posejax.evaluation.rows import interval_rows, metric_rows, total_rows
+from posejax.inference.conforming import on_model_skeleton
+from posejax.inference.predictor import Predictor
+from posejax.runs import forecast_report, subjects
+from posejax.runs.reporting import named
+from posejax.runs.scores import Scores
+from posejax.runs.subjects import Errors, Subject
+
+logger = logging.getLogger(__name__)
+
+
+@dataclasses.dataclass(frozen=True)
+class ForecastScoring:
+    """How a forecaster is scored.
+
+    Attributes:
+        split: `test`, or `validation` while choosing settings.
+        protocols: empty for the dataset's own.
+        exhaustive: whether those include the costly ones: `world`, and `all` beside others.
+        frames: the horizon. By default it is the benchmark's, or 25, or 30 for sampled futures.
+        samples: the futures of each window, for a model that draws many.
+        history: the frames that a function is given. By default they are the benchmark's.
+    """
+
+    split: str = "test"
+    protocols: Sequence[str] = ()
+    exhaustive: bool = False
+    frames: int = 0
+    samples: int = 50
+    history: int = 0
+
+    def __post_init__(self) -> None:
+        require_choice("--config.eval.split", self.split, ("validation", "test"))
+        for protocol in self.protocols:
+            require_choice("--config.eval.protocols", protocol, PROTOCOLS)
+        for field, least in (("frames", 0), ("samples", 1), ("history", 0)):
+            if getattr(self, field) < least:
+                raise PosejaxError(f"--config.eval.{field} must be at least {least}.")
+
+    def protocols_on(self, dataset: Dataset, stochastic: bool) -> list[str]:
+        main, *others = dataset.benchmark.protocols
+        if self.protocols:
+            return list(dict.fromkeys(self.protocols))
+        if main == "dlow" or stochastic:
+            return [main if main == "dlow" else "windows256"]
+        return [main, *others, "world"] if self.exhaustive else [main, *_without_all(others)]
+
+    def horizon(self, dataset: Dataset, stochastic: bool) -> int:
+        return self.frames or dataset.benchmark.horizon or (30 if stochastic else 25)
+
+    def select(
+        self, protocol: str, dataset: Dataset, body: Representation, stochastic: bool
+    ) -> tuple[Selection, int]:
+        """The protocol's windows, and the frames that are predicted in each."""
+        frames = self.horizon(dataset, stochastic)
+        if protocol == "long":
+            frames = long_motion.frames_needed(dataset.fps)
+        if protocol == "dlow":
+            frames = dataset.benchmark.horizon or frames
+            if body.features != "positions" or body.root_channels:
+                raise PosejaxError("dlow scores 3D positions. Use --config.features=positions.")
+        return select(protocol, dataset.splits[self.split], dataset.benchmark, frames), frames
+
+
+def evaluate(
+    model: Predictor | functions.Function, dataset: Dataset, scoring: ForecastScoring
+) -> Scores:
+    if isinstance(model, Predictor):
+        dataset = _compatible(dataset, model.representation)
+        subject = subjects.of_model(model, dataset.benchmark, scoring.samples)
+    else:
+        subject = _function_subject(model, dataset, scoring)
+    body, clips = subject.representation, dataset.splits[scoring.split]
+    baseline, recording = subjects.baseline(body, dataset.benchmark), record(clips, body)
+    protocols = scoring.protocols_on(dataset, subject.stochastic)
+    rows: dict[str, list[Any]] = {"metrics": [], "baseline": [], "intervals": []}
+    counts, groups = {}, set()
+    for protocol in protocols:
+        selection, frames = scoring.select(protocol, dataset, body, subject.stochastic)
+        counts[protocol] = len(selection.groups)
+        groups |= set(selection.members())
+        logger.info("Scoring %d %s windows under %s.", counts[protocol], scoring.split, protocol)
+        trial = _Trial(protocol, dataset, clips, recording, selection, frames, subject.stochastic)
+        where = (selection, body.fps, scoring.split, protocol)
+        for key, scored in (("metrics", subject), ("baseline", baseline)):
+            errors, totals = trial.measure(scored)
+            rows[key] += metric_rows(errors, *where) + total_rows(totals, scoring.split, protocol)
+            rows["intervals"] += interval_rows(errors, *where) if scored is subject else []
+    frames = scoring.horizon(dataset, subject.stochastic)
+    window = model.method.window if isinstance(model, Predictor) else None
+    results = {
+        "protocols": protocols,
+        "baselines": {name: "glide" if name == "world" else "zero-velocity" for name in protocols},
+        "windows": counts,
+        "frames": frames,
+        "groups": sorted(groups),
+        "units": _units(body, [row["metric"] for row in rows["metrics"]]),
+        "notices": short_clips(dataset, window, frames),
+        **rows,
+    }
+    return forecast_report.describe(results, model, clips, dataset)
+
+
+def short_clips(dataset: Dataset, window: tuple[int, int] | None, frames: int) -> list[str]:
+    """A line for each split with clips that hold no window. `window` is that of training."""
+    context = dataset.benchmark.context
+    needs = {"test": context + frames}
+    if window is not None:
+        history, horizon = window
+        needs = {"train": min(history, context) + horizon, "validation": context + horizon} | needs
+    lines = []
+    for split, least in needs.items():
+        clips = dataset.splits[split]
+        if short := [clip.name for clip in clips if len(clip.motion) < least]:
+            lines.append(
+                f"{len(short)} of {len(clips)} {split} clips are shorter than one window of "
+                f"{least} frames, and are left out: {named(short)}."
+            )
+    return lines
+
+
+@dataclasses.dataclass(frozen=True)
+class _Trial:
+    """One protocol on one split, which a subject and its baseline go through alike."""
+
+    protocol: str
+    dataset: Dataset
+    clips: Sequence[Clip]
+    recording: Recording
+    selection: Selection
+    frames: int
+    sampled: bool
+
+    def measure(self, subject: Subject) -> tuple[Errors, dict[str, float]]:
+        """Each window's errors, and the figures that only all windows together have."""
+        windows, body = self.selection.windows, subject.representation
+        if self.protocol == "long":
+            return self._long_motion(subject)
+        if self.protocol == "world":
+            joints = forecasts.scored_joints(body, self.dataset.benchmark)
+            errors = world.world_errors(subject.in_world, self.clips, windows, self.frames, joints)
+            return {"world_mpjpe": forecasts.length_scale(body) * errors}, {}
+        if self.protocol == "dlow":
+            # The protocol shows no more of the past than this, however much a model would read.
+            windows = windows._replace(floors=windows.onsets - self.dataset.benchmark.context)
+        elif not self.sampled:
+            return subject.errors(self.recording, windows, self.frames), {}
+        found = subject.sample_errors(self.recording, windows, self.frames)
+        return samples.with_cmd(found, self.selection)
+
+    def _long_motion(self, subject: Subject) -> tuple[Errors, dict[str, float]]:
+        body, windows = subject.representation, self.selection.windows
+        joints = list(body.skeleton.subtree(body.pelvis))
+        numbers = np.asarray(windows.frames(0, self.frames))
+        ours = subject.future(self.recording, windows, self.frames)
+        true = forecasts.Future(self.recording.poses[numbers], self.recording.positions[numbers])
+        training = [body.path(c.motion).pose[:, joints] for c in self.dataset.splits["train"]]
+        spectra = forecasts.spectral_features(ours, body), forecasts.spectral_features(true, body)
+        positions = ours.positions[:, :, joints], true.positions[:, :, joints]
+        return long_motion.long_motion_scores(
+            *positions, training, self.selection, body.fps, spectra
+        )
+
+
+def _function_subject(
+    function: functions.Function, dataset: Dataset, scoring: ForecastScoring
+) -> Subject:
+    benchmark, motions = dataset.benchmark, [clip.motion for clip in dataset.splits["train"]]
+    body = Representation.fit(motions, "positions", "global", benchmark.keep_root_rotation)
+    history = scoring.history or benchmark.context
+    # One trial shows whether it draws many futures, which decides how it is scored.
+    first = body.poses(motions[0][:history]).astype(np.float32)
+    past = first[np.minimum(np.arange(history), len(first) - 1)][None]
+    drawn = functions.call(function, past, scoring.horizon(dataset, stochastic=False))
+    return subjects.of_function(function, body, benchmark, history, drawn.shape[1] > 1)
+
+
+def _without_all(protocols: Sequence[str]) -> list[str]:
+    return [name for name in protocols if name != "all"]
+
+
+def _units(representation: Representation, names: Sequence[str]) -> dict[str, str]:
+    known = representation.skeleton.metres_per_unit is not None
+    by_prefix = {
+        ("angle_error", "geodesic"): "rad",
+        ("mpjpe", "world_mpjpe"): "mm" if known else "file units",
+        ("npss",): "frequency bins",
+        ("frechet",): "variances",
+        ("bone_error", "plausible", "quality", "speed", "frozen"): "share",
+        ("",): "m" if known else "file units",
+    }
+    return {
+        name: next(unit for prefixes, unit in by_prefix.items() if name.startswith(prefixes))
+        for name in dict.fromkeys(names)
+    }
+
+
+def _compatible(dataset: Dataset, representation: Representation) -> Dataset:
+    """The dataset on the model's skeleton. Scores at another rate or unit would mean nothing."""
+    if not math.isclose(dataset.fps, representation.fps, rel_tol=1e-3):
+        raise PosejaxError(
+            f"The {dataset.name} data is at {dataset.fps:g} Hz, and the model works at "
+            f"{representation.fps:g} Hz. Add --config.data.rate={representation.fps:g}."
+        )
+
+    def moved(clip: Clip) -> Clip:
+        try:
+            return Clip(clip.name, clip.group, on_model_skeleton(clip.motion, representation))
+        except PosejaxError as error:
+            raise PosejaxError(f"{dataset.name}, clip {clip.name}: {error}") from error
+
+    splits = {split: list(map(moved, clips)) for split, clips in dataset.splits.items()}
+    if dataset.skeleton.metres_per_unit != representation.skeleton.metres_per_unit:
+        raise PosejaxError(
+            f"The {dataset.name} data is not in the model's unit. Give the --config.data.unit that "
+            "it was trained with."
+        )
+    return dataclasses.replace(dataset, splits=splits)
