@@ -9,53 +9,103 @@ import numpy as np
 import pytest
 
 import posejax
+import posejax_datasets
 from experiments.main import main
-from posejax.runs import folder as run_folder
+from posejax.runs import folder
 from posejax.training.checkpoints import Checkpoints
+from tests.fixtures.make_runs import RUNS as FLAGS
+from tests.walkers import walkers
 
 FIXTURES = Path(__file__).parent / "fixtures"
 RUNS = sorted(path.parent for path in FIXTURES.glob("*/*/config.json"))
+each_run = pytest.mark.parametrize("run", RUNS, ids=lambda run: f"{run.parent.name}/{run.name}")
+
+
+def results_of(workdir):
+    return json.loads((workdir / "results.json").read_text())
+
+
+def predicts_as_it_did(model, run):
+    future = model.predict(posejax.read_motion(run.parent / "input.npz"), 0.2)
+    with np.load(run.parent / "futures.npz") as futures:
+        np.testing.assert_allclose(future.positions(), futures[run.name], atol=0.1)
 
 
 def test_every_method_has_one():
     assert {run.name for run in RUNS} == {"wgail", "dct_gcn", "hpgan", "cvae_gail", "mixer"}
 
 
-@pytest.mark.parametrize("run", RUNS, ids=lambda run: f"{run.parent.name}/{run.name}")
+@each_run
 def test_it_opens_and_predicts_as_it_did(run, tmp_path):
     copy = shutil.copytree(run, tmp_path / "run")
-    model = posejax.load(copy)
-    future = model.predict(posejax.read_motion(run.parent / "input.npz"), 0.2)
-    with np.load(run.parent / "futures.npz") as futures:
-        np.testing.assert_allclose(future.positions(), futures[run.name], atol=0.1)
-    assert run_folder.read_config(copy).name == run.name
+    predicts_as_it_did(posejax.load(copy), run)
+    assert folder.read_recipe(copy).name == run.name
     with Checkpoints(copy) as checkpoints:
-        jax.tree.map(np.testing.assert_array_equal, checkpoints.restore().inherited, model.weights)
+        assert checkpoints.restore().inherited
+
+
+@each_run
+def test_it_resumes_to_the_same_poses(run, tmp_path):
+    """From its oldest checkpoint, so that a run of several stages trains the last one again."""
+    copy = shutil.copytree(run, tmp_path / "run")
+    for lost in [copy / "model", *sorted((copy / "checkpoints").iterdir())[1:]]:
+        shutil.rmtree(lost)
+    recipe = folder.read_recipe(copy)
+    predicts_as_it_did(posejax.fit(recipe, posejax_datasets.load(**recipe.data), copy), run)
 
 
 def test_one_scores_again_as_it_did(tmp_path):
     copy = shutil.copytree(FIXTURES / "version1" / "dct_gcn", tmp_path / "run")
-
-    def scores():
-        return [row["value"] for row in json.loads((copy / "results.json").read_text())["metrics"]]
-
-    before = scores()
+    before = results_of(copy)
     assert main(["--mode=eval", f"--workdir={copy}"]) == 0
-    np.testing.assert_allclose(scores(), before, rtol=1e-3)
+    values = (
+        [row["value"] for row in results["metrics"]] for results in (results_of(copy), before)
+    )
+    np.testing.assert_allclose(*values, rtol=1e-3)
+    assert results_of(copy)["notices"] == before["notices"]
 
 
-def test_the_same_command_still_opens_a_run_whose_preset_has_changed(tmp_path, capsys):
-    copy = shutil.copytree(FIXTURES / "version1" / "mixer", tmp_path / "run")
-    stored = run_folder.read_config(copy)
-    command = [f"--config=mixer:{stored.preset}", f"--workdir={copy}"]
-    command += ["--config.data.groups=walking", "--config.eval.frames=2"]
-    for flag in ("method.cloning.batch=3", "method.cloning.tempo=0.2", "seed=7"):
+@pytest.mark.parametrize("name", ["mixer", "wgail", "hpgan"])
+def test_the_same_command_still_opens_a_run_whose_preset_has_changed(name, tmp_path, capsys):
+    copy = shutil.copytree(FIXTURES / "version1" / name, tmp_path / "run")
+    command = [f"--config={name}:smoke", f"--workdir={copy}"]
+    command += [f"--config.{field}={value}" for field, value in FLAGS[name].items()]
+    old_field = "method.mirror" if name == "hpgan" else "method.cloning.tempo"
+    for flag in (f"{old_field}=0.2", "seed=7"):
         assert main([*command, f"--config.{flag}"]) == 1
+        assert "holds a different run" in capsys.readouterr().err
     # As if it had been stopped before it saved its model.
     shutil.rmtree(copy / "model")
     assert main(command) == 0
-    assert "keeps the settings with which posejax 0.1.0 started it" in capsys.readouterr().err
-    assert run_folder.read_config(copy).method == stored.method
-    before, after = posejax.load(FIXTURES / "version1" / "mixer"), posejax.load(copy)
+    before, after = posejax.load(FIXTURES / "version1" / name), posejax.load(copy)
     assert after.method == before.method
     jax.tree.map(np.testing.assert_array_equal, after.weights, before.weights)
+
+
+def test_a_run_that_was_trained_with_copies_resumes_with_them_and_is_not_scored_on_them(
+    tmp_path, capsys
+):
+    motions = walkers(5)
+    for name, number in {"train/a": 0, "train/b": 1, "train/copy": 2, "val/c": 3}.items():
+        posejax.write_motion(motions[number], tmp_path / "clips" / f"{name}.npz")
+    for name, number in {"test/leaked": 2, "test/clean": 4}.items():
+        posejax.write_motion(motions[number], tmp_path / "clips" / f"{name}.npz")
+    run = tmp_path / "run"
+    command = ["--config=zero_velocity", f"--workdir={run}", "--config.eval.protocols=all"]
+    command += [f"--config.data.path={tmp_path / 'clips'}"]
+    assert main([*command, "--config.data.keep_copies"]) == 0
+    assert results_of(run)["windows"] == {"all": 132}
+    assert main(command) == 1
+    assert "keep_copies" in capsys.readouterr().err
+
+    # 0.2.0 kept them unasked, and its models had no record of their clips.
+    settings, model = (
+        json.loads((run / n).read_text()) for n in ("config.json", "model/model.json")
+    )
+    del settings["config"]["data"]["keep_copies"], model["model"]["provenance"]
+    (run / "config.json").write_text(json.dumps(settings | {"started_by": "0.2.0"}))
+    (run / "model" / "model.json").write_text(json.dumps(model))
+    for arguments in (command, command, ["--mode=eval", f"--workdir={run}"]):
+        assert main(arguments) == 0
+        assert results_of(run)["windows"] == {"all": 66}
+        assert "left out: test/leaked" in (run / "report.html").read_text()

@@ -8,9 +8,9 @@ import jax
 import numpy as np
 import pytest
 
+import posejax
 from experiments.cli import generate
 from experiments.cli.configs import load_config
-from experiments.tasks import synthesis
 from posejax.data.dataset import Dataset
 from posejax.data.synthetic import synthetic_splits
 from posejax.errors import PosejaxError
@@ -23,10 +23,9 @@ REQUEST = {"inputs": [], "blend": 0.5, "code": "", "seconds": 6.0, "seed": 0}
 
 
 def run(overrides, dataset=None):
-    config = load_config("cvae_gail:smoke", SMALL | overrides)
-    plan = synthesis.plan(config, dataset)
-    model = plan.finish(train(plan.stages, jax.random.key(0)).weights)
-    return model, synthesis.evaluate(model, config, dataset).results
+    recipe = posejax.recipe("cvae_gail:smoke", SMALL | overrides)
+    model = posejax.fit(recipe, dataset)
+    return model, posejax.evaluate(model, dataset, **recipe.eval).results
 
 
 def values(rows, metric):
