@@ -156,9 +156,9 @@ def test_bad_clips_and_blends_are_refused(model, clips):
 )
 def test_bad_settings_are_refused(overrides, message):
     with pytest.raises(PosejaxError, match=message):
-        synthesis.plan(load_config("cvae_gail", overrides), None)
+        posejax.fit(posejax.recipe("cvae_gail", overrides))
 
 
 def test_data_selects_the_motion_environment():
-    assert not synthesis.uses_dataset(load_config("cvae_gail", {}))
-    assert synthesis.uses_dataset(load_config("cvae_gail", {"data.path": "walks"}))
+    assert not posejax.recipe("cvae_gail", {}).needs_data
+    assert posejax.recipe("cvae_gail", {"data.path": "walks"}).needs_data
