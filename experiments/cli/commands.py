@@ -13,7 +13,7 @@ import posejax
 import posejax_datasets
 from experiments.cli import base
 from experiments.cli.configs import load_config, override, packaged_configs
-from experiments.cli.flags import Options
+from experiments.cli.options import Options
 from experiments.tables.build import build_table
 from experiments.tables.compare import compare as compare_runs
 from posejax.errors import PosejaxError

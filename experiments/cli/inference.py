@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from experiments.cli.flags import Options
+from experiments.cli.options import Options
 from posejax.errors import PosejaxError
 from posejax.formats.files import WRITTEN_SUFFIXES, read_motion, write_motion
 from posejax.geometry.motion import Motion
