@@ -110,7 +110,7 @@ def animate(puppet: Puppet, skeleton: Skeleton, fps: float, size: float = 1.0) -
 
     rotations = np.zeros((frames, len(skeleton), 3))
     for name, matrices in local.items():
-        rotation = Rotation.from_matrix(matrices, assume_valid=True)
+        rotation = Rotation.from_matrix(matrices)
         rotations[:, skeleton.names.index(name)] = rotation.as_rotvec()
     body = dataclasses.replace(skeleton, offsets=size * skeleton.offsets)
     return Motion.from_rotations(body, fps, unwrap(rotations), size * (puppet.position - sink))
