@@ -14,6 +14,7 @@ import posejax_datasets
 from experiments.cli import base
 from experiments.cli.configs import load_config, override, packaged_configs
 from experiments.cli.options import Options
+from experiments.results.build import rebuild
 from experiments.tables.build import build_table
 from experiments.tables.compare import compare as compare_runs
 from posejax.errors import PosejaxError
@@ -83,6 +84,13 @@ def table(options: Options) -> None:
 
 def compare(options: Options) -> None:
     compare_runs(options.runs, options.workdir or Path("runs/compare"), protocol=options.protocol)
+
+
+def results(options: Options) -> None:
+    if unused := next(iter(options.overrides), None):
+        raise PosejaxError(f"--mode=results runs fixed commands. Leave out --config.{unused}.")
+    workdir = options.workdir or Path("runs", f"results-{posejax.__version__}")
+    rebuild(workdir, options.data, options.output or Path(), _run_quietly, options.only)
 
 
 def run_config(

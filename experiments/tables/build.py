@@ -8,7 +8,7 @@ from typing import Any
 
 from experiments.tables import cvae_gail, dct_gcn, layout, wgail
 from experiments.tables.definitions import Definition, HorizonTable, Run
-from experiments.tables.results import Scores, data_notes, make_folder, publish
+from experiments.tables.results import RunScores, data_notes, make_folder, publish
 from posejax.errors import PosejaxError, suggest
 from posejax.viz.tables import Table
 
@@ -56,7 +56,7 @@ def build_table(
     common = {**overrides, **_data_settings(name, definition, overrides)}
     names = _select({run: run.name(_data_name(common), preset) for run in definition.runs}, only)
     make_folder(workdir)
-    finished: dict[Run, list[Scores]] = {run: [] for run in names}
+    finished: dict[Run, list[RunScores]] = {run: [] for run in names}
     jobs = [(run, seed) for seed in seeds for run in names]
     for number, (run, seed) in enumerate(jobs, 1):
         folder = workdir / "runs" / f"{names[run]}-seed{seed}"
@@ -127,11 +127,11 @@ def _settings(run: Run, common: Mapping[str, str], seed: int) -> dict[str, str]:
     return usable | dict(run.settings) | {"seed": str(seed)}
 
 
-def _scores(definition: Definition, folder: Path, results: dict[str, Any]) -> Scores:
+def _scores(definition: Definition, folder: Path, results: dict[str, Any]) -> RunScores:
     """Checks each run as it ends, so that a mistake does not cost all the others."""
     if not isinstance(definition, HorizonTable):
-        return Scores(folder, results, definition.protocol)
-    scores = Scores(folder, results, definition.benchmark.protocol)
+        return RunScores(folder, results, definition.protocol)
+    scores = RunScores(folder, results, definition.benchmark.protocol)
     layout.check_fits(definition, scores)
     return scores
 

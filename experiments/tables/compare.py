@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from experiments.tables.definitions import BENCHMARKS
-from experiments.tables.results import Scores, data_notes, make_folder, publish
+from experiments.tables.results import RunScores, data_notes, make_folder, publish
 from posejax.errors import PosejaxError
 from posejax.evaluation.protocols import PAPER_FRAMES
 from posejax.runs import folder as run_folder
@@ -14,7 +14,7 @@ from posejax.viz.plots import bar_panels, line_panels
 from posejax.viz.tables import Cell, Table
 
 # Each run under its label.
-Runs = Mapping[str, Scores]
+Runs = Mapping[str, RunScores]
 
 _FIELDS = ("metrics", "baseline", "units", "protocols", "data")
 
@@ -63,7 +63,7 @@ def _read(folders: Sequence[Path], protocol: str) -> Runs:
         document = run_folder.read(path)
         if absent := [field for field in _FIELDS if field not in document]:
             raise PosejaxError(f"{path} has no {absent[0]!r}. Write it again with --mode=eval.")
-        runs[label] = Scores(folder, document, protocol or document["protocols"][0])
+        runs[label] = RunScores(folder, document, protocol or document["protocols"][0])
         if not runs[label].rows:
             raise PosejaxError(
                 f"{folder} was scored under {', '.join(document['protocols'])}, not {protocol}. "
@@ -106,7 +106,7 @@ def _check_alike(runs: Runs) -> None:
     )
 
 
-def _conditions(run: Scores) -> dict[str, object]:
+def _conditions(run: RunScores) -> dict[str, object]:
     document = run.document
     conditions: dict[str, object] = {
         "protocol": run.protocol,
@@ -124,11 +124,11 @@ def _conditions(run: Scores) -> dict[str, object]:
     return conditions | {f"unit of {metric}": unit for metric, unit in document["units"].items()}
 
 
-def _baseline_name(run: Scores) -> str:
+def _baseline_name(run: RunScores) -> str:
     return "experts" if "env" in run.document else "zero-velocity"
 
 
-def _curve(run: Scores, metric: str) -> dict[int, float]:
+def _curve(run: RunScores, metric: str) -> dict[int, float]:
     rows = run.rows.items()
     return {f: row["value"] for (m, g, f), row in rows if f and (m, g) == (metric, "mean")}
 
@@ -149,7 +149,7 @@ def _totals(runs: Runs, metric: str) -> dict[str, float]:
     return {label: value for label, value in values if value is not None}
 
 
-def _horizon_table(title: str, curves: Mapping[str, Mapping[int, float]], run: Scores) -> Table:
+def _horizon_table(title: str, curves: Mapping[str, Mapping[int, float]], run: RunScores) -> Table:
     last, benchmark = max(map(len, curves.values())), BENCHMARKS.get(run.data["name"])
     if benchmark and benchmark.fps != round(run.data["fps"]):
         benchmark = None
@@ -173,7 +173,7 @@ def _totals_table(title: str, totals: Mapping[str, Mapping[str, float]]) -> Tabl
 
 
 def _in_milliseconds(
-    curves: Mapping[str, Mapping[int, float]], run: Scores
+    curves: Mapping[str, Mapping[int, float]], run: RunScores
 ) -> dict[str, tuple[list[float], list[float]]]:
     return {
         label: ([1000 * frame / run.data["fps"] for frame in curve], list(curve.values()))

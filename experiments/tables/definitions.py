@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 
 @dataclasses.dataclass(frozen=True)
-class Benchmark:
+class PaperBenchmark:
     """A dataset as the papers use it.
 
     Attributes:
@@ -45,9 +45,9 @@ _CMU_ACTIONS = (
     *("walking", "washwindow"),
 )
 
-H36M = Benchmark("h36m", "Human3.6M", "windows8", 25, 25, FOUR_ACTIONS + _OTHER_ACTIONS)
-CMU = Benchmark("cmu", "CMU", "windows8", 60, 25, _CMU_ACTIONS, downloads=True)
-PW3D = Benchmark("pw3d", "3DPW", "all", 30, 30)
+H36M = PaperBenchmark("h36m", "Human3.6M", "windows8", 25, 25, FOUR_ACTIONS + _OTHER_ACTIONS)
+CMU = PaperBenchmark("cmu", "CMU", "windows8", 60, 25, _CMU_ACTIONS, downloads=True)
+PW3D = PaperBenchmark("pw3d", "3DPW", "all", 30, 30)
 BENCHMARKS = {benchmark.name: benchmark for benchmark in (H36M, CMU, PW3D)}
 
 
@@ -97,7 +97,7 @@ class HorizonTable:
     paper: str
     number: int
     title: str
-    benchmark: Benchmark
+    benchmark: PaperBenchmark
     labels: Sequence[int]
     panels: Mapping[str, Mapping[str, Run]]
     actions: Sequence[str] = ()

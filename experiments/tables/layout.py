@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from experiments.tables.definitions import EnvironmentTable, HorizonTable, Run
 from experiments.tables.quoted import Quotes, quoted_mean, read_quotes
-from experiments.tables.results import Scores
+from experiments.tables.results import RunScores
 from posejax.errors import PosejaxError
 from posejax.viz.tables import ABSENT, Cell, Table
 
 # For each run that was made, its scores under each seed.
-Finished = Mapping[Run, Sequence[Scores]]
+Finished = Mapping[Run, Sequence[RunScores]]
 
 _LEGEND = "quoted figures in brackets"
 
@@ -43,7 +43,7 @@ class Entry:
 
 
 @dataclasses.dataclass(frozen=True)
-class Layout:
+class Sheet:
     tables: Sequence[Table]
     entries: Sequence[Entry]
     notes: Sequence[str]
@@ -58,7 +58,7 @@ class Layout:
         return Table("", header, rows, decimals=6)
 
 
-def by_horizon(definition: HorizonTable, finished: Finished) -> Layout:
+def by_horizon(definition: HorizonTable, finished: Finished) -> Sheet:
     benchmark, first = definition.benchmark, next(iter(finished.values()))[0]
     wanted = definition.actions or benchmark.actions
     present = [action for action in wanted if action in first.groups]
@@ -85,10 +85,10 @@ def by_horizon(definition: HorizonTable, finished: Finished) -> Layout:
             f"The mean of {len(present)}, ours and quoted alike, covers {len(present)} of this "
             f"table's {len(wanted)} actions. Missing: {', '.join(absent)}."
         )
-    return Layout(tables, entries, notes)
+    return Sheet(tables, entries, notes)
 
 
-def check_fits(definition: HorizonTable, scores: Scores) -> None:
+def check_fits(definition: HorizonTable, scores: RunScores) -> None:
     """Refuses a run whose figures would not mean what the paper's do."""
     benchmark, wanted = definition.benchmark, definition.actions or definition.benchmark.actions
     if abs(scores.data["fps"] - benchmark.fps) > 0.01:
@@ -108,7 +108,7 @@ def check_fits(definition: HorizonTable, scores: Scores) -> None:
 def _horizon_rows(
     definition: HorizonTable,
     metric: str,
-    methods: Mapping[str, Sequence[Scores]],
+    methods: Mapping[str, Sequence[RunScores]],
     present: Sequence[str],
     quotes: Quotes,
 ) -> Iterator[list[Entry]]:
@@ -142,7 +142,7 @@ def _horizon_rows(
                 yield row
 
 
-def by_environment(definition: EnvironmentTable, finished: Finished) -> Layout:
+def by_environment(definition: EnvironmentTable, finished: Finished) -> Sheet:
     metric, quotes = definition.metric, read_quotes(definition.paper, [definition.number])
     columns = list(next(iter(definition.cells.values())))
     scores = {
@@ -164,4 +164,4 @@ def by_environment(definition: EnvironmentTable, finished: Finished) -> Layout:
     table = Table(f"{definition.title} ×10⁻³; {_LEGEND}", ["method", *columns], cells)
     sources = {run.source for runs in samples.values() for run in runs if run.data}
     notes = [f"Our motion columns use the {source} data." for source in sorted(sources)]
-    return Layout([table], [entry for row in rows for entry in row], notes)
+    return Sheet([table], [entry for row in rows for entry in row], notes)

@@ -14,7 +14,7 @@ Key = tuple[str, str, int | None]
 
 
 @dataclasses.dataclass(frozen=True)
-class Scores:
+class RunScores:
     """One run's results.json under one protocol. With `baseline`, the baseline's figures in it."""
 
     folder: Path
@@ -46,7 +46,7 @@ class Scores:
         name = self.data.get("name") or self.document.get("env") or "no dataset"
         return name + " (synthetic)" * (self.data.get("synthetic", False) and name != "synthetic")
 
-    def of_baseline(self) -> "Scores":
+    def of_baseline(self) -> "RunScores":
         return dataclasses.replace(self, baseline=True)
 
     def get(self, metric: str, group: str = "mean", frame: int | None = None) -> float | None:
@@ -62,7 +62,7 @@ class Scores:
         return value
 
 
-def data_notes(runs: Iterable[Scores]) -> list[str]:
+def data_notes(runs: Iterable[RunScores]) -> list[str]:
     """What a reader should know about the data, each thing once."""
     notes = []
     for data in (run.data for run in runs if run.data):

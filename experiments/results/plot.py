@@ -1,0 +1,44 @@
+"""The README's plot: error on Human3.6M against the time that a model trained for."""
+
+import statistics
+
+from matplotlib.figure import Figure
+
+from experiments.results.catalogue import CLEAN, RELEASED
+from experiments.results.markdown import Finished, figures, minutes, runs_of
+from posejax.viz import palette
+from posejax.viz.plots import style_axes
+
+_TIMES = ("400", "1000")
+_TICKS = {1: "1 min", 3: "3 min", 10: "10 min", 30: "30 min", 180: "3 h"}
+
+
+def accuracy(finished: Finished) -> Figure:
+    """A point for each row of the table on the clean actions, and a line for each config."""
+    rows = {row.spec: runs for row in CLEAN.trained if (runs := runs_of(CLEAN, row, finished))}
+    configs = list(dict.fromkeys(spec.split(":")[0] for spec in reversed(rows)))
+    columns = [column for column in CLEAN.columns if column.heading in _TIMES]
+    figure = Figure(figsize=(8.4, 3.2), layout="constrained")
+    for column, axes in zip(columns, figure.subplots(1, len(columns)), strict=True):
+        theirs = (RELEASED.minutes, float(RELEASED.figures[column.heading]))
+        marks = [("siMLPe's released\nweights, quoted", theirs, palette.MUTED, "right")]
+        for number, config in enumerate(configs):
+            points = {
+                spec: (minutes(runs), statistics.fmean(figures(column, runs)))
+                for spec, runs in rows.items()
+                if spec.startswith(f"{config}:")
+            }
+            colour = palette.series_colour(number)
+            axes.plot(*zip(*sorted(points.values()), strict=True), color=colour, linewidth=1)
+            marks += [(spec, point, colour, "left") for spec, point in points.items()]
+        for label, place, colour, side in marks:
+            axes.plot(*place, "o", color=colour)
+            style = {"color": colour, "fontsize": 8, "ha": side, "parse_math": False}
+            axes.annotate(label, place, (0, 5), textcoords="offset points", **style)
+        axes.axhline(theirs[1], color=palette.MUTED, linewidth=0.8, linestyle="--")
+        axes.set_xscale("log")
+        axes.set_xticks(list(_TICKS), list(_TICKS.values()))
+        axes.minorticks_off()
+        axes.margins(0.17)
+        style_axes(axes, f"Joint error at {column.heading} ms, in mm", "training on two CPU cores")
+    return figure
