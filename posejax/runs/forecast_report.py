@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from posejax.runs.scores import Scores
 from posejax.data.dataset import Clip, Dataset
 from posejax.evaluation.protocols import PAPER_FRAMES
 from posejax.inference.predictor import Predictor, labels
+from posejax.runs.scores import Scores
 from posejax.viz.plots import pose_strips
 from posejax.viz.report import Figure, Player, Section
 from posejax.viz.scene import Scene

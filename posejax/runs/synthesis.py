@@ -7,11 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from posejax.runs import synthesis_report, synthesis_scores
-from posejax.runs.plan import Plan
-from posejax.runs.recipes import SynthesisRecipe, require_range
-from posejax.runs.scores import Scores
-from posejax.runs.synthesis_data import GAITS, Split, gaits_only, motion_clips, motion_split, plane_split
 from posejax.data.dataset import Dataset
 from posejax.data.representation import Features, Representation
 from posejax.envs.demonstrations import Demonstrations
@@ -22,8 +17,20 @@ from posejax.errors import PosejaxError, require_choice
 from posejax.inference.conforming import conform
 from posejax.inference.predictor import MOST_FRAMES
 from posejax.inference.synthesizer import Synthesizer
-from posejax.methods.cvae_gail.manifold import ManifoldTraining, embed_demonstrations
-from posejax.methods.cvae_gail.method import CvaeGail, Variant
+from posejax.methods.cvae_gail.manifold import embed_demonstrations
+from posejax.methods.cvae_gail.method import CvaeGail
+from posejax.runs import synthesis_report, synthesis_scores
+from posejax.runs.plan import Plan
+from posejax.runs.recipes import SynthesisRecipe, require_range
+from posejax.runs.scores import Scores
+from posejax.runs.synthesis_data import (
+    GAITS,
+    Split,
+    gaits_only,
+    motion_clips,
+    motion_split,
+    plane_split,
+)
 from posejax.training.stage import Weights
 
 logger = logging.getLogger(__name__)

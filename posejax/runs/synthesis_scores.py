@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from posejax.runs.synthesis_data import Split
 from posejax.data.representation import Representation
 from posejax.envs.demonstrations import Demonstrations, spread_indices
 from posejax.envs.environment import HISTORY
@@ -16,6 +15,7 @@ from posejax.evaluation.synthesis import SAMPLES
 from posejax.geometry.motion import Motion
 from posejax.inference.synthesizer import Synthesizer
 from posejax.methods.cvae_gail.manifold import embed_demonstrations
+from posejax.runs.synthesis_data import Split
 
 PROTOCOL = f"samples{SAMPLES}"
 SHARES = np.linspace(0, 1, 9)

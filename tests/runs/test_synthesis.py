@@ -4,18 +4,15 @@ import dataclasses
 import json
 import logging
 
-import jax
 import numpy as np
 import pytest
 
 import posejax
 from experiments.cli import generate
-from experiments.cli.configs import load_config
 from posejax.data.dataset import Dataset
 from posejax.data.synthetic import synthetic_splits
 from posejax.errors import PosejaxError
 from posejax.inference import saving
-from posejax.training.loop import train
 
 # PPO has tests of its own, and is slow to compile.
 SMALL = {"method.ppo.iterations": "0", "method.cloning.pairs": "4"}

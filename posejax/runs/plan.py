@@ -1,0 +1,18 @@
+"""What a task hands to `fit`."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+
+from posejax.inference.predictor import Predictor
+from posejax.inference.synthesizer import Synthesizer
+from posejax.training.stage import Stage, Weights
+
+Model = Predictor | Synthesizer
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    """The stages to train, and how their last weights become the model."""
+
+    stages: Sequence[Stage]
+    finish: Callable[[Weights], Model]

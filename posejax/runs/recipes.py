@@ -1,0 +1,175 @@
+"""A recipe: a method with all else that makes a run. It is what config.json holds."""
+
+import dataclasses
+import importlib.metadata
+import typing
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
+
+from posejax import registry
+from posejax.data.representation import Normalisation
+from posejax.envs.plane import SCENARIOS
+from posejax.errors import PosejaxError, require_choice
+from posejax.methods.cvae_gail.manifold import ManifoldTraining
+from posejax.methods.cvae_gail.method import CvaeGail, Variant
+from posejax.methods.forecaster import Forecaster
+from posejax.training.precision import Precision
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """What the recipes of all tasks share.
+
+    Attributes:
+        name: of the config, for the report.
+        preset: likewise.
+        seed: fixes the initial weights and every batch.
+        precision: of the networks' products in training.
+        data: the arguments of `posejax_datasets.load`, with which the command line finds the data.
+        eval: the arguments of `evaluate`, with which the command line scores the run.
+        extra: any other fields of a user's config, which are recorded.
+    """
+
+    task: ClassVar[str]
+
+    name: str = ""
+    preset: str = ""
+    seed: int = 0
+    precision: Precision = "float32"
+    data: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    eval: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    extra: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        require_choice("--config.precision", self.precision, typing.get_args(Precision))
+
+    @property
+    def title(self) -> str:
+        return f"{self.name}:{self.preset}" if self.preset else self.name
+
+    @property
+    def needs_data(self) -> bool:
+        return True
+
+    def settings(self) -> dict[str, Any]:
+        """Nested dicts of plain values, from which `as_recipe` makes this recipe again."""
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return registry.describe({"task": self.task, **fields.pop("extra"), **fields})
+
+
+@dataclasses.dataclass(frozen=True)
+class ForecastRecipe(Recipe):
+    """Trains a `Predictor`.
+
+    Attributes:
+        method: the network, its losses and its stages.
+        features: `angles`, `positions`, or `auto` for angles where the data and method allow.
+        normalise: see `Representation.fit`.
+        root_channels: whether the root's six frame-to-frame changes are features too.
+    """
+
+    task: ClassVar[str] = "forecasting"
+
+    method: Forecaster
+    features: Literal["auto", "angles", "positions"] = "auto"
+    normalise: Normalisation = "global"
+    root_channels: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("--config.features", self.features, ("auto", "angles", "positions"))
+        require_choice("--config.normalise", self.normalise, typing.get_args(Normalisation))
+
+
+def _plain_motion() -> dict[str, Any]:
+    return {"vae": ManifoldTraining(), "noise_gain": 1.0, "iteration_gain": 1.0, "blended": 0.0}
+
+
+@dataclasses.dataclass(frozen=True)
+class SynthesisRecipe(Recipe):
+    """Trains a `Synthesizer`.
+
+    Attributes:
+        method: the networks and losses of all variants.
+        env: `circle`, `traffic`, `motion`, or `auto`: motion if there is data, else circle.
+        variant: the full method, its ablation or a baseline.
+        manifold: whether motion goes through a pose VAE.
+        plane: `demonstrations`, how many there are of each mode in the plane.
+        motion: the pose `vae`, and what changes in `method` for motion.
+    """
+
+    task: ClassVar[str] = "synthesis"
+
+    method: CvaeGail
+    env: str = "auto"
+    variant: Variant = "full"
+    manifold: bool = True
+    plane: Mapping[str, int] = dataclasses.field(default_factory=lambda: {"demonstrations": 1024})
+    motion: Mapping[str, Any] = dataclasses.field(default_factory=_plain_motion)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("--config.env", self.env, ("auto", *SCENARIOS, "motion"))
+        require_choice("--config.variant", self.variant, typing.get_args(Variant))
+        require_range("plane.demonstrations", self.plane["demonstrations"], 1, 100_000)
+        for field, most in (("blended", 1), ("noise_gain", 1000), ("iteration_gain", 1000)):
+            require_range(f"motion.{field}", self.motion[field], 0, most)
+
+    @property
+    def needs_data(self) -> bool:
+        has_data = bool(self.data.get("path") or self.data.get("name"))
+        return self.env == "motion" or (self.env == "auto" and has_data)
+
+
+def recipe(name: str, changes: Mapping[str, Any] | None = None) -> Recipe:
+    """A packaged recipe such as `"mixer:quick"`, or that of a config file.
+
+    `changes` sets fields by their dotted names, as in `{"method.cloning.steps": 500}`.
+    """
+    # The configs lie outside the library, which knows only this plug.
+    for plug in importlib.metadata.entry_points(group="posejax.recipes", name="packaged"):
+        return as_recipe(plug.load()(name, changes or {}))
+    raise PosejaxError(
+        f"The recipe {name!r} cannot be looked up, as posejax is not installed. Run "
+        "`pip install -e .` in its folder, or pass a config or a method."
+    )
+
+
+def as_recipe(source: Any) -> Recipe:
+    """From a recipe, its name, a config or its settings, or a bare method."""
+    if isinstance(source, Recipe):
+        return source
+    if isinstance(source, str):
+        return recipe(source)
+    if isinstance(source, Forecaster):
+        return ForecastRecipe(source, name=type(source).__name__)
+    if isinstance(source, CvaeGail):
+        return SynthesisRecipe(source, name=type(source).__name__)
+    settings = source.to_dict() if hasattr(source, "to_dict") else source
+    if not isinstance(settings, Mapping) or not {"task", "method"} <= settings.keys():
+        raise PosejaxError(
+            f"A {type(source).__name__} cannot be trained. Give a recipe's name such as "
+            '"mixer:quick", a config, or a method such as Supervised(network).'
+        )
+    kinds = {kind.task: kind for kind in (ForecastRecipe, SynthesisRecipe)}
+    require_choice("--config.task", settings["task"], kinds)
+    fields = registry.build(settings, "--config")
+    kind = kinds[fields.pop("task")]
+    known = {f.name: fields.pop(f.name) for f in dataclasses.fields(kind) if f.name in fields}
+    return kind(**known | {"extra": fields})
+
+
+def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Dotted names to values. Sequences become tuples, whether from a recipe or from JSON."""
+    fields: dict[str, Any] = {}
+    for name, value in settings.items():
+        if isinstance(value, Mapping):
+            fields |= flatten(value, f"{prefix}{name}.")
+        else:
+            fields[prefix + name] = tuple(value) if isinstance(value, list) else value
+    return fields
+
+
+def require_range(field: str, number: float, low: float, high: float) -> None:
+    if not low <= number <= high:
+        raise PosejaxError(f"--config.{field} must be from {low} to {high}, not {number}.")

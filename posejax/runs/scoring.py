@@ -1,0 +1,143 @@
+"""`evaluate`: scores a model, or any function, on clips that it was not trained on."""
+
+import dataclasses
+import logging
+import os
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from posejax.data.dataset import Dataset
+from posejax.errors import PosejaxError, suggest
+from posejax.inference.predictor import Predictor
+from posejax.inference.synthesizer import Synthesizer
+from posejax.paths import local_path
+from posejax.runs import folder, forecast_scores, reporting, synthesis
+from posejax.runs.fitting import Data, as_dataset
+from posejax.runs.forecast_scores import ForecastScoring
+from posejax.runs.recipes import Recipe, SynthesisRecipe
+from posejax.runs.scores import Scores
+from posejax.runs.synthesis import SynthesisScoring
+
+logger = logging.getLogger(__name__)
+
+Scoring = TypeVar("Scoring", ForecastScoring, SynthesisScoring)
+
+
+def evaluate(
+    model: Any,
+    data: Data = None,
+    protocol: str | Sequence[str] | None = None,
+    *,
+    workdir: str | os.PathLike[str] | None = None,
+    **settings: Any,
+) -> Scores:
+    """Scores a model on held-out clips, beside a baseline and with intervals.
+
+    Args:
+        model: a `Predictor`, a `Synthesizer`, or any function `(past, frames) -> future` from
+            NumPy positions `[B, history, J, 3]` to `[B, frames, J, 3]`, or to
+            `[B, samples, frames, J, 3]` for many futures.
+        data: as for `fit`. Clips that the model was trained on are left out, with a notice.
+        protocol: one or several of `PROTOCOLS`. By default they are the dataset's own.
+        workdir: the model's run folder, which then gets results.json and report.html.
+        **settings: the fields of `ForecastScoring` or `SynthesisScoring`, such as `split`.
+    """
+    place = None if workdir is None else local_path(workdir, "workdir")
+    started, dataset = time.monotonic(), as_dataset(data)
+    if protocol is not None:
+        settings["protocols"] = protocol.split(",") if isinstance(protocol, str) else protocol
+    if place is None:
+        return _score(model, dataset, settings, None)
+    if not (isinstance(model, Predictor | Synthesizer) and folder.is_finished(place)):
+        raise PosejaxError(
+            f"{place} does not hold this model's finished run. Leave out workdir, or give the one "
+            "that `fit` was given."
+        )
+    with folder.locked(place):
+        recipe = dataclasses.replace(folder.read_recipe(place), eval=settings)
+        model = folder.with_provenance(model, place, dataset) if dataset else model
+        scores = _score(model, dataset, settings, recipe)
+        return _record(scores, place, recipe, dataset, time.monotonic() - started)
+
+
+def _score(
+    model: Any, dataset: Dataset | None, settings: Mapping[str, Any], recipe: Recipe | None
+) -> Scores:
+    if isinstance(model, Synthesizer):
+        checks = _built(SynthesisScoring, settings)
+        unseen, notices = _unseen(model, dataset, checks.split) if dataset else (None, [])
+        trained = recipe if isinstance(recipe, SynthesisRecipe) else None
+        scores = synthesis.evaluate(model, unseen, checks, trained)
+    else:
+        if dataset is None or not (isinstance(model, Predictor) or callable(model)):
+            raise PosejaxError(
+                "Give evaluate a model from posejax.fit or posejax.load, or a function "
+                "(past, frames), and then the data from posejax_datasets.load."
+            )
+        scoring = _built(ForecastScoring, settings)
+        unseen, notices = _unseen(model, dataset, scoring.split)
+        scores = forecast_scores.evaluate(model, unseen, scoring)
+    return scores.with_notices([*reporting.data_notices(dataset), *notices])
+
+
+def _built(kind: type[Scoring], settings: Mapping[str, Any]) -> Scoring:
+    names = [field.name for field in dataclasses.fields(kind)]
+    for name in settings:
+        if name not in names:
+            raise PosejaxError(f"This model's scoring has no {name!r}. {suggest(name, names)}")
+    return kind(**settings)
+
+
+def _unseen(model: Any, dataset: Dataset, split: str) -> tuple[Dataset, list[str]]:
+    """The dataset without the held-out clips that the model was trained on, and a notice."""
+    if not isinstance(model, Predictor | Synthesizer):
+        if not dataset.copies or dataset.keeps_copies:
+            return dataset, []
+        return dataset, ["If this function was trained with those copies, it scores too well."]
+    if model.provenance is None:
+        return dataset, [
+            "This model has no record of its training clips, so some of them may be scored here."
+        ]
+    if not (seen := model.provenance.trained_on(dataset, split)):
+        return dataset, []
+    names, clips = [clip.name for clip in seen], dataset.splits[split]
+    if len(seen) == len(clips):
+        raise PosejaxError(
+            f"The model was trained on every {split} clip of this data: {reporting.named(names)}. "
+            "Score it on other clips."
+        )
+    notice = (
+        f"{len(seen)} of {len(clips)} {split} clips were in the model's training data, and are "
+        f"left out: {reporting.named(names)}."
+    )
+    logger.warning(notice)
+    splits = {**dataset.splits, split: [clip for clip in clips if clip.name not in names]}
+    return dataclasses.replace(dataset, splits=splits), [notice]
+
+
+def _record(
+    scores: Scores, workdir: Path, recipe: Recipe, dataset: Dataset | None, seconds: float
+) -> Scores:
+    """Writes results.json and report.html, and returns the scores with all that those hold."""
+    training = folder.read(workdir / "training.json")
+    scores = scores.with_notices(reporting.stage_notices(training["stages"]))
+    train_seconds = sum(stage["seconds"] for stage in training["stages"])
+    results = {
+        "config": recipe.name,
+        "preset": recipe.preset,
+        "seed": recipe.seed,
+        "eval": dict(recipe.eval),
+        "data": dataset.summary() if dataset else None,
+        "stages": training["stages"],
+        "train_seconds": round(train_seconds, 1),
+        "wall_seconds": round(train_seconds + seconds, 1),
+        "versions": training["versions"],
+        "hardware": training["hardware"],
+        **scores.results,
+    }
+    reporting.keep_other_results(workdir, recipe, dataset)
+    folder.write(workdir / "results.json", results)
+    reporting.write(workdir / "report.html", results, scores.sections(), training["curves"], recipe)
+    return dataclasses.replace(scores, results=results)
