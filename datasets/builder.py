@@ -43,6 +43,7 @@ class MotionBuilder(tfds.core.ShardBasedBuilder):
         TITLE: the dataset's name in messages.
         LAYOUT: matches the end of the path of each of its files.
         EXAMPLE: such a path, for messages.
+        ADVICE: how to get the files, for messages.
     """
 
     VERSION = tfds.core.Version(FORMAT_VERSION)
@@ -52,6 +53,7 @@ class MotionBuilder(tfds.core.ShardBasedBuilder):
     TITLE: ClassVar[str]
     LAYOUT: ClassVar[re.Pattern[str] | None] = None
     EXAMPLE: ClassVar[str] = ""
+    ADVICE: ClassVar[str] = ""
     HOMEPAGE: ClassVar[str | None] = None
     CITATION: ClassVar[str | None] = None
     TERMS: ClassVar[str]
@@ -81,7 +83,8 @@ class MotionBuilder(tfds.core.ShardBasedBuilder):
         if not path:
             where = f" It comes from {cls.HOMEPAGE}." if cls.HOMEPAGE else ""
             raise PosejaxError(
-                f"The dataset {cls.name} needs --config.data.path=FOLDER_OR_ARCHIVE.{where}"
+                f"The dataset {cls.name} needs --config.data.path=FOLDER_OR_ARCHIVE.{where} "
+                f"{cls.ADVICE}".strip()
             )
         return Source(path)
 
@@ -100,14 +103,27 @@ class MotionBuilder(tfds.core.ShardBasedBuilder):
         """How many files suggest that `source` is this dataset."""
         return len(cls.matches(source))
 
+    @classmethod
+    def is_unmistakable(cls, source: Source) -> bool:
+        """Whether `source` is this dataset, however many other files it has."""
+        return False
+
+    @classmethod
+    def is_tested(cls, match: re.Match[str]) -> bool | None:
+        """Whether a file is of the test split; None where the file's folder decides that."""
+        return None
+
+    def not_found(self) -> PosejaxError:
+        return PosejaxError(
+            f"{self.source} holds no {self.TITLE} files, such as {self.EXAMPLE}. Check the path, "
+            f"or leave out the dataset's name to have it recognised. {self.ADVICE}".strip()
+        )
+
     def own_files(self) -> list[tuple[re.Match[str], Path]]:
         """As `matches`, but refuses a source with no copy of the dataset, or with two."""
         matches = self.matches(self.source)
         if not matches:
-            raise PosejaxError(
-                f"{self.source} holds no {self.TITLE} files, such as {self.EXAMPLE}. "
-                "Check the path, or leave out the dataset's name to have it recognised."
-            )
+            raise self.not_found()
         seen: dict[str, Path] = {}
         for match, file in matches:
             if (first := seen.setdefault(match[0], file)) != file:

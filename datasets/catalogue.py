@@ -8,12 +8,24 @@ from .builder import MotionBuilder
 from .cmu import Cmu
 from .folder import Folder
 from .h36m import H36m
+from .h36m_positions import H36mPositions
+from .humaneva import HumanEva
 from .ntu import Ntu
 from .pw3d import Pw3d
 from .sources import Source
 from .synthetic import Synthetic
 
-BUILDERS: tuple[type[MotionBuilder], ...] = (H36m, Cmu, Pw3d, Amass, Ntu, Folder, Synthetic)
+BUILDERS: tuple[type[MotionBuilder], ...] = (
+    H36m,
+    H36mPositions,
+    HumanEva,
+    Cmu,
+    Pw3d,
+    Amass,
+    Ntu,
+    Folder,
+    Synthetic,
+)
 NAMES = tuple(builder.name for builder in BUILDERS)
 
 
@@ -29,15 +41,20 @@ def recognise(source: Source) -> str:
 
 
 def _by_layout(source: Source) -> str:
-    counts = {builder.name: builder.claims(source) for builder in BUILDERS}
-    found = [name for name, count in counts.items() if count]
+    certain = [builder for builder in BUILDERS if builder.is_unmistakable(source)]
+    # Positions often lie beside a dataset with rotations, which is then the one that is meant.
+    found = [b for b in BUILDERS if b not in certain and b.claims(source)] or certain
     if len(found) > 1:
         raise PosejaxError(
-            f"{source} holds several datasets: {', '.join(found)}. "
+            f"{source} holds several datasets: {', '.join(builder.name for builder in found)}. "
             "Give the folder of one, or choose with --config.data.name."
         )
-    if not found or len(source.files) == 1:
+    if not found:
         return Folder.name
+    builder = found[0]
+    if builder in certain:
+        return builder.name
     # A few files named like a dataset's do not make a user's folder that dataset.
-    others = sum(map(is_motion_file, source.files.values())) - counts[found[0]]
-    return found[0] if counts[found[0]] >= others else Folder.name
+    count = builder.claims(source)
+    others = sum(map(is_motion_file, source.files.values())) - count
+    return builder.name if len(source.files) > 1 and count >= others else Folder.name

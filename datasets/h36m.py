@@ -47,6 +47,12 @@ class H36m(MotionBuilder):
         rf"/({'|'.join(SUBJECTS)})/({'|'.join(ACTIONS)})_([12])\.txt$", re.IGNORECASE
     )
     EXAMPLE = "S1/walking_1.txt"
+    ADVICE = (
+        "Four forms of Human3.6M are read: the archives Poses_D3_Positions_S*.tgz of "
+        "vision.imar.ro/human3.6m, or their .cdf files; the data_3d_h36m.npz that VideoPose3D "
+        "makes of those; the .h5 files of 3d-pose-baseline's h36m.zip; and, as the dataset h36m, "
+        "the exponential maps of h3.6m.zip, which came with Structural-RNN and not from that site."
+    )
     HOMEPAGE = "http://vision.imar.ro/human3.6m"
     TERMS = "Academic use only, under the Human3.6M licence. No redistribution."
     CITATION = """@article{ionescu2014human36m,
@@ -56,6 +62,10 @@ class H36m(MotionBuilder):
   journal = {IEEE Transactions on Pattern Analysis and Machine Intelligence},
   year = {2014}
 }"""
+
+    @classmethod
+    def is_tested(cls, match: re.Match[str]) -> bool:
+        return SUBJECTS[match[1].upper()] == "test"
 
     def read(self) -> Dataset:
         files = {(m[1].upper(), m[2].lower(), m[3]): file for m, file in self.own_files()}

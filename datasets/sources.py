@@ -12,14 +12,15 @@ import filelock
 
 from posejax.data.dataset import digest
 from posejax.errors import PosejaxError
-from posejax.formats.files import is_motion_file
+from posejax.formats.files import READ_SUFFIXES, is_motion_file
 
 from . import archives
 
 # Raise this whenever the same files would be prepared differently.
 FORMAT_VERSION = "1.1.0"
 
-SUFFIXES = (".amc", ".asf", ".bvh", ".csv", ".npy", ".npz", ".pkl", ".skeleton", ".tsv", ".txt")
+# An AMC file needs its skeleton, and Human3.6M has builders for its CDF and HDF5 files.
+SUFFIXES = tuple(sorted({*READ_SUFFIXES, ".asf", ".cdf", ".h5"}))
 
 logger = logging.getLogger(__name__)
 

@@ -2,6 +2,7 @@ import importlib.metadata
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import filelock
@@ -56,4 +57,5 @@ def mocap(scratch):
     folder = Path(os.environ.get("POSEJAX_TEST_DATA", scratch / "mocap"))
     with filelock.FileLock(scratch / "unpack.lock"):
         subprocess.run(["bash", SHARED / "unpack", folder], check=True)
+        subprocess.run([sys.executable, SHARED / "unpack_positions.py", folder], check=True)
     return folder

@@ -6,7 +6,7 @@ import pytest
 from posejax.data.dataset import SPLITS
 from posejax.data.takes import leading_still_frames, usual_rate
 from posejax.errors import PosejaxError
-from posejax.formats.files import _READERS, read_motion
+from posejax.formats.files import READ_SUFFIXES, read_motion
 from posejax_datasets.loading import load_dataset
 from posejax_datasets.sources import SUFFIXES
 from tests.datasets.files import all_clips, names, notes, waves, write_bvh, write_clips
@@ -135,7 +135,7 @@ def test_positions_alone_make_a_dataset(tmp_path):
 
 
 def test_every_readable_format_is_looked_for():
-    assert set(SUFFIXES) == {*_READERS, ".asf"}
+    assert set(SUFFIXES) >= {*READ_SUFFIXES, ".asf"}
 
 
 def test_a_readers_warning_is_kept_as_a_note(tmp_path):

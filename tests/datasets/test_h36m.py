@@ -65,7 +65,11 @@ def test_an_ambiguous_folder_is_refused(tmp_path):
 @pytest.mark.real_data
 def test_real_copy(mocap):
     dataset = load_dataset(str(mocap / "h3.6m"))
-    assert (len(all_clips(dataset)), len(dataset.missing)) == (187, 23)
+    assert (len(all_clips(dataset.with_copies())), len(dataset.missing)) == (187, 23)
+    assert dataset.with_copies().fingerprint == "12edbfad43df0092"  # As in release 0.2.0.
+    assert set(all_clips(dataset.with_copies())) - set(all_clips(dataset)) == {
+        f"{take}_{trial}" for take in ("S6/posing", "S8/smoking") for trial in (1, 2)
+    }
     assert "lacks directions, discussion, sittingdown, waiting" in notes(dataset)
     rows = np.loadtxt(mocap / "h3.6m/dataset/S5/walking_1.txt", delimiter=",")[::2, 6:]
     stored = all_clips(dataset)["S5/walking_1"].motion.rotations[:, 1:]

@@ -1,0 +1,163 @@
+"""Human3.6M's 3D positions, in the three forms in which they circulate."""
+
+import importlib
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from posejax.data.dataset import Dataset
+from posejax.data.holdout import complete_splits
+from posejax.data.takes import make_take, progress
+from posejax.errors import PosejaxError
+
+from .builder import MotionBuilder
+from .h36m import ACTIONS, H36m
+from .positions import checked, dlow, motion_of, read_bundle, renamed_bundle
+from .sources import Source
+
+RATE = 50.0
+SUBJECTS = {
+    **dict.fromkeys(("S1", "S5", "S6", "S7", "S8"), "train"),
+    **dict.fromkeys(("S9", "S11"), "test"),
+}
+STORED_JOINTS = 32
+KEPT_JOINTS = (0, 1, 2, 3, 6, 7, 8, 12, 13, 14, 15, 17, 18, 19, 25, 26, 27)
+PARENTS = {
+    "Hips": -1,
+    "RightHip": 0, "RightKnee": 1, "RightAnkle": 2,
+    "LeftHip": 0, "LeftKnee": 4, "LeftAnkle": 5,
+    "Spine": 0, "Thorax": 7, "Neck": 8, "Head": 9,
+    "LeftShoulder": 8, "LeftElbow": 11, "LeftWrist": 12,
+    "RightShoulder": 8, "RightElbow": 14, "RightWrist": 15,
+}  # fmt: skip
+# The subjects' files spell three actions in two ways.
+SPELLINGS = {"photo": "takingphoto", "walkdog": "walkingdog", "walktogether": "walkingtogether"}
+TAKES_AN_ACTION = 2
+# VideoPose3D leaves this take out, as its video is damaged, and so do the papers that use its file.
+OPTIONAL = ("S11", "directions", "")
+
+_TAKE = rf"({'|'.join((*ACTIONS, *SPELLINGS))})(?:[ _](\d))?"
+_RELEASE = re.compile(r"/S\d+/(MyPoseFeatures|MyPoses)/", re.IGNORECASE)
+
+# A subject, an action and the take's number, which may be empty.
+Key = tuple[str, str, str]
+
+
+class H36mPositions(MotionBuilder):
+    """Human3.6M as the world positions of 17 joints, split as for stochastic forecasting."""
+
+    name = "h36m_positions"
+    TITLE = "Human3.6M position"
+    LAYOUT = re.compile(
+        rf"/data_3d_h36m\.npz$|/({'|'.join(SUBJECTS)})/"
+        rf"(?:MyPoseFeatures/D3_Positions/|MyPoses/3D_positions/)?{_TAKE}\.(?:cdf|h5)$",
+        re.IGNORECASE,
+    )
+    EXAMPLE = "data_3d_h36m.npz"
+    ADVICE, HOMEPAGE, TERMS, CITATION = H36m.ADVICE, H36m.HOMEPAGE, H36m.TERMS, H36m.CITATION
+
+    @classmethod
+    def matches(cls, source: Source) -> list[tuple[re.Match[str], Path]]:
+        return super().matches(source) or renamed_bundle(source, SUBJECTS, STORED_JOINTS)
+
+    @classmethod
+    def is_unmistakable(cls, source: Source) -> bool:
+        """Also for the release's angles and camera views, which would pass for world positions."""
+        outer = source.path.resolve().name if source.path else ""
+        in_release = any(_RELEASE.search(f"/{outer}/{path}") for path in source.files)
+        return in_release or any(file.suffix.lower() == ".npz" for _, file in cls.matches(source))
+
+    @classmethod
+    def is_tested(cls, match: re.Match[str]) -> bool | None:
+        return SUBJECTS[match[1].upper()] == "test" if match.lastindex else None
+
+    def read(self) -> Dataset:
+        readers = self._readers()
+        found = self.options.select(action for _, action, _ in readers)
+        readers = {key: read for key, read in readers.items() if key[1] in found}
+        for split in ("train", "test"):
+            if not any(SUBJECTS[subject] == split for subject, _, _ in readers):
+                subjects = ", ".join(s for s in SUBJECTS if SUBJECTS[s] == split)
+                raise PosejaxError(
+                    f"{self.source} has no {split} clips of Human3.6M ({subjects}). Give the "
+                    "folder that holds all the subjects, or split these with data.name=folder."
+                )
+        takes = defaultdict(list)
+        for subject, action, number in progress(sorted(readers)):
+            # Single precision is what VideoPose3D stores, so all three forms give one dataset.
+            positions = readers[subject, action, number]()[:, KEPT_JOINTS].astype(np.float32)
+            motion = motion_of(positions, PARENTS, RATE)
+            name = f"{subject}/{action} {number}".strip()
+            take = make_take(name, action, [motion], self.options.rate or RATE)
+            takes[SUBJECTS[subject]].append(take)
+        splits, notes = complete_splits(takes)
+
+        actions = sorted(found) if self.options.groups else ACTIONS
+        counts = Counter(key[:2] for key in {*readers, OPTIONAL})
+        missing = [
+            f"{lacking} of {TAKES_AN_ACTION} takes of {subject}/{action}"
+            for subject in SUBJECTS
+            for action in actions
+            if (lacking := TAKES_AN_ACTION - counts[subject, action]) > 0
+        ]
+        if OPTIONAL in readers:
+            notes.append("S11/directions is tested on, though VideoPose3D's script leaves it out.")
+        benchmark, rate_notes = self.options.benchmark(dlow(25, 100), RATE)
+        return Dataset(
+            self.name,
+            splits,
+            benchmark,
+            missing=tuple(missing),
+            expected_groups=tuple(actions),
+            notes=(*notes, *rate_notes),
+        )
+
+    def _readers(self) -> dict[Key, Callable[[], np.ndarray]]:
+        """For each take, what gives its positions `[T, 32, 3]` in metres."""
+        readers: dict[Key, Callable[[], np.ndarray]] = {}
+        for match, file in self.own_files():
+            if file.suffix.lower() != ".npz":
+                readers.setdefault(_key(match[1], match[2], match[3]), partial(_read_file, file))
+                continue
+            for (subject, name), values in read_bundle(file).items():
+                if subject in SUBJECTS and (take := re.fullmatch(_TAKE, name, re.IGNORECASE)):
+                    place = f"{file}, {subject}/{name}"
+                    read = partial(checked, values, STORED_JOINTS, place)
+                    readers[_key(subject, take[1], take[2])] = read
+        return readers
+
+
+def _key(subject: str, action: str, number: str | None) -> Key:
+    return subject.upper(), SPELLINGS.get(action.lower(), action.lower()), number or ""
+
+
+def _read_file(file: Path) -> np.ndarray:
+    """Both formats hold millimetres: `.cdf` as `[1, T, 96]`, and `.h5` as `[96, T]`."""
+    is_cdf = file.suffix.lower() == ".cdf"
+    library = _library("cdflib" if is_cdf else "h5py", file)
+    try:
+        if is_cdf:
+            rows = library.CDF(file.absolute()).varget("Pose")
+        else:
+            with library.File(file, "r") as contents:
+                rows = contents["3D_positions"][()].T
+        positions = rows.reshape(-1, rows.shape[-1] // 3, 3)
+    except Exception as error:  # Either library raises nearly anything on a damaged file.
+        raise PosejaxError(
+            f"{file} is cut off, or holds no 3D positions. Copy it again. {H36m.ADVICE}"
+        ) from error
+    return checked(positions, STORED_JOINTS, str(file)) / 1000
+
+
+def _library(name: str, file: Path) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        raise PosejaxError(
+            f'Reading {file} needs {name}. In posejax\'s folder, run: pip install ".[formats]"'
+        ) from error
