@@ -28,6 +28,7 @@ logger = logging.getLogger(__name__)
 
 
 def train(options: Options) -> None:
+    assert options.config is not None
     seed = {} if options.seed is None else {"seed": str(options.seed)}
     overrides = seed | options.overrides
     if not options.show:
@@ -40,6 +41,7 @@ def train(options: Options) -> None:
 
 def evaluate(options: Options) -> None:
     """Scores a finished run again, perhaps on other data or under other protocols."""
+    assert options.workdir is not None
     workdir, overrides = options.workdir, options.overrides
     for field in overrides:
         if not field.startswith(("data.", "eval.")):

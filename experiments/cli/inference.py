@@ -25,7 +25,7 @@ def predict(options: Options) -> None:
     if len(options.input) > 1:
         raise PosejaxError("--mode=predict takes one --input.")
     outputs = _outputs(options, options.samples)
-    model, (path,), (motion,) = load(options.workdir), options.input, _read_inputs(options)
+    model, (path,), (motion,) = load(_run(options)), options.input, _read_inputs(options)
     history, truth = _cut(motion, options.at, path)
     seconds, seed = 1.0 if options.seconds is None else options.seconds, options.seed or 0
     with _naming(path):
@@ -42,7 +42,7 @@ def predict(options: Options) -> None:
 
 
 def score(options: Options) -> None:
-    model = _load_able_to("score", options.workdir, "hpgan")
+    model = _load_able_to("score", _run(options), "hpgan")
     for path, motion in zip(options.input, _read_inputs(options), strict=True):
         with _naming(path):
             print(f"{path}: quality {model.score(motion):.3f}")
@@ -51,7 +51,7 @@ def score(options: Options) -> None:
 def encode(options: Options) -> None:
     from experiments.cli import generate as codes
 
-    model = _load_able_to("encode", options.workdir, "cvae_gail")
+    model = _load_able_to("encode", _run(options), "cvae_gail")
     with _naming(*options.input):
         codes.encode(model, _read_inputs(options))
 
@@ -60,7 +60,7 @@ def generate(options: Options) -> None:
     from experiments.cli import generate as codes
 
     outputs = _outputs(options, 1)
-    model, inputs = _load_able_to("generate", options.workdir, "cvae_gail"), _read_inputs(options)
+    model, inputs = _load_able_to("generate", _run(options), "cvae_gail"), _read_inputs(options)
     seconds, seed = 10.0 if options.seconds is None else options.seconds, options.seed or 0
     with _naming(*options.input):
         scene = codes.generate(
@@ -70,6 +70,11 @@ def generate(options: Options) -> None:
         Scene(_title(scene.title, options), scene.history, scene.predictions, labels=scene.labels),
         outputs,
     )
+
+
+def _run(options: Options) -> Path:
+    assert options.workdir is not None  # Each of these modes needs it.
+    return options.workdir
 
 
 def _load_able_to(action: str, workdir: Path, config: str) -> Any:
@@ -83,7 +88,7 @@ def _load_able_to(action: str, workdir: Path, config: str) -> Any:
 
 def _read_inputs(options: Options) -> list[Motion]:
     """The rate and the joints default to those that were given for the training files."""
-    trained = run_folder.stored_settings(options.workdir).get("config", {}).get("data", {})
+    trained = run_folder.stored_settings(_run(options)).get("config", {}).get("data", {})
     if unused := next(iter(options.overrides), None):
         raise PosejaxError(
             f"--config.{unused} has no effect with --mode={options.mode}. Describe the input with "
@@ -91,12 +96,12 @@ def _read_inputs(options: Options) -> list[Motion]:
         )
     fps, joints = options.fps or trained.get("fps"), options.joints or trained.get("joints")
     described = {"fps": fps, "unit": options.unit, "up": options.up, "joints": joints}
-    given = {name: value for name, value in described.items() if value}
+    given: dict[str, Any] = {name: value for name, value in described.items() if value}
     return [read_motion(path, **given) for path in options.input]
 
 
 def _title(subject: str, options: Options) -> str:
-    results = options.workdir / "results.json"
+    results = _run(options) / "results.json"
     data = run_folder.read(results)["data"] if results.is_file() else None
     return (
         f"{subject} (model trained on synthetic motion)" if data and data["synthetic"] else subject
@@ -114,6 +119,7 @@ def _cut(motion: Motion, at: float | None, path: Path) -> tuple[Motion, Motion |
 
 def _outputs(options: Options, count: int) -> list[Path]:
     """One picture for all samples, or one numbered motion file for each."""
+    assert options.output is not None
     output, suffix = options.output, options.output.suffix.lower()
     if suffix not in _OUTPUTS:
         raise PosejaxError(
@@ -128,8 +134,8 @@ def _outputs(options: Options, count: int) -> list[Path]:
         if path.exists() and any(x.exists() and path.samefile(x) for x in options.input):
             raise PosejaxError(f"{path} is the input, and is never overwritten. Change --output.")
         if path.resolve().parent in (
-            options.workdir.resolve() / "model",
-            options.workdir.resolve(),
+            _run(options).resolve() / "model",
+            _run(options).resolve(),
         ) and path.name in ("arrays.npz", "report.html"):
             raise PosejaxError(f"{path} belongs to the run. Change --output.")
     return outputs

@@ -92,7 +92,7 @@ _GAILS = [
 def _plane(env: str) -> Results:
     quotes = read_quotes("cvae_gail", (1, 2))
     figures = {c.heading: quotes.get((c.metric, "cVAE-GAIL", "mean", env), "") for c in _ERRORS}
-    rows = [*_GAILS, Quoted("cVAE-GAIL", figures)]
+    rows: list[Trained | Quoted] = [*_GAILS, Quoted("cVAE-GAIL", figures)]
     return Results("builtin", _ERRORS, rows, (f"env={env}",), "other experts")
 
 

@@ -94,7 +94,8 @@ def _horizon_table(
     if bounds:
         rows.append(["95% interval", *(_interval(bounds[key], digits) for key in means)])
     title = f"{metric} in {results['units'][metric]}, {protocol}, {source}"
-    note = f"{results['baselines'][protocol].capitalize()} is in brackets. {_coverage(results, protocol)}"
+    rival = results["baselines"][protocol].capitalize()
+    note = f"{rival} is in brackets. {_coverage(results, protocol)}"
     return Table(title, ["ms", *(f"{ours[key]['ms']:.0f}" for key in means)], rows, [note])
 
 

@@ -95,7 +95,7 @@ def of_function(
         return (flat[..., body.channels] - body.mean) / body.scale
 
     def sample_errors(recording: Recording, windows: Windows, frames: int) -> Errors:
-        drawn = ((features(ours), {}) for ours, _ in futures(recording, windows, frames))
+        drawn: Any = ((features(ours), {}) for ours, _ in futures(recording, windows, frames))
         return samples.score_samples(drawn, body, recording, windows, frames)
 
     def future(*request: Any) -> forecasts.Future:

@@ -191,7 +191,8 @@ def _score_experts(train: Split, held_out: Split, aligned: bool) -> dict[str, li
 
 def _ground_speed(motion: Motion, body: Representation) -> float:
     """How far the pelvis gets over the floor in a second, in metres: the mean over a clip."""
-    path = np.delete(body.path(motion).origin, "xyz".index(body.skeleton.up), axis=1)
+    origin, sky = body.path(motion).origin, body.skeleton.sky
+    path = origin - np.outer(origin @ sky, sky)
     lag = max(round(body.fps), 1)
     covered = np.linalg.norm(path[lag:] - path[:-lag], axis=1).mean()
     return float(covered * body.metres * body.fps / lag)
