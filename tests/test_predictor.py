@@ -3,6 +3,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 import posejax
 from posejax import Motion, PosejaxError, Predictor, Skeleton, registry
@@ -143,3 +144,24 @@ def test_settings_round_trip_and_are_checked():
 
 def test_every_public_name_imports():
     assert all(callable(getattr(posejax, name)) for name in posejax.__all__)
+
+
+@pytest.mark.parametrize("convert", [lambda motion: motion, positions_only])
+@pytest.mark.parametrize(("up", "degrees"), [("z", [90, 0, 0]), ("-y", [180, 0, 0])])
+def test_a_clip_with_another_vertical_is_turned_and_turned_back(convert, up, degrees):
+    model = posejax.fit(Extrapolation(keep_velocity=True), list(map(convert, walkers())))
+    clip, turn = walker(40, cadence=0.95), Rotation.from_rotvec(degrees, degrees=True)
+    skeleton = dataclasses.replace(clip.skeleton, up=up)
+    rotations = clip.rotations.copy()
+    rotations[:, 0] = (turn * Rotation.from_rotvec(rotations[:, 0])).as_rotvec()
+    turned = Motion.from_rotations(skeleton, 25, rotations, turn.apply(clip.translations[:, 0]))
+    expected, future = (model.predict(convert(motion), 0.2) for motion in (clip, turned))
+    assert future.skeleton.up == up
+    np.testing.assert_allclose(
+        future.positions(), expected.positions() @ turn.as_matrix().T, atol=0.01
+    )
+    # A wrong guess at the vertical turns nothing.
+    mislabelled = convert(dataclasses.replace(clip, skeleton=skeleton))
+    np.testing.assert_allclose(
+        model.predict(mislabelled, 0.2).positions(), expected.positions(), atol=0.01
+    )

@@ -87,15 +87,15 @@ def _load_able_to(action: str, workdir: Path, config: str) -> Any:
 
 
 def _read_inputs(options: Options) -> list[Motion]:
-    """The rate and the joints default to those that were given for the training files."""
+    """The rate, vertical and joints default to those that were given for the training files."""
     trained = run_folder.stored_settings(_run(options)).get("config", {}).get("data", {})
     if unused := next(iter(options.overrides), None):
         raise PosejaxError(
             f"--config.{unused} has no effect with --mode={options.mode}. Describe the input with "
             "--fps, --unit, --up and --joints."
         )
-    fps, joints = options.fps or trained.get("fps"), options.joints or trained.get("joints")
-    described = {"fps": fps, "unit": options.unit, "up": options.up, "joints": joints}
+    described = {name: vars(options)[name] or trained.get(name) for name in ("fps", "up", "joints")}
+    described["unit"] = options.unit
     given: dict[str, Any] = {name: value for name, value in described.items() if value}
     return [read_motion(path, **given) for path in options.input]
 

@@ -5,6 +5,7 @@ import logging
 import math
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from posejax.data.representation import Representation
 from posejax.errors import PosejaxError
@@ -30,6 +31,7 @@ def conform(motion: Motion, representation: Representation, most: int, least: in
     frames = len(motion) - 1 - stride * np.arange(min(most, available))[::-1]
     _check_finite(motion, int(max(frames[0], 0)))
     recent = on_model_skeleton(interpolate(motion, frames, representation.fps), representation)
+    recent = _on_model_axes(recent, motion.skeleton, representation)
     gain = _unit_gain(recent, representation)
     return dataclasses.replace(recent, translations=recent.translations * gain)
 
@@ -46,6 +48,8 @@ def restore(future: Motion, recent: Motion, motion: Motion, count: int) -> Motio
     future = interpolate(bridged, frames, motion.fps)
     gain = _spread(motion[-1:]) / _spread(recent[-1:])
     future = dataclasses.replace(future, translations=future.translations * gain)
+    if future.skeleton.up != motion.skeleton.up:
+        future = _turned(future, motion.skeleton)
     if future.rotations is not None:
         return following(motion, dataclasses.replace(future, skeleton=motion.skeleton))
     positions = future.positions()[:, _indices(future.skeleton, motion.skeleton)]
@@ -74,6 +78,48 @@ def on_model_skeleton(motion: Motion, representation: Representation) -> Motion:
             f"{len(ours)}). Give a clip on the model's skeleton, or train on this one."
         )
     return motion
+
+
+def _on_model_axes(recent: Motion, own: Skeleton, representation: Representation) -> Motion:
+    """`recent`, which has the vertical of `own`, turned to have the model's.
+
+    Either vertical may be a wrong guess, so the bodies must agree that the axes differ.
+    """
+    ours = representation.skeleton
+    recent = dataclasses.replace(recent, skeleton=dataclasses.replace(recent.skeleton, up=own.up))
+    if own.up == ours.up:
+        return recent
+    poses = recent.positions().mean(axis=0), representation.rest_motion().positions()[0]
+    clip, trained = (pose - pose.mean(axis=0) for pose in poses)
+    # How well the joints' order along one direction of the clip matches one of the training data.
+    agreement = clip.T @ trained
+    as_it_is = max(sky @ agreement @ sky for sky in (own.sky, ours.sky))
+    if own.sky @ agreement @ ours.sky > as_it_is:
+        logger.info(
+            "The clip has %s up, and is turned to the model's %s and back.", own.up, ours.up
+        )
+        return _turned(recent, ours)
+    logger.warning(
+        "The clip seems to have %s up and the model %s, but their bodies do not show it, so the "
+        "axes are taken to be the same. --up states the clip's.",
+        own.up,
+        ours.up,
+    )
+    return recent
+
+
+def _turned(motion: Motion, target: Skeleton) -> Motion:
+    """The motion in a world with the vertical of `target`. Turning back undoes it."""
+    sky, root = motion.skeleton.sky, motion.skeleton.root
+    axis = np.cross(sky, target.sky)
+    turn = Rotation.from_rotvec(axis * np.pi / 2 if axis.any() else np.roll(sky, -1) * np.pi)
+    skeleton = dataclasses.replace(motion.skeleton, up=target.up)
+    if motion.rotations is None:
+        return Motion(skeleton, motion.fps, motion.translations @ turn.as_matrix().T)
+    translations, rotations = (np.array(x, float) for x in (motion.translations, motion.rotations))
+    translations[:, root] = turn.apply(translations[:, root])
+    rotations[:, root] = (turn * Rotation.from_rotvec(rotations[:, root])).as_rotvec()
+    return Motion(skeleton, motion.fps, translations, rotations)
 
 
 def _unit_gain(motion: Motion, representation: Representation) -> float:
