@@ -33,8 +33,11 @@ def stem(archive: Path) -> str:
     return _SUFFIX.sub("", archive.name)
 
 
-def unpack(archive: Path, folder: Path, wanted: Callable[[PurePosixPath], bool]) -> None:
-    """Writes the `wanted` files of `archive` under `folder`."""
+def unpack(
+    archive: Path, folder: Path, wanted: Callable[[PurePosixPath], bool]
+) -> list[PurePosixPath]:
+    """Writes the `wanted` files of `archive` under `folder`, and returns the others' names."""
+    skipped = []
     room = max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * archive.stat().st_size)
     members = _zip_members(archive) if zipfile.is_zipfile(archive) else _tar_members(archive)
     try:
@@ -46,7 +49,9 @@ def unpack(archive: Path, folder: Path, wanted: Callable[[PurePosixPath], bool])
                     f"{archive} has over {MAX_MEMBERS:,} files or expands over {MAX_EXPANSION:,} "
                     f"times, as of {name}. If you trust it, unpack it and give the folder."
                 )
-            if wanted(path) and (stream := open_member()):
+            if not wanted(path):
+                skipped.append(path)
+            elif stream := open_member():
                 (folder / path).parent.mkdir(parents=True, exist_ok=True)
                 with stream, (folder / path).open("wb") as target:
                     shutil.copyfileobj(stream, target)
@@ -58,6 +63,7 @@ def unpack(archive: Path, folder: Path, wanted: Callable[[PurePosixPath], bool])
         raise PosejaxError(
             f"Could not unpack {archive}: {error}. Unpack it yourself and give the folder."
         ) from error
+    return skipped
 
 
 def _inside(name: str, archive: Path) -> PurePosixPath:

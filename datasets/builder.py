@@ -32,6 +32,10 @@ from .sources import FORMAT_VERSION, Source, cache_error
 # TFDS installs ArrayRecord on Linux only.
 FILE_FORMAT = "array_record" if importlib.util.find_spec("array_record") else "parquet"
 MAX_WARNINGS_NOTED = 10
+_SPECIAL_OPTIONS = {
+    "joints": "since its benchmark fixes them. Leave that out, or set data.name=folder",
+    "skeleton": "which is for AMASS and 3DPW. Leave that out",
+}
 
 logger = logging.getLogger(__name__)
 
@@ -44,6 +48,7 @@ class MotionBuilder(tfds.core.ShardBasedBuilder):
         LAYOUT: matches the end of the path of each of its files.
         EXAMPLE: such a path, for messages.
         ADVICE: how to get the files, for messages.
+        OPTIONS: which of the options `joints` and `skeleton` it takes.
     """
 
     VERSION = tfds.core.Version(FORMAT_VERSION)
@@ -54,6 +59,7 @@ class MotionBuilder(tfds.core.ShardBasedBuilder):
     LAYOUT: ClassVar[re.Pattern[str] | None] = None
     EXAMPLE: ClassVar[str] = ""
     ADVICE: ClassVar[str] = ""
+    OPTIONS: ClassVar[tuple[str, ...]] = ()
     HOMEPAGE: ClassVar[str | None] = None
     CITATION: ClassVar[str | None] = None
     TERMS: ClassVar[str]
@@ -68,6 +74,9 @@ class MotionBuilder(tfds.core.ShardBasedBuilder):
     ) -> None:
         self.source = path if isinstance(path, Source) else self.locate(path)
         self.options = options or Options()
+        for option, use in _SPECIAL_OPTIONS.items():
+            if getattr(self.options, option) and option not in self.OPTIONS:
+                raise PosejaxError(f"The dataset {self.name} takes no data.{option}, {use}.")
         entry = Path(data_dir, self.source.entry.name) if data_dir else self.source.entry
         kwargs["file_format"] = kwargs.get("file_format") or FILE_FORMAT
         with _quiet():
@@ -213,6 +222,8 @@ class MotionBuilder(tfds.core.ShardBasedBuilder):
             raise PosejaxError(self.source.restore_names(str(error))) from error
         except OSError as error:
             raise PosejaxError(f"Cannot read {self.source}: {error}. Check the file.") from error
+        if self.options.skeleton:  # It replaces the bones that the AMASS reader warns of.
+            warnings = [warning for warning in warnings if "no body model" not in warning]
         noted = [self.source.restore_names(warning) for warning in warnings[:MAX_WARNINGS_NOTED]]
         if len(warnings) > len(noted):
             noted.append(f"The files gave {len(warnings) - len(noted)} more warnings.")

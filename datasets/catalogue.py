@@ -10,6 +10,7 @@ from .folder import Folder
 from .h36m import H36m
 from .h36m_positions import H36mPositions
 from .humaneva import HumanEva
+from .layout import marks_of
 from .ntu import Ntu
 from .pw3d import Pw3d
 from .sources import Source
@@ -52,9 +53,21 @@ def _by_layout(source: Source) -> str:
     if not found:
         return Folder.name
     builder = found[0]
+    if _is_split_otherwise(source, builder):
+        return Folder.name
     if builder in certain:
         return builder.name
     # A few files named like a dataset's do not make a user's folder that dataset.
     count = builder.claims(source)
     others = sum(map(is_motion_file, source.files.values())) - count
     return builder.name if len(source.files) > 1 and count >= others else Folder.name
+
+
+def _is_split_otherwise(source: Source, builder: type[MotionBuilder]) -> bool:
+    """Whether the user has sorted a dataset's files into a test split other than its own."""
+    verdicts = {file: builder.is_tested(match) for match, file in builder.matches(source)}
+    tested = {path: verdicts[file] for path, file in source.files.items() if file in verdicts}
+    if not tested or None in tested.values():
+        return False
+    ours = {path for path, mark in marks_of(tested).items() if mark.split == "test"}
+    return bool(ours) and ours != {path for path in tested if tested[path]}

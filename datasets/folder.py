@@ -1,27 +1,28 @@
 """A user's own files."""
 
-import os
-import posixpath
-from collections import Counter
-from collections.abc import Collection
+import dataclasses
+import re
+from collections.abc import Collection, Mapping
 from pathlib import Path, PurePosixPath
 
 from posejax.data.dataset import Dataset
 from posejax.data.splitting import Place, gather
+from posejax.data.takes import listed
 from posejax.errors import PosejaxError
 from posejax.formats.amass import is_amass, read_amass
 from posejax.formats.arrays import Archive
-from posejax.formats.files import is_motion_file, read_motions
+from posejax.formats.files import READ_SUFFIXES, is_motion_file, read_motions
 from posejax.formats.ntu import NobodyInView
+from posejax.formats.upright import restate
 from posejax.geometry.motion import Motion
+from posejax.geometry.subsets import keep_joints, match_joints
 
 from .builder import MotionBuilder
+from .h36m import H36m
+from .layout import as_text, marks_of, places_of
+from .listing import is_paperwork
 
-SPLIT_FOLDERS = {
-    **dict.fromkeys(("train", "training"), "train"),
-    **dict.fromkeys(("val", "valid", "validation"), "validation"),
-    **dict.fromkeys(("test", "testing"), "test"),
-}
+_LIKE_H36M = re.compile(r"h(uman)?[ _-]?3[._]?6m", re.IGNORECASE)
 
 
 class Folder(MotionBuilder):
@@ -30,57 +31,67 @@ class Folder(MotionBuilder):
     name = "folder"
     TITLE = "your own motion files"
     TERMS = "Those of the files."
+    OPTIONS = ("joints",)
 
     def read(self) -> Dataset:
-        files = self._motion_files()
-        places = {files[path]: place for path, place in places_of(files).items()}
-        groups = self.options.select(place.group for place in places.values())
-        places = {file: place for file, place in places.items() if place.group in groups}
-        return gather(self.name, places, self._read_motions, self.source, self.options.rate)
+        files, notes = self._motion_files()
+        placed = places_of(files)
+        notes += self._split_notes(files, placed)
+        groups = self.options.select(place.group for place in placed.values())
+        places = {files[path]: place for path, place in placed.items() if place.group in groups}
+        dataset = gather(self.name, places, self._read_motions, self.source, self.options.rate)
+        return dataclasses.replace(dataset, notes=(*notes, *dataset.notes))
 
-    def _motion_files(self) -> dict[PurePosixPath, Path]:
+    def _motion_files(self) -> tuple[dict[PurePosixPath, Path], list[str]]:
+        """The files to read, and a note on those that may hold motion in some other form."""
         # A file named on its own is read whatever it looks like, for the reader's own message.
         files = {
             path: file
             for path, file in self.source.files.items()
             if file == self.source.path or is_motion_file(file)
         }
+        others = [path for path in self.source.files if not (path in files or is_paperwork(path))]
+        unread = listed(sorted(as_text(str(path)) for path in (*others, *self.source.unread)))
         if not files:
+            found = f" Passed over: {unread}." if unread else ""
+            advice = f" {H36m.ADVICE}" if _LIKE_H36M.search(str(self.source)) else ""
             raise PosejaxError(
-                f"{self.source} holds no motion files. Give a folder with BVH, ASF/AMC, CSV, "
-                ".npy, .npz, .pkl, .skeleton or exponential-map .txt files."
+                f"{self.source} holds no motion files.{found} Give a folder with files of 3D "
+                f"motion that end in {', '.join(READ_SUFFIXES)}.{advice}"
             )
-        return files
+        note = f"Passed over, as not motion in a form that posejax reads: {unread}."
+        return files, [note] if unread else []
+
+    def _split_notes(
+        self, paths: Collection[PurePosixPath], placed: Mapping[PurePosixPath, Place]
+    ) -> list[str]:
+        """Says what became of the files outside the user's split, or refuses to guess."""
+        marks = marks_of(paths)
+        outside = [as_text(str(path)) for path in paths if path not in marks]
+        if not marks or not outside:
+            return []
+        named = listed(sorted({as_text(path.parts[mark.depth]) for path, mark in marks.items()}))
+        if len(placed) == len(paths):
+            return [f"The files of {named} are held out, and all others are for training."]
+        if len(outside) > len(marks) and all(mark.split == "train" for mark in marks.values()):
+            raise PosejaxError(
+                f"{self.source} has a folder {named}, but none named test, and most files lie "
+                f"outside it: {listed(outside)}. Put those to hold out in test/; or, if {named} is "
+                "an action like the others, rename it."
+            )
+        return [f"Left out for lying outside your split ({named}): {listed(outside)}."]
 
     def _read_motions(self, file: Path) -> list[Motion]:
-        options = self.options
+        options, fps = self.options, self.options.fps or None
         if options.body_model and file.suffix.lower() == ".npz" and is_amass(Archive(file)):
-            return [read_amass(file, body_model=options.body_model, fps=options.fps or None)]
+            motion = read_amass(file, body_model=options.body_model, fps=fps)
+            if options.joints:
+                kept = match_joints(options.joints, motion.skeleton.names, str(file))
+                motion = keep_joints(motion, kept)
+            return [restate(motion, up=options.up) if options.up else motion]
         try:
-            return read_motions(file, fps=options.fps or None, unit=options.unit, up=options.up)
+            return read_motions(
+                file, fps=fps, unit=options.unit, up=options.up, joints=options.joints
+            )
         except NobodyInView:
             return []
-
-
-def places_of(paths: Collection[PurePosixPath]) -> dict[PurePosixPath, Place]:
-    """Reads split, group and name from each path, below the folders that all of them share."""
-    shared = PurePosixPath(posixpath.commonpath([path.parent for path in paths]))
-    inner = {path: path.relative_to(shared) for path in paths}
-    tops = {SPLIT_FOLDERS.get(path.parts[0].lower()) for path in inner.values()}
-    presplit = None not in tops and "train" in tops
-    stems = Counter(path.with_suffix("") for path in inner.values())
-
-    def place(path: PurePosixPath) -> Place:
-        split = SPLIT_FOLDERS[path.parts[0].lower()] if presplit else "train"
-        folders = path.parent.parts[1:] if presplit else path.parent.parts
-        group = folders[0] if folders else "all"
-        name = path if stems[path.with_suffix("")] > 1 else path.with_suffix("")
-        # Results call the mean over groups `mean`.
-        return Place(split, _text("mean/" if group == "mean" else group), _text(str(name)))
-
-    return {path: place(below) for path, below in inner.items()}
-
-
-def _text(name: str) -> str:
-    """A file name in a legacy code page, made valid Unicode."""
-    return os.fsencode(name).decode(errors="backslashreplace")

@@ -4,7 +4,6 @@ import dataclasses
 import logging
 import os
 from collections.abc import Sequence
-from pathlib import Path
 
 from posejax.data.copies import settle_copies
 from posejax.data.dataset import SPLITS, Dataset
@@ -24,6 +23,8 @@ def load_dataset(
     up: str = "",
     body_model: str | os.PathLike[str] = "",
     groups: Sequence[str] = (),
+    joints: Sequence[str] = (),
+    skeleton: str | os.PathLike[str] = "",
     keep_copies: bool = False,
 ) -> Dataset:
     """Opens a dataset, preparing it first if its files are new or have changed.
@@ -31,12 +32,15 @@ def load_dataset(
     Args:
         path: a file, folder or archive. With neither path nor name, the motion is synthetic.
         name: the builder. By default it is recognised from the files.
-        fps: the rate of files that state none.
+        fps: the rate of files that state none; for AMASS, in place of the stated one.
         rate: the rate to which clips are resampled, in place of the dataset's own.
         unit: the files' unit of length: mm, cm, m or in.
-        up: the files' vertical axis: x, y or z.
+        up: the files' vertical axis: x, y, z, -x, -y or -z.
         body_model: the SMPL file that gives AMASS its bone lengths.
         groups: the only actions or subfolders to keep.
+        joints: the names of the only joints to keep.
+        skeleton: the `smpl_skeleton.npz` of HisRepItself or siMLPe, which brings their protocol
+            for AMASS and 3DPW.
         keep_copies: whether to keep the training and validation clips that repeat held-out ones,
             as published models may have. The scores are then too good.
     """
@@ -51,8 +55,9 @@ def load_dataset(
     name = name or ("" if path else "synthetic")
     if name and name not in NAMES:
         raise PosejaxError(f"There is no dataset named {name!r}. {suggest(name, NAMES)}")
-    groups = groups.split(",") if isinstance(groups, str) and groups else groups
-    options = Options(fps, rate, unit, up, os.fspath(body_model), tuple(groups))
+    body_model = _absolute(body_model, "The body model")
+    skeleton = _absolute(skeleton, "The skeleton")
+    options = Options(fps, rate, unit, up, body_model, _names(groups), skeleton, _names(joints))
     source = tfds.builder_cls(name).locate(path) if name else Source(path)
     with source.reserved():
         builder_class = tfds.builder_cls(name or recognise(source))
@@ -60,9 +65,8 @@ def load_dataset(
             logger.info("Recognised %s as %s (%s)", path, builder_class.TITLE, builder_class.name)
         dataset = builder_class.load(source, options)
     arguments = dataclasses.asdict(options) | {
-        "path": _absolute(path),
+        "path": _absolute(path, "The data path"),
         "name": dataset.name,
-        "body_model": _absolute(options.body_model),
         "keep_copies": keep_copies,
     }
     dataset = settle_copies(dataclasses.replace(dataset, source=arguments), keep=keep_copies)
@@ -70,8 +74,12 @@ def load_dataset(
     return dataset
 
 
-def _absolute(path: str) -> str:
-    return path and str(Path(path).expanduser().absolute())
+def _absolute(path: str | os.PathLike[str], what: str) -> str:
+    return str(local_path(path, what).absolute()) if path else ""
+
+
+def _names(names: Sequence[str]) -> tuple[str, ...]:
+    return tuple(names.split(",") if isinstance(names, str) and names else names)
 
 
 def _log_contents(dataset: Dataset) -> None:

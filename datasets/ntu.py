@@ -26,6 +26,12 @@ TRAINING_SUBJECTS = frozenset(
 SIZES = {60: 56_880, 120: 114_480}
 
 
+def ignored_samples() -> set[str]:
+    """The 302 samples that the authors ask to ignore, and the 233 that the second release adds."""
+    lines = Path(__file__).with_name("ntu_ignored.csv").read_text().splitlines()
+    return {line for line in lines if not line.startswith("#")}
+
+
 class Ntu(MotionBuilder):
     """NTU RGB+D: Kinect joint positions, split by subject, with a clip for each tracked body."""
 
@@ -33,6 +39,7 @@ class Ntu(MotionBuilder):
     TITLE = "NTU RGB+D"
     LAYOUT = re.compile(r"/(S\d{3}C\d{3}P(\d{3})R\d{3}(A\d{3}))\.skeleton$", re.IGNORECASE)
     EXAMPLE = "S001C001P001R001A001.skeleton"
+    OPTIONS = ("joints",)
     HOMEPAGE = "https://rose1.ntu.edu.sg/dataset/actionRecognition"
     TERMS = "Academic research only, under the NTU RGB+D licence. No redistribution."
     CITATION = """@inproceedings{shahroudy2016ntu,
@@ -42,13 +49,19 @@ class Ntu(MotionBuilder):
   year = {2016}
 }"""
 
+    @classmethod
+    def is_tested(cls, match: re.Match[str]) -> bool:
+        return int(match[2]) not in TRAINING_SUBJECTS
+
     def read(self) -> Dataset:
         everything = self.own_files()
         found = self.options.select(match[3].upper() for match, _ in everything)
         files = {file: match for match, file in everything if match[3].upper() in found}
+        faulty = ignored_samples().intersection(match[1].upper() for match in files.values())
+        files = {file: match for file, match in files.items() if match[1].upper() not in faulty}
         rate = self.options.rate or RATE
         takes = {
-            file: make_take(match[1], match[3].upper(), _bodies(file), rate)
+            file: make_take(match[1], match[3].upper(), self._bodies(file), rate)
             for file, match in progress(list(files.items()))
         }
         takes, empty_notes = with_bodies(takes, self.source)
@@ -65,6 +78,12 @@ class Ntu(MotionBuilder):
         if held_out and given["test"]:
             notes.append(f"The validation split holds the subjects {listed(sorted(held_out), 6)}.")
 
+        if faulty:
+            notes.append(
+                f"Left out, as NTU's authors list their skeletons as missing or incomplete: "
+                f"{listed(sorted(faulty), 3)}."
+            )
+
         actions = 120 if any(match[3].upper() > "A060" for match, _ in everything) else 60
         if len(everything) < SIZES[actions]:
             notes.append(f"This copy has {len(everything):,} of {SIZES[actions]:,} files.")
@@ -76,9 +95,8 @@ class Ntu(MotionBuilder):
             notes=(*notes, *empty_notes),
         )
 
-
-def _bodies(file: Path) -> list[Motion]:
-    try:
-        return read_motions(file)
-    except NobodyInView:
-        return []
+    def _bodies(self, file: Path) -> list[Motion]:
+        try:
+            return read_motions(file, joints=self.options.joints)
+        except NobodyInView:
+            return []

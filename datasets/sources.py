@@ -6,21 +6,17 @@ import logging
 import os
 import shutil
 from collections.abc import Iterator
-from pathlib import Path, PurePath, PurePosixPath
+from pathlib import Path, PurePosixPath
 
 import filelock
 
 from posejax.data.dataset import digest
 from posejax.errors import PosejaxError
-from posejax.formats.files import READ_SUFFIXES, is_motion_file
 
-from . import archives
+from . import archives, listing
 
 # Raise this whenever the same files would be prepared differently.
-FORMAT_VERSION = "1.1.0"
-
-# An AMC file needs its skeleton, and Human3.6M has builders for its CDF and HDF5 files.
-SUFFIXES = tuple(sorted({*READ_SUFFIXES, ".asf", ".cdf", ".h5"}))
+FORMAT_VERSION = "1.2.0"
 
 logger = logging.getLogger(__name__)
 
@@ -41,20 +37,25 @@ class Source:
     Attributes:
         path: what the user named.
         entry: the cache folder of this place in its present state.
+        unread: the files in formats that are not read; with those of archives, after `files`.
     """
 
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         self.path = Path(path).expanduser() if path else None
+        datasets = cache_folder() / "datasets"
         place = self.path.resolve() if self.path else None
         try:
-            self._contents = _contents(self.path) if self.path else []
+            self._contents, unread = (
+                listing.contents(self.path, datasets) if self.path else ([], [])
+            )
             state = [stamp(file.resolve()) for file in self._contents]
         except OSError as error:
             raise PosejaxError(
                 f"Cannot read {error.filename}: {error.strerror}. Repair it or move it away."
             ) from error
-        names = [file.relative_to(self.path or "").parts for file in self._contents]
-        home = cache_folder() / "datasets" / digest(str(place))
+        names = [file.relative_to(self.path or "").parts for file in self._contents + unread]
+        self.unread = {PurePosixPath(*name) for name in names[len(self._contents) :]}
+        home = datasets / digest(str(place))
         self.entry = home / digest(FORMAT_VERSION, names, state)
         self._lock = filelock.FileLock(home.with_suffix(".lock"))
         self._unpacked = home / "unpacked"
@@ -84,15 +85,19 @@ class Source:
         """The files that may hold motion, by their path inside the source."""
         if not self.path:
             return {}
-        if not self._archives:
-            root, files = (self.path if self.path.is_dir() else self.path.parent), self._contents
-        else:
-            for archive, folder in self._archives.items():
-                logger.info("Unpacking %s", archive)
-                folder.mkdir(parents=True, exist_ok=True)
-                archives.unpack(archive, folder, may_hold_motion)
-            root, files = self._unpacked, list(_walk(self._unpacked))
-        return {PurePosixPath(file.relative_to(root).as_posix()): file for file in files}
+        root = self.path if self.path.is_dir() else self.path.parent
+        files = {_inside(root, file): file for file in self._contents if file not in self._archives}
+        for archive, folder in self._archives.items():
+            logger.info("Unpacking %s", archive)
+            folder.mkdir(parents=True, exist_ok=True)
+            skipped = archives.unpack(archive, folder, listing.may_hold_motion)
+            self.unread |= {
+                archive.name / path for path in skipped if not listing.is_paperwork(path)
+            }
+        if self._archives:
+            unpacked = listing.walk(self._unpacked, cache_folder())
+            files |= {_inside(self._unpacked, file): file for file in unpacked}
+        return files
 
     def restore_names(self, message: str) -> str:
         """`message` with each unpacked file named by its archive."""
@@ -104,9 +109,12 @@ class Source:
     def _archives(self) -> dict[Path, Path]:
         """Where each archive is unpacked."""
         found = [file for file in self._contents if archives.is_archive(file)]
-        if len(found) == 1:
-            return {found[0]: self._unpacked}
-        return {archive: self._unpacked / archives.stem(archive) for archive in found}
+        if len(self._contents) == 1:
+            return dict.fromkeys(found, self._unpacked)
+        return {
+            file: self._unpacked / file.relative_to(self.path or "").with_name(archives.stem(file))
+            for file in found
+        }
 
     def _acquire(self) -> None:
         try:
@@ -129,43 +137,5 @@ def cache_error(error: Exception) -> PosejaxError:
     )
 
 
-def may_hold_motion(path: PurePath) -> bool:
-    return path.suffix.lower() in SUFFIXES and not any(map(_is_hidden, path.parts))
-
-
-def _is_hidden(name: str) -> bool:
-    return name.startswith(".") or name == "__MACOSX"
-
-
-def _contents(path: Path) -> list[Path]:
-    """The files on disk that the dataset depends on."""
-    if not path.exists():
-        raise PosejaxError(
-            f"{path} does not exist. Give a motion file, a folder or an archive as the data path."
-        )
-    if not path.is_dir():
-        # An AMC file is read together with the skeleton beside it.
-        beside = sorted(path.parent.glob("*.[aA][sS][fF]")) if path.suffix.lower() == ".amc" else []
-        return [path, *beside]
-    files = list(_walk(path))
-    if any(is_motion_file(file) for file in files):
-        return files
-    packed = [file for file in sorted(path.iterdir()) if archives.is_archive(file)]
-    return [file for file in packed if not _is_hidden(file.name)] or files
-
-
-def _walk(folder: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
-    """Follows links, but not in circles, and stays out of run folders and the cache."""
-    real = folder.resolve()
-    is_run = (folder / "config.json").exists() and any(
-        (folder / name).exists() for name in ("checkpoints", "model", "results.json")
-    )
-    is_cache = real == (cache_folder() / "datasets").resolve()
-    if above and (real in above or is_run or is_cache):
-        return
-    for path in sorted(folder.iterdir()):
-        if path.is_dir():
-            if not _is_hidden(path.name):
-                yield from _walk(path, above | {real})
-        elif may_hold_motion(PurePath(path.name)):
-            yield path
+def _inside(root: Path, file: Path) -> PurePosixPath:
+    return PurePosixPath(file.relative_to(root).as_posix())

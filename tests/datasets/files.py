@@ -96,6 +96,8 @@ def write_pw3d(path, people=1, seed=0, frames=90):
     fields = {
         "poses": [waves(frames, 72, seed + person) for person in range(people)],
         "trans": [waves(frames, 3, seed + person) for person in range(people)],
+        "poses_60Hz": [waves(2 * frames, 72, seed + person + 20) for person in range(people)],
+        "trans_60Hz": [waves(2 * frames, 3, seed + person) for person in range(people)],
         "jointPositions": [waves(frames, 72, seed + person + 9) for person in range(people)],
     }
     prepared(path).write_bytes(pickle.dumps(fields, protocol=2))

@@ -7,8 +7,8 @@ from posejax.data.dataset import SPLITS
 from posejax.data.takes import leading_still_frames, usual_rate
 from posejax.errors import PosejaxError
 from posejax.formats.files import READ_SUFFIXES, read_motion
+from posejax_datasets.listing import SUFFIXES
 from posejax_datasets.loading import load_dataset
-from posejax_datasets.sources import SUFFIXES
 from tests.datasets.files import all_clips, names, notes, waves, write_bvh, write_clips
 
 
@@ -208,3 +208,20 @@ def test_real_walks_and_runs(mocap):
 def test_a_real_t_pose_is_found(mocap):
     assert leading_still_frames(read_motion(mocap / "samples/bvh/01_01.bvh")) == 1
     assert leading_still_frames(read_motion(mocap / "samples/amc/01_01.amc")) == 0
+
+
+def test_files_in_other_formats_are_noted(tmp_path):
+    folder = write_clips(tmp_path / "mine", 3)
+    for name in ("README.md", "LICENSE", "notes.txt", "photo.JPG", "take0.mp4"):
+        (folder / name).write_text("Recorded on Monday.")
+    assert "Passed over" not in notes(load(folder))
+    (folder / "take3.mvnx").write_text("<mvnx/>")
+    assert "posejax reads: take3.mvnx." in notes(load(folder))
+    archive = shutil.make_archive(tmp_path / "packed", "zip", folder)
+    assert "posejax reads: packed.zip/take3.mvnx." in notes(load(archive))
+
+
+def test_joints_and_up_reach_the_reader(tmp_path):
+    assert len(load(write_clips(tmp_path, 3)).skeleton) == 3
+    skeleton = load(tmp_path, joints=("Hips", "Spine"), up="-y").skeleton
+    assert (skeleton.names, skeleton.up) == (("Hips", "Spine"), "-y")

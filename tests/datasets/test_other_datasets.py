@@ -1,10 +1,14 @@
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from tensorflow_datasets.core import shuffle
 
 from posejax.data.dataset import Benchmark
+from posejax.errors import PosejaxError
+from posejax.formats.smpl import approximate_skeleton
 from posejax_datasets import records
 from posejax_datasets.loading import load_dataset
+from posejax_datasets.ntu import ignored_samples
 from tests.datasets import files
 from tests.datasets.files import all_clips, names, notes
 
@@ -24,7 +28,8 @@ def test_pw3d_is_split_by_folder_with_a_clip_for_each_person(tmp_path):
         "validation": ["yard_01"],
         "test": ["yard_02#1", "yard_02#2"],
     }
-    assert dataset.benchmark == Benchmark(("all",), "uniform", 50, keep_root_rotation=True)
+    assert dataset.benchmark == Benchmark(("all",), "uniform", 50, True, raw_angles=True)
+    assert "do not compare" in notes(dataset)
     assert "1 of the 12 files of validation/" in notes(dataset)
 
 
@@ -94,3 +99,76 @@ def test_real_ntu_samples(mocap):
     dataset = load_dataset(str(mocap / "samples/ntu"))
     assert {name[8:12] for name in names(dataset)["test"]} == {"P003", "P020"}
     assert len({name[:20] for name in all_clips(dataset)}) == 9
+
+
+def test_ntu_leaves_out_what_its_authors_list(tmp_path):
+    ignored = ignored_samples()
+    assert (len(ignored), sum(name < "S018" for name in ignored)) == (535, 302)
+    for seed, name in enumerate(("C001P001", "C001P002", "C001P003", "C002P006")):
+        files.write_ntu(tmp_path / f"S001{name}R001A008.skeleton", seed=seed)
+    dataset = load_dataset(tmp_path)
+    assert names(dataset)["test"] == ["S001C001P003R001A008"]
+    assert "incomplete: S001C002P006R001A008" in notes(dataset)
+
+
+@pytest.fixture
+def skeleton_file(tmp_path_factory):
+    """In the papers' layout, with hands and a root whose parent has lost its sign."""
+    parents = np.array([*approximate_skeleton().parents, *[20] * 30]).astype(np.uint32)
+    rest = np.random.default_rng(0).normal(size=(1, 52, 3)).astype(np.float32)
+    file = tmp_path_factory.mktemp("models") / "smpl_skeleton.npz"
+    np.savez_compressed(file, p3d0=rest - rest[:, :1], parents=parents)
+    return file
+
+
+def assert_posed_as_in_the_papers(clip, poses, skeleton_file):
+    """Compares with positions in the root's frame, one joint after another."""
+    with np.load(skeleton_file) as file:
+        rest, parents = file["p3d0"][0], file["parents"]
+    turns, expected = [Rotation.identity(len(poses))], [np.zeros((len(poses), 3))]
+    for joint, parent in enumerate(parents[1:22], start=1):
+        expected.append(expected[parent] + turns[parent].apply(rest[joint] - rest[parent]))
+        turns.append(turns[parent] * Rotation.from_rotvec(poses[:, 3 * joint : 3 * joint + 3]))
+    world, positions = clip.motion.world()
+    local = (positions - positions[:, :1]) @ world[:, 0]
+    np.testing.assert_allclose(local, np.stack(expected, axis=1), atol=1e-5)
+
+
+def test_a_skeleton_brings_the_forecasting_papers_amass(tmp_path, skeleton_file):
+    for seed, collection in enumerate(("BMLrub", "CMU", "SFU", "SSM_synced", "BMLmovi")):
+        files.write_amass(tmp_path / f"{collection}/s/a_poses.npz", seed)
+    assert "do not compare with those of HisRepItself" in notes(load_dataset(tmp_path))
+    dataset = load_dataset(tmp_path, skeleton=skeleton_file)
+    assert names(dataset) == {
+        "train": ["CMU/s/a"],
+        "validation": ["SFU/s/a"],
+        "test": ["BioMotionLab_NTroje/s/a"],
+    }
+    assert dataset.benchmark == Benchmark(("every5",), "uniform", 50, False, 25, (*range(4, 22),))
+    assert "BMLmovi, SSM_synced" in notes(dataset)
+    assert "do not compare" not in notes(dataset)
+    poses = files.waves(200, 156)[:: 120 // 25]
+    assert_posed_as_in_the_papers(dataset.splits["test"][0], poses, skeleton_file)
+
+
+def test_a_skeleton_brings_the_forecasting_papers_pw3d(tmp_path, skeleton_file):
+    for seed, split in enumerate(("test", "train", "validation")):
+        files.write_pw3d(tmp_path / f"{split}/yard_0{seed}.pkl", seed=seed)
+    dataset = load_dataset(tmp_path, skeleton=skeleton_file)
+    assert dataset.benchmark.protocols == ("all", "every5")
+    poses = files.waves(180, 72, 20)[::2]
+    assert_posed_as_in_the_papers(dataset.splits["test"][0], poses, skeleton_file)
+
+
+def test_a_skeleton_is_refused_where_it_does_not_belong(tmp_path, skeleton_file):
+    with pytest.raises(PosejaxError, match="for AMASS and 3DPW"):
+        load_dataset(skeleton=skeleton_file)
+    files.write_amass(tmp_path / "CMU/s/a_poses.npz")
+    with pytest.raises(PosejaxError, match="is not the smpl_skeleton"):
+        load_dataset(tmp_path, "amass", skeleton=tmp_path / "CMU/s/a_poses.npz")
+
+
+def test_fps_overrides_the_rate_that_amass_states(tmp_path):
+    for seed, collection in enumerate(("TotalCapture", "SFU", "SSM")):
+        files.write_amass(tmp_path / f"{collection}/s/a_stageii.npz", seed)
+    assert len(load_dataset(tmp_path, fps=60).splits["train"][0].motion) == 100
