@@ -13,13 +13,16 @@ from jax import Array
 
 from posejax.data.windows import Corpus
 from posejax.errors import PosejaxError
-from posejax.methods.cloning import Distance, PolicyState, Supervised, mean_error
+from posejax.methods.cloning import Distance, PolicyState, mean_error
 from posejax.methods.forecaster import Problem
+from posejax.methods.improvisation import Improvising
 from posejax.models.critic import LstmCritic
 from posejax.models.policy import Policy
 from posejax.registry import Count, Positive, register
 from posejax.training.optimiser import Learner, Optimiser
 from posejax.training.stage import Metrics, Stage, Weights
+
+__all__ = ["Adversarial", "Wgail", "critic_loss", "policy_loss"]
 
 
 @register("adversarial")
@@ -136,16 +139,23 @@ class Players(NamedTuple):
 
 @register("wgail")
 @dataclasses.dataclass(frozen=True)
-class Wgail(Supervised):
-    """Cloning and then the adversarial stage. Either is left out by giving it no steps."""
+class Wgail(Improvising):
+    """Cloning, the paper's adversarial stage, and then the improviser's.
+
+    Each is left out by giving it no steps. Without the paper's stage the method is BC alone, and
+    so has no improviser either.
+    """
 
     adversarial: Adversarial = dataclasses.field(default_factory=Adversarial)
 
     def stages(self, problem: Problem) -> list[Stage]:
-        stages = [*super().stages(problem), self._adversarial_stage(problem)]
-        if not any(stage.steps for stage in stages):
+        cloning, *improvisation = super().stages(problem)
+        stages = [cloning] if self.cloning.steps else []
+        if self.adversarial.steps:
+            stages += [self._adversarial_stage(problem), *improvisation]
+        if not stages:
             raise PosejaxError("Both stages have 0 steps. Give cloning or adversarial some.")
-        return [stage for stage in stages if stage.steps]
+        return stages
 
     def _adversarial_stage(self, problem: Problem) -> Stage:
         settings, policy, (history, horizon) = self.adversarial, self.policy, self.window
