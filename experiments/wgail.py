@@ -11,6 +11,7 @@ from ml_collections import ConfigDict
 from experiments.cli import base
 from posejax.data.augmentation import Augmentation
 from posejax.methods.cloning import Cloning
+from posejax.methods.improvisation import Improvisation
 from posejax.methods.wgail import Adversarial, Wgail
 from posejax.models.critic import LstmCritic
 from posejax.models.gru import GruPolicy
@@ -43,6 +44,7 @@ QUICK = Wgail(
         keep_cloned=False,
         validations=2,
     ),
+    improvisation=Improvisation(steps=3000),
 )
 
 PRESETS: base.Presets = {
@@ -54,6 +56,9 @@ PRESETS: base.Presets = {
         "method.adversarial.critic.width": 16,
         "method.adversarial.critic_warmup": 2,
         "method.adversarial.validations": 1,
+        "method.improvisation.steps": 4,
+        "method.improvisation.improviser.widths": (16,),
+        "method.improvisation.critic.widths": (16,),
         "eval.exhaustive": False,
     },
     "quick": {},

@@ -27,9 +27,18 @@ from posejax.training.optimiser import Learner, Optimiser
 from posejax.training.sharding import shard_batch
 from posejax.training.stage import Metrics, Stage, Weights
 
-__all__ = ["Improvisation", "Improvising", "divergence_loss", "improviser_loss"]
+__all__ = [
+    "Examples",
+    "Improvisation",
+    "Improvising",
+    "divergence_loss",
+    "example_sampler",
+    "improviser_loss",
+]
 
 _KEY = "improviser"  # Where its weights stand, beside the policy's collections.
+_OPTIMISER = Optimiser(1e-3, "linear", 0.05, clip=1.0, average=0.99, b1=0.5, b2=0.99)
+_CRITIC_OPTIMISER = Optimiser(1e-3, "linear", 0.1, b1=0.5, b2=0.99)
 
 
 @register("improvisation")
@@ -52,15 +61,17 @@ class Improvisation:
         cohorts: the batches of rollouts that take turns.
         restart: the chance that a rollout starts again from real motion at its turn.
         reach: a real example comes up to this many frames after the past that gives its style.
+        blur: the deviation of the noise added to a style, so that it does not give away its clip.
+        temperature: scales the noise of forecasts, but not that of training.
     """
 
     steps: Count = 0
     after: Positive = 25
     improviser: Improviser = dataclasses.field(default_factory=Improviser)
     critic: MotionCritic = dataclasses.field(default_factory=MotionCritic)
-    optimiser: Optimiser = Optimiser(1e-3, "linear", 0.05, average=0.99, clip=1.0, b1=0.5, b2=0.99)
-    critic_optimiser: Optimiser = Optimiser(1e-3, "linear", 0.1, b1=0.5, b2=0.99)
-    critic_weight: float = 0.03
+    optimiser: Optimiser = _OPTIMISER
+    critic_optimiser: Optimiser = _CRITIC_OPTIMISER
+    critic_weight: float = 0.003
     penalty_weight: float = 2.0
     penalty_power: float = 6.0
     batch: Positive = 32
@@ -68,6 +79,8 @@ class Improvisation:
     cohorts: Positive = 8
     restart: Fraction = 0.08
     reach: Count = 250
+    blur: float = 0.0
+    temperature: float = 1.0
 
 
 class Examples(NamedTuple):
@@ -77,7 +90,9 @@ class Examples(NamedTuple):
     style: Array
 
 
-def stretch_cues(settings: Improvisation, examples: Examples, ranges: Ranges) -> tuple[Array, Array]:
+def stretch_cues(
+    settings: Improvisation, examples: Examples, ranges: Ranges
+) -> tuple[Array, Array]:
     """The critic's two inputs, for the stretches that end halfway and at the end of the actions."""
     frames, span = examples.frames, settings.critic.span
     half = settings.actions * settings.improviser.stride // 2
@@ -186,7 +201,7 @@ class Improvising(Supervised):
         numbers = jnp.arange(math.ceil((frames - settings.after) / improviser.stride))
         shape = (len(past), improviser.noise)
         noise = jax.vmap(lambda n: jax.random.normal(jax.random.fold_in(key, n), shape))(numbers)
-        style = style_of(past, ranges)
+        style, noise = style_of(past, ranges), settings.temperature * noise
         later = improviser.rollout(weights[_KEY]["params"], recent, style, noise, ranges)
         return jnp.concatenate([first, later], axis=1)[:, None, :frames]
 
@@ -199,7 +214,7 @@ class Improvising(Supervised):
         if not settings.steps:
             return []
         improviser, ranges = settings.improviser, Ranges.of(problem.tracks)
-        sample = _example_sampler(problem, settings, self.augmentation, self.window, ranges)
+        sample = example_sampler(problem, settings, self.augmentation, self.window, ranges)
 
         def init(key: Array, inherited: Weights) -> _State:
             improviser_key, critic_key = jax.random.split(key)
@@ -257,7 +272,7 @@ def _choose(restart: Array, fresh: Examples, old: Examples) -> Examples:
     return jax.tree.map(lambda a, b: jnp.where(restart, a, b), fresh, old)
 
 
-def _example_sampler(
+def example_sampler(
     problem: Problem,
     settings: Improvisation,
     augmentation: Augmentation,
@@ -265,11 +280,15 @@ def _example_sampler(
     ranges: Ranges,
 ) -> Callable[[Corpus, Array], Examples]:
     """`(corpus, key) -> examples`, mirrored and bent along with their pasts."""
-    representation, improviser, (history, horizon) = problem.representation, settings.improviser, window
+    representation, improviser, (history, horizon) = (
+        problem.representation,
+        settings.improviser,
+        window,
+    )
     reflection = find_mirror(representation) if augmentation.mirror else None
 
     def sample(corpus: Corpus, key: Array) -> Examples:
-        pick_key, later_key, mirror_key, bend_key = jax.random.split(key, 4)
+        pick_key, later_key, mirror_key, bend_key, blur_key = jax.random.split(key, 5)
         features, every = jax.tree.map(jnp.asarray, corpus)
         picks = jax.random.randint(pick_key, (settings.batch,), 0, len(every.onsets))
         last = jnp.searchsorted(every.floors, every.floors[picks], side="right") - 1
@@ -283,6 +302,8 @@ def _example_sampler(
         if augmentation.bend:
             frames = bend(frames, bend_key, representation, augmentation.bend)
         frames = shard_batch(frames)
-        return Examples(frames[:, history:], style_of(frames[:, :history], ranges))
+        style = style_of(frames[:, :history], ranges)
+        style += settings.blur * jax.random.normal(blur_key, style.shape)
+        return Examples(frames[:, history:], style)
 
     return sample
