@@ -10,7 +10,7 @@ from ml_collections import ConfigDict
 
 from experiments.cli import base
 from posejax.methods.cvae_gail.adversarial import Ppo, Vail
-from posejax.methods.cvae_gail.cloning import Cloning
+from posejax.methods.cvae_gail.cloning import CvaeObjective
 from posejax.methods.cvae_gail.manifold import ManifoldTraining
 from posejax.methods.cvae_gail.method import CvaeGail
 from posejax.methods.cvae_gail.rollout import Actors
@@ -23,7 +23,7 @@ CPU = CvaeGail(
     encoder=MlpEncoder(width=64),
     recurrent_encoder=GruEncoder(width=16),
     velocities=True,
-    cloning=Cloning(
+    cloning=CvaeObjective(
         kl_weight=0.1,
         sum_over_steps=False,
         contrastive_weight=2.0,
@@ -43,7 +43,7 @@ CPU = CvaeGail(
         discount=0.9,
         trace=0.9,
         terminal_exits=False,
-        optimiser=Optimiser(2e-4, "cosine", warmup=0.2, clip=1.0, average=0.99),
+        optimiser=Optimiser(2e-4, "cosine", warmup=0.2, clip=1.0, ema_decay=0.99),
         value_width=64,
         value_optimiser=Optimiser(1e-3),
     ),

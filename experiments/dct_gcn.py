@@ -18,10 +18,10 @@ QUICK = Supervised(
     Cloning(1500, 32, Optimiser(5e-3, "cosine", warmup=0.03, clip=1.0, b2=0.99), validations=4),
 )
 
-# 50 epochs of Human3.6M, with the rate falling by 0.96 every two.
+# The rate falls by 0.96 every two epochs.
 PAPER = Supervised(
     DctGcn(),
-    Cloning(475_000, 16, Optimiser(5e-4, "exponential", 0.96**25, clip=1.0), validations=50),
+    Cloning(0, 16, Optimiser(5e-4, "exponential", 0.96**25, clip=1.0), epochs=50, validations=50),
 )
 
 PRESETS: base.Presets = {

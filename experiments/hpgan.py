@@ -6,45 +6,56 @@
 the same small networks for the same steps. Times and scores are in docs/results.md.
 """
 
+import dataclasses
+
 from ml_collections import ConfigDict
 
 from experiments.cli import base
-from posejax.methods.hpgan.method import HpGan
-from posejax.methods.hpgan.quality import Quality
-from posejax.models.generator import Generator, Judge
+from posejax.data.augmentation import Augmentation
+from posejax.methods.hpgan.discriminator import Discriminator
+from posejax.methods.hpgan.method import HpGan, Selection
+from posejax.methods.hpgan.objective import AdversarialLoss, BestOfMany, paper_losses
+from posejax.methods.hpgan.wgan import WganGp
+from posejax.models.generator import DctGenerator, NoisePrior
+from posejax.models.window_mlp import PoseMlp, SpeedMlp
 from posejax.training.optimiser import Optimiser
 
-QUICK = HpGan(
-    generator=Generator(
-        width=96,
-        depth=1,
-        noise=16,
-        noise_range=0.3,
-        anchors=50,
-        residual=True,
-        velocity_gain=4.0,
-        decoder="dct",
+BEST_OF_MANY = HpGan(
+    generator=DctGenerator(
+        width=96, depth=1, prior=NoisePrior(16, limit=0.3, anchors=50), velocity_gain=4.0
     ),
-    critic=Judge(64),
-    discriminator=Quality(Judge(64), cues=True, corruptions=True),
+    critic=PoseMlp(64),
+    discriminator=Discriminator(SpeedMlp(64), corruptions=True),
     steps=2000,
     batch=32,
     optimiser=Optimiser(2e-3, "cosine", warmup=0.03, weight_decay=0.05, clip=5.0, b2=0.99),
-    critic_optimiser=Optimiser(3e-4, b1=0.5, b2=0.9),
-    critic_steps=1,
-    adversarial_weight=0.01,
-    best_of=50,
-    final_weight=0.5,
+    wgan=WganGp(Optimiser(3e-4, b1=0.5, b2=0.9), steps=1),
+    losses={
+        **paper_losses(),
+        "adversarial": AdversarialLoss(0.01),
+        "best_of": BestOfMany(50, final_weight=0.5),
+    },
     rigid=True,
-    mirror=0.5,
-    select="ade",
-    validations=4,
+    augmentation=Augmentation(mirror=0.5),
+    selection=Selection("ade", validations=4),
+)
+
+# The paper's objective, on the same generator and critic.
+ADVERSARIAL = dataclasses.replace(
+    BEST_OF_MANY,
+    discriminator=Discriminator(PoseMlp(64)),
+    batch=16,
+    optimiser=dataclasses.replace(BEST_OF_MANY.optimiser, learning_rate=3e-4, b1=0.5),
+    wgan=dataclasses.replace(BEST_OF_MANY.wgan, steps=10),
+    losses=paper_losses(),
+    rigid=False,
+    selection=Selection("plausible", validations=4),
 )
 
 _COMPARED = {
     "method.steps": 4000,
-    "method.generator.anchors": 0,
-    "method.generator.noise_range": 1.7,
+    "method.generator.prior.anchors": 0,
+    "method.generator.prior.limit": 1.7,
 }
 
 PRESETS: base.Presets = {
@@ -52,33 +63,19 @@ PRESETS: base.Presets = {
         "method.generator.width": 16,
         "method.generator.decoder_width": 32,
         "method.steps": 40,
-        "method.best_of": 4,
-        "method.validations": 1,
+        "method.losses.best_of.samples": 4,
+        "method.selection.validations": 1,
         "eval.protocols": ("windows8",),
         "eval.samples": 10,
     },
     "quick": {},
     "cpu": {"method.steps": 8000, "method.optimiser.learning_rate": 8e-4},
     "cpu_best_of": _COMPARED,
-    "cpu_adversarial": {
-        **_COMPARED,
-        "method.batch": 16,
-        "method.critic_steps": 10,
-        "method.adversarial_weight": 1.0,
-        "method.best_of": 0,
-        "method.rigid": False,
-        "method.optimiser.learning_rate": 3e-4,
-        "method.optimiser.b1": 0.5,
-        "method.discriminator.cues": False,
-        "method.discriminator.corruptions": False,
-        "method.select": "plausible",
-    },
+    "cpu_adversarial": _COMPARED,
     "paper": {"normalise": "range"},
 }
 
 
 def get_config(preset: str = "quick") -> ConfigDict:
-    config = base.forecasting(HpGan() if preset == "paper" else QUICK, features="positions")
-    config.eval.frames = 30
-    config.eval.protocols = ("windows256",)
-    return base.with_preset(config, preset, PRESETS)
+    method = {"paper": HpGan(), "cpu_adversarial": ADVERSARIAL}.get(preset, BEST_OF_MANY)
+    return base.with_preset(base.forecasting(method, features="positions"), preset, PRESETS)

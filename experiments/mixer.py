@@ -5,16 +5,19 @@
 Add --config.features=angles for angles. Times and scores are in docs/results.md.
 """
 
+import dataclasses
+
 from ml_collections import ConfigDict
 
 from experiments.cli import base
 from posejax.data.augmentation import Augmentation
 from posejax.methods.cloning import Cloning, Supervised
-from posejax.models.mixer import Mixer
+from posejax.models.ensemble import Ensemble
+from posejax.models.mixer import JointMixer
 from posejax.training.optimiser import Optimiser
 
 QUICK = Supervised(
-    Mixer(context=0, expansion=1, chain=True, filters=24, tailored=True),
+    JointMixer(),
     Cloning(
         steps=5000,
         batch=64,
@@ -26,15 +29,11 @@ QUICK = Supervised(
 )
 
 # One network that trains this long overfits the far future, so four share the time.
-_LONG = {
-    "method.policy.members": 4,
-    "method.cloning.steps": 10_000,
-    "method.cloning.batch": 256,
-    "method.cloning.early_bias": 0.85,
-    "method.augmentation.tempo": 0.4,
-    "method.augmentation.bend": 0.1,
-    "method.cloning.validations": 5,
-}
+CPU = Supervised(
+    Ensemble(JointMixer(), size=4),
+    dataclasses.replace(QUICK.cloning, steps=10_000, batch=256, early_bias=0.85, validations=5),
+    augmentation=Augmentation(mirror=0.5, reverse=0.2, tempo=0.4, bend=0.1),
+)
 
 PRESETS: base.Presets = {
     "smoke": {
@@ -43,12 +42,12 @@ PRESETS: base.Presets = {
         "method.cloning.steps": 100,
     },
     "quick": {},
-    "cpu": _LONG,
-    "paper": _LONG,  # There is no paper.
+    "cpu": {},
+    "paper": {},  # There is no paper.
 }
 
 
 def get_config(preset: str = "quick") -> ConfigDict:
-    config = base.forecasting(QUICK, features="positions")
+    config = base.forecasting(CPU if preset in ("cpu", "paper") else QUICK, features="positions")
     config.eval.exhaustive = False
     return base.with_preset(config, preset, PRESETS)

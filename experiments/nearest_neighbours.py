@@ -11,6 +11,5 @@ from posejax.methods.baselines import NearestNeighbours
 
 def get_config(preset: str = "quick") -> ConfigDict:
     config = base.forecasting(NearestNeighbours(), features="positions")
-    config.eval.frames = 30
-    config.eval.protocols = ("windows8" if preset == "smoke" else "windows256",)
+    config.eval.protocols = ("windows8",) if preset == "smoke" else ()
     return base.untrained(config, preset)

@@ -8,9 +8,13 @@ It takes no action label, so that it can predict any clip, and it trains with Ad
 from ml_collections import ConfigDict
 
 from experiments.cli import base
+from posejax.data.augmentation import Augmentation
 from posejax.methods.cloning import Cloning, Supervised
 from posejax.models.gru import GruPolicy
 from posejax.training.optimiser import Optimiser
+
+# Its rival, wgail:quick, trains on windows that are varied like this.
+_AS_WGAIL = Augmentation(mirror=0.5, tempo=0.3, bend=0.06)
 
 PRESETS: base.Presets = {
     "smoke": {"method.policy.width": 32, "method.cloning.steps": 100},
@@ -28,6 +32,7 @@ def get_config(preset: str = "quick") -> ConfigDict:
     method = Supervised(
         GruPolicy(history=50, stride=25, width=128, tied=True),
         Cloning(2000, 16, Optimiser(3e-3, "cosine", clip=5.0), distance="l2", validations=5),
+        augmentation=Augmentation() if preset == "paper" else _AS_WGAIL,
     )
     config = base.forecasting(method, normalise="channel")
     config.eval.exhaustive = False

@@ -7,6 +7,8 @@ a file does not wait for JAX.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from posejax import aliases
+
 if TYPE_CHECKING:
     from posejax.data.dataset import Dataset
     from posejax.data.synthetic import example_motion
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
     from posejax.runs.scores import Scores
     from posejax.runs.scoring import evaluate
     from posejax.viz.notebook import show
+
+aliases.install()
 
 __version__ = "0.3.0"
 __all__ = [

@@ -13,6 +13,7 @@ import typing
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
+from posejax import aliases
 from posejax.errors import PosejaxError, require_choice, suggest
 from posejax.geometry.skeleton import Skeleton
 
@@ -53,11 +54,15 @@ def describe(value: Any) -> Any:
 
 def build(description: Any, where: str = "config") -> Any:
     """The object that `describe` described. `where` names it in error messages."""
+    return _build(aliases.upgrade(description), where)
+
+
+def _build(description: Any, where: str) -> Any:
     if isinstance(description, list | tuple):
-        return tuple(build(item, where) for item in description)
+        return tuple(_build(item, where) for item in description)
     if not isinstance(description, Mapping):
         return description
-    fields = {key: build(item, f"{where}.{key}") for key, item in description.items()}
+    fields = {key: _build(item, f"{where}.{key}") for key, item in description.items()}
     if "kind" not in fields:
         return fields
     cls = _find(fields.pop("kind"), where)

@@ -6,11 +6,28 @@ from typing import Any
 from ml_collections import ConfigDict
 
 from experiments.cli.configs import assign
+from posejax import aliases
 from posejax.errors import PosejaxError, suggest
 from posejax.methods.forecaster import Forecaster
 from posejax.registry import describe
 
 Presets = Mapping[str, Mapping[str, Any]]
+
+
+class _MethodConfig(ConfigDict):
+    """A method's fields, on which a config's code can still set those of parts that have moved."""
+
+    @classmethod
+    def of(cls, fields: Mapping[str, Any]) -> ConfigDict:
+        config = cls()
+        for name, value in fields.items():
+            config[name] = cls.of(value) if isinstance(value, Mapping) else value
+        return config
+
+    def __getattr__(self, name: str) -> Any:
+        if name in aliases.MOVED_PARTS and name not in self:
+            self[name] = _MethodConfig()
+        return super().__getattr__(name)
 
 
 def common(task: str) -> ConfigDict:
@@ -24,6 +41,9 @@ def common(task: str) -> ConfigDict:
         "up": "",
         "body_model": "",
         "groups": (),
+        "keep_copies": False,
+        "skeleton": "",
+        "joints": (),
     }
     return ConfigDict({"task": task, "seed": 0, "precision": "float32", "data": data})
 
@@ -33,7 +53,7 @@ def forecasting(
 ) -> ConfigDict:
     """A config that trains `method`, whose fields appear under `config.method`."""
     config = common("forecasting")
-    config.method = ConfigDict(describe(method))
+    config.method = _MethodConfig.of(describe(method))
     config.features = features  # angles, positions, or auto: angles where the data has them.
     config.normalise = normalise
     config.root_channels = False
@@ -41,7 +61,7 @@ def forecasting(
     config.eval.split = "test"  # Score on "validation" while choosing settings.
     config.eval.protocols = ()  # Empty for the dataset's own.
     config.eval.exhaustive = True  # False drops `all` from those, unless it is the main one.
-    config.eval.frames = 25
+    config.eval.frames = 0  # For the benchmark's horizon, or else the method's usual one.
     config.eval.samples = 50  # For methods that draw many futures.
     return config
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from posejax import aliases
 from posejax.errors import PosejaxError, suggest
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ def packaged_configs() -> dict[str, str]:
     }
 
 
-def load_config(spec: str, overrides: Mapping[str, str]) -> "ConfigDict":
+def load_config(spec: str, overrides: Mapping[str, Any]) -> "ConfigDict":
     """The config for `NAME_OR_FILE[:PRESET]`, with `overrides` such as `{"data.path": "x"}`."""
     location, colon, preset = spec.rpartition(":")
     if not colon or set(preset) & set("/\\"):
@@ -40,31 +41,29 @@ def load_config(spec: str, overrides: Mapping[str, str]) -> "ConfigDict":
     return config
 
 
-def override(config: "ConfigDict", overrides: Mapping[str, str]) -> None:
-    """Sets fields from text, which is read as the type that the field has now."""
-    fields = flatten(config.to_dict())
-    for field, text in overrides.items():
-        if field not in fields:
+def override(config: "ConfigDict", overrides: Mapping[str, Any]) -> None:
+    """Sets fields from values or from text, either read as the type that the field has now."""
+    fields, settable, values = flatten(config.to_dict()), _settable(config), {}
+    for field, given in overrides.items():
+        if field not in settable:
             raise PosejaxError(f"There is no --config.{field}. {_nearest(field, fields)}")
         try:
-            assign(config, {field: _parse(text, fields[field])})
-        except (KeyError, ValueError, OverflowError):
+            values[field] = _parse(given, settable[field])
+        except (KeyError, TypeError, ValueError, OverflowError):
             raise PosejaxError(
-                f"--config.{field} cannot be {text!r}. It takes a value like {fields[field]!r}."
+                f"--config.{field} cannot be {given!r}. It takes a value like {settable[field]!r}."
             ) from None
+    assign(config, values)
 
 
 def assign(config: "ConfigDict", values: Mapping[str, Any]) -> None:
-    """Sets existing fields by their dotted names."""
-    for field, value in values.items():
-        *parents, name = field.split(".")
-        owner = config
-        for parent in parents:
-            owner = owner[parent]
-        if name not in owner:
+    """Sets existing fields, or whole parts, by their dotted names."""
+    settable = _settable(config)
+    for field in values:
+        if not any(f"{name}.".startswith(f"{field}.") for name in settable):
             raise KeyError(field)
-        with owner.ignore_type():
-            owner[name] = value
+    before = config.to_dict()
+    _update(config, before, aliases.with_fields(before, values))
 
 
 def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -76,6 +75,23 @@ def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         else:
             fields[prefix + name] = tuple(value) if isinstance(value, list) else value
     return fields
+
+
+def _settable(config: "ConfigDict") -> dict[str, Any]:
+    settings = aliases.upgrade(config.to_dict())
+    return aliases.old_fields(settings) | flatten(settings)
+
+
+def _update(config: "ConfigDict", before: Mapping[str, Any], after: Mapping[str, Any]) -> None:
+    """Makes the changes from `before` to `after` in place."""
+    with config.unlocked(), config.ignore_type():
+        for name in before.keys() - after.keys():
+            del config[name]
+        for name, value in after.items():
+            if isinstance(value, Mapping) and isinstance(before.get(name), Mapping):
+                _update(config[name], before[name], value)
+            elif name not in before or repr(before[name]) != repr(value):
+                config[name] = value
 
 
 def _find(location: str) -> Path:
@@ -97,7 +113,14 @@ def _nearest(field: str, fields: Mapping[str, Any]) -> str:
     return f"{hint} --show lists all fields.".strip()
 
 
-def _parse(text: str, current: Any) -> Any:
+def _parse(given: Any, current: Any) -> Any:
+    if isinstance(current, tuple) and isinstance(given, list | tuple):
+        return tuple(_parse(part, current[0]) if current else part for part in given)
+    if current is None and not isinstance(given, str):
+        return given
+    if given is None or isinstance(given, list | tuple | Mapping):
+        raise TypeError(given)
+    text = str(given)
     if isinstance(current, bool):
         return _BOOLEANS[text.lower()]
     if isinstance(current, int):

@@ -9,8 +9,10 @@ from jax import Array
 from posejax.data.representation import Representation
 from posejax.geometry.rotations import safe_norm
 
+Bones = dict[str, Any]  # See `bone_map`.
 
-def bone_map(representation: Representation) -> dict[str, Any]:
+
+def bone_map(representation: Representation) -> Bones:
     """The linear maps between position features `[C]` and the N bones that they can stretch.
 
     It is a dict of arrays, so that it can be stored among a model's weights:
@@ -39,13 +41,13 @@ def bone_map(representation: Representation) -> dict[str, Any]:
     return {name: array.astype(np.float32) for name, array in maps.items()}
 
 
-def bone_lengths(bones: dict[str, Any], features: Array) -> Array:
+def bone_lengths(bones: Bones, features: Array) -> Array:
     """`[..., N]` from features `[..., C]`."""
     vectors = _vectors(bones, features)
     return safe_norm(vectors.reshape(*vectors.shape[:-1], -1, 3))
 
 
-def stretch(bones: dict[str, Any], features: Array, factors: Array) -> Array:
+def stretch(bones: Bones, features: Array, factors: Array) -> Array:
     """Features `[..., C]` with each bone multiplied by its factor `[..., N]`."""
     growth = _vectors(bones, features) * jnp.repeat(factors - 1, 3, axis=-1)
     return features + jnp.matmul(growth, bones["reach"], precision="highest")
@@ -65,5 +67,5 @@ def long_bones(representation: Representation) -> np.ndarray:
     return np.array(list(kept.values()), int).reshape(-1, 2)
 
 
-def _vectors(bones: dict[str, Any], features: Array) -> Array:
+def _vectors(bones: Bones, features: Array) -> Array:
     return jnp.matmul(features, bones["vectors"], precision="highest") + bones["offsets"]

@@ -1,6 +1,7 @@
 """Behavioural cloning: supervised training of any policy on the expert's windows."""
 
 import dataclasses
+import logging
 import math
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
@@ -20,6 +21,8 @@ from posejax.models.policy import Policy
 from posejax.registry import Count, Positive, register
 from posejax.training.optimiser import Learner, Optimiser
 from posejax.training.stage import Metrics, Stage, Weights
+
+logger = logging.getLogger(__name__)
 
 Distance = Literal["l1", "l2", "joint", "pose"]
 
@@ -50,7 +53,7 @@ class PolicyState(NamedTuple):
     others: dict[str, Any]
 
     def weights(self) -> Weights:
-        return {"params": self.learner.best_guess, **self.others}
+        return {"params": self.learner.ema_params, **self.others}
 
 
 @register("cloning")
@@ -59,7 +62,7 @@ class Cloning:
     """The settings of the cloning stage.
 
     Attributes:
-        steps: gradient steps; 0 leaves the stage out.
+        steps: gradient steps; 0 for as many as `epochs` take.
         batch: windows a step.
         optimiser: how to descend.
         distance: see `frame_errors`. `natural` is `joint` on positions and `l1` on angles.
@@ -70,6 +73,8 @@ class Cloning:
         validations: how many times to validate.
         parts: the batch is worked through in this many parts, which need less memory and may fit
             a CPU's cache. Batch statistics are then those of a part.
+        epochs: with no `steps`, it draws this many times as many windows as the data has. With
+            neither, the stage is left out.
     """
 
     steps: Count = 1000
@@ -79,8 +84,17 @@ class Cloning:
     velocity_weight: float = 0.0
     early_bias: float = 0.0
     closed_loop: bool = False
+    _: dataclasses.KW_ONLY
     validations: Positive = 10
     parts: Positive = 1
+    epochs: Count = 0
+
+    def steps_for(self, problem: Problem, window: tuple[int, int]) -> int:
+        if self.steps and self.epochs:
+            logger.info("Cloning takes %d steps. Set them to 0 to go by its epochs.", self.steps)
+        if self.steps or not self.epochs:
+            return self.steps
+        return math.ceil(self.epochs * len(problem.corpus(*window).windows.onsets) / self.batch)
 
     def loss(self, predicted: Array, windows: Array, distance: Distance) -> Array:
         """The error of frames `[B, n, C]` that line up with the end of `windows`."""
@@ -167,7 +181,7 @@ class Supervised(Forecaster):
         return future[:, None, :frames]
 
     def stages(self, problem: Problem) -> list[Stage]:
-        cloning = self.cloning
+        cloning, steps = self.cloning, self.cloning.steps_for(problem, self.window)
         sample = problem.sampler(*self.window, self.augmentation)
         gradient = jax.value_and_grad(cloning.objective(self.policy, problem), has_aux=True)
         if cloning.parts > 1:
@@ -179,12 +193,12 @@ class Supervised(Forecaster):
             (loss, others), grads = gradient(
                 state.learner.params, state.others, windows, dropout_key
             )
-            learner = cloning.optimiser.update(state.learner, grads, cloning.steps)
+            learner = cloning.optimiser.update(state.learner, grads, steps)
             return PolicyState(learner, others), {"loss": loss}
 
         stage = Stage(
             name="bc",
-            steps=cloning.steps,
+            steps=steps,
             init=lambda key, inherited: self.start(problem, cloning.optimiser, key, inherited),
             step=step,
             weights=PolicyState.weights,

@@ -13,6 +13,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from posejax.models.products import einsum, matmul
+
 State = tuple[Any, ...]  # It starts with an array [B, H].
 Body = Callable[[State, Any, Array], tuple[State, Any]]
 
@@ -20,7 +22,11 @@ Body = Callable[[State, Any, Array], tuple[State, Any]]
 @functools.partial(jax.custom_vjp, nondiff_argnums=(0, 1))
 def scan(body: Body, reverse: bool, kernel: Array, first: State, inputs: Any) -> tuple[State, Any]:
     """`lax.scan` of `body(state, input, state[0] @ kernel)`, which must close over no tracer."""
-    return jax.lax.scan(lambda s, x: body(s, x, s[0] @ kernel), first, inputs, reverse=reverse)
+
+    def step(state: State, x: Any) -> tuple[State, Any]:
+        return body(state, x, matmul(state[0], kernel))
+
+    return jax.lax.scan(step, first, inputs, reverse=reverse)
 
 
 def _forward(body: Body, reverse: bool, kernel: Array, first: State, inputs: Any) -> Any:
@@ -45,8 +51,8 @@ def _backward(body: Body, reverse: bool, saved: Any, cotangents: Any) -> tuple[A
     (d_feedback, d_lead, *d_rest), (d_inputs, d_feedbacks) = scan(
         back, not reverse, kernel.T, start, steps
     )
-    d_kernel = jnp.einsum("tbh,tbg->hg", states[0], d_feedbacks)
-    return d_kernel, (d_lead + d_feedback @ kernel.T, *d_rest), d_inputs
+    d_kernel = einsum("tbh,tbg->hg", states[0], d_feedbacks)
+    return d_kernel, (d_lead + matmul(d_feedback, kernel.T), *d_rest), d_inputs
 
 
 scan.defvjp(_forward, _backward)

@@ -1,7 +1,8 @@
-"""The networks of HP-GAN (Barsoum et al. 2017)."""
+"""Generators of many futures: HP-GAN's (Barsoum et al. 2017), and a cheaper one of our own."""
 
+import dataclasses
 import math
-from typing import Any, Literal
+from typing import Any
 
 import flax.linen as nn
 import jax
@@ -10,59 +11,141 @@ from jax import Array
 
 from posejax.geometry.dct import dct_matrix
 from posejax.models import recurrent
+from posejax.models.products import einsum
 from posejax.models.recurrent import Layer, gru_cell, init_linear, linear
 from posejax.registry import Count, Positive, register
 
 Layers = dict[str, Layer]
+Shapes = dict[str, tuple[Any, ...]]  # For each layer, the arguments of `Module.param`.
 
 
-@register("sequence_generator")
-class Generator(nn.Module):
-    """GRUs read the past, z is added to each one's state, and a decoder writes the future.
+@register("noise_prior")
+@dataclasses.dataclass(frozen=True)
+class NoisePrior:
+    """The distribution of z.
 
     Attributes:
-        width: the size of each GRU.
-        depth: the GRUs in the stack.
-        noise: the dimensions of z.
-        noise_range: z is uniform within plus and minus this.
+        dimensions: of its uniform part.
+        limit: that part lies within plus and minus this.
         anchors: z also names one of this many anchors, and the samples of one past take them
             in turn, so that they spread out instead of falling together by chance; 0 for none.
-        horizon: the frames it is trained to write.
-        residual: whether the decoder starts from the last observed pose and outputs changes.
-        velocity_gain: the weight of frame differences as an extra input; 0 for none.
-        decoder: the paper's second stack of GRUs, or a perceptron that writes the `dct` of all
-            the changes at once. That one is always residual, and far cheaper for each sample.
-        decoder_width: the size of the perceptron's hidden layers.
-        coefficients: how many DCT coefficients it writes.
     """
 
-    width: Positive = 1024
-    depth: Positive = 2
-    noise: Positive = 128
-    noise_range: float = 0.1
+    dimensions: Positive = 128
+    limit: float = 0.1
     anchors: Count = 0
-    horizon: Positive = 30
-    residual: bool = False
-    velocity_gain: float = 0.0
-    decoder: Literal["gru", "dct"] = "gru"
-    decoder_width: Positive = 256
-    coefficients: Positive = 8
+
+    @property
+    def size(self) -> int:
+        return self.dimensions + self.anchors
 
     def draw(self, key: Array, batch: int, samples: int) -> Array:
-        """z, `[batch, samples, noise + anchors]`."""
-        shape = (batch, samples, self.noise)
-        noise = self.noise_range * jax.random.uniform(key, shape, minval=-1, maxval=1)
+        """z, `[batch, samples, size]`."""
+        shape = (batch, samples, self.dimensions)
+        noise = self.limit * jax.random.uniform(key, shape, minval=-1, maxval=1)
         if not self.anchors:
             return noise
         first = jax.random.randint(jax.random.fold_in(key, 1), (batch, 1), 0, self.anchors)
         chosen = jax.nn.one_hot((first + jnp.arange(samples)) % self.anchors, self.anchors)
         return jnp.concatenate([noise, self.anchors**0.5 * chosen], axis=-1)
 
+
+class SequenceGenerator(nn.Module):
+    """GRUs read the past, and z is added to each one's state. A subclass writes the future.
+
+    Give all but the first two fields by name.
+
+    Attributes:
+        width: the size of each GRU.
+        depth: the GRUs in the stack.
+        prior: the distribution of z.
+        horizon: the frames it is trained to write.
+        velocity_gain: the weight of frame differences as an extra input; 0 for none.
+    """
+
+    width: Positive = 1024
+    depth: Positive = 2
+    prior: NoisePrior = NoisePrior()
+    horizon: Positive = 30
+    velocity_gain: float = 0.0
+
     def __call__(self, past: Array, z: Array, frames: int) -> Array:
-        """Futures `[B, S, frames, C]` of `past` `[B, t, C]`, one for each z `[B, S, noise]`."""
+        """Futures `[B, S, frames, C]` of `past` `[B, t, C]`, one for each z `[B, S, size]`."""
+        raise NotImplementedError
+
+    def _encoder_shapes(self, level: int, channels: int) -> Shapes:
+        inputs = self.width if level else channels * (2 if self.velocity_gain else 1)
+        return {
+            f"encoder_{level}": (recurrent.init_layer, inputs, self.width, 3),
+            f"noise_{level}": (init_linear, self.prior.size, self.width, 0.3),
+        }
+
+    def _encode(self, layers: Layers, past: Array, z: Array) -> tuple[list[Array], Array]:
+        """Each layer's state with z added, `[B, S, width]`, and the last output `[B, width]`."""
+        values, states = recurrent.with_velocity(past, past[:, 0], self.velocity_gain), []
+        for level in range(self.depth):
+            blank = (jnp.zeros((len(past), self.width)),)
+            values = recurrent.read(gru_cell, layers[f"encoder_{level}"], blank, values)[0]
+            values = values.swapaxes(0, 1)
+            states.append(values[:, -1:] + linear(layers[f"noise_{level}"], z))
+        return states, values[:, -1]
+
+
+@register("gru_generator")
+class GruGenerator(SequenceGenerator):
+    """The paper's generator, in which a second stack of GRUs writes one frame after another.
+
+    Attributes:
+        residual: whether it starts from the last observed pose and outputs changes.
+    """
+
+    residual: bool = False
+
+    def __call__(self, past: Array, z: Array, frames: int) -> Array:
         layers = self.layers(past.shape[-1])
-        if self.decoder == "gru":
-            return self._write_frames(layers, past, z, frames)
+
+        def write(carry: tuple[list[Array], Array, Array], _: Any) -> tuple[Any, Array]:
+            states, before, frame = carry
+            values = recurrent.with_velocity(frame[..., None, :], before, self.velocity_gain)
+            values, after = values[..., 0, :], []
+            for level, state in enumerate(states):
+                (values,) = recurrent.step(gru_cell, layers[f"decoder_{level}"], (state,), values)
+                after.append(values)
+            output = linear(layers["output"], values) + (frame if self.residual else 0)
+            return (after, frame, output), output
+
+        states, last_output = self._encode(layers, past, z)
+        frame = past[:, -1] if self.residual else linear(layers["output"], last_output)
+        before, frame = (jnp.repeat(x[:, None], z.shape[1], 1) for x in (past[:, -2:][:, 0], frame))
+        _, future = jax.lax.scan(write, (states, before, frame), length=frames)
+        return jnp.moveaxis(future, 0, 2)
+
+    @nn.compact
+    def layers(self, channels: int) -> Layers:
+        shapes: Shapes = {}
+        for level in range(self.depth):
+            shapes |= self._encoder_shapes(level, channels)
+            shapes[f"decoder_{level}"] = shapes[f"encoder_{level}"]
+        shapes["output"] = (init_linear, self.width, channels, 0.01 if self.residual else 1.0)
+        return {name: self.param(name, *shape) for name, shape in shapes.items()}
+
+
+@register("dct_generator")
+class DctGenerator(SequenceGenerator):
+    """A perceptron writes the DCT of all the changes at once, which makes each sample cheap.
+
+    Past its horizon, it runs again on its own output with the same z.
+
+    Attributes:
+        decoder_width: the size of the perceptron's hidden layers.
+        coefficients: how many DCT coefficients it writes.
+    """
+
+    decoder_width: Positive = 256
+    coefficients: Positive = 8
+
+    def __call__(self, past: Array, z: Array, frames: int) -> Array:
+        layers = self.layers(past.shape[-1])
         first = self._write_window(layers, past, z)
         if frames <= self.horizon:
             return first[:, :, :frames]
@@ -80,54 +163,15 @@ class Generator(nn.Module):
 
     @nn.compact
     def layers(self, channels: int) -> Layers:
-        inputs, width, hidden = (
-            channels * (2 if self.velocity_gain else 1),
-            self.width,
-            self.decoder_width,
-        )
-        shapes: dict[str, tuple[Any, ...]] = {}
+        shapes: Shapes = {}
         for level in range(self.depth):
-            gru = (recurrent.init_layer, width if level else inputs, width, 3)
-            shapes[f"encoder_{level}"] = gru
-            shapes[f"noise_{level}"] = (init_linear, self.noise + self.anchors, width, 0.3)
-            if self.decoder == "gru":
-                shapes[f"decoder_{level}"] = gru
-        if self.decoder == "gru":
-            shapes["output"] = (init_linear, width, channels, 0.01 if self.residual else 1.0)
-        else:
-            outputs = min(self.coefficients, self.horizon) * channels
-            shapes["hidden_0"] = (init_linear, self.depth * width, hidden)
-            shapes["shortcut"] = (init_linear, 3 * channels, hidden)
-            shapes["hidden_1"] = shapes["hidden_2"] = (init_linear, hidden, hidden)
-            shapes["output"] = (init_linear, hidden, outputs, 0.3)
+            shapes |= self._encoder_shapes(level, channels)
+        hidden, outputs = self.decoder_width, min(self.coefficients, self.horizon) * channels
+        shapes["hidden_0"] = (init_linear, self.depth * self.width, hidden)
+        shapes["shortcut"] = (init_linear, 3 * channels, hidden)
+        shapes["hidden_1"] = shapes["hidden_2"] = (init_linear, hidden, hidden)
+        shapes["output"] = (init_linear, hidden, outputs, 0.3)
         return {name: self.param(name, *shape) for name, shape in shapes.items()}
-
-    def _encode(self, layers: Layers, past: Array, z: Array) -> tuple[list[Array], Array]:
-        """Each layer's state with z added, `[B, S, width]`, and the last output `[B, width]`."""
-        values, states = recurrent.with_velocity(past, past[:, 0], self.velocity_gain), []
-        for level in range(self.depth):
-            blank = (jnp.zeros((len(past), self.width)),)
-            values = recurrent.read(gru_cell, layers[f"encoder_{level}"], blank, values)[0]
-            values = values.swapaxes(0, 1)
-            states.append(values[:, -1:] + linear(layers[f"noise_{level}"], z))
-        return states, values[:, -1]
-
-    def _write_frames(self, layers: Layers, past: Array, z: Array, frames: int) -> Array:
-        def write(carry: tuple[list[Array], Array, Array], _: Any) -> tuple[Any, Array]:
-            states, before, frame = carry
-            values = recurrent.with_velocity(frame[..., None, :], before, self.velocity_gain)
-            values, after = values[..., 0, :], []
-            for level, state in enumerate(states):
-                (values,) = recurrent.step(gru_cell, layers[f"decoder_{level}"], (state,), values)
-                after.append(values)
-            output = linear(layers["output"], values) + (frame if self.residual else 0)
-            return (after, frame, output), output
-
-        states, last_output = self._encode(layers, past, z)
-        frame = past[:, -1] if self.residual else linear(layers["output"], last_output)
-        before, frame = (jnp.repeat(x[:, None], z.shape[1], 1) for x in (past[:, -2:][:, 0], frame))
-        _, future = jax.lax.scan(write, (states, before, frame), length=frames)
-        return jnp.moveaxis(future, 0, 2)
 
     def _write_window(self, layers: Layers, past: Array, z: Array) -> Array:
         values = linear(layers["hidden_0"], jnp.concatenate(self._encode(layers, past, z)[0], -1))
@@ -144,25 +188,4 @@ class Generator(nn.Module):
         basis = dct_matrix(self.horizon, self.coefficients).cumsum(axis=1) / self.horizon**0.5 / 4
         lingering = jnp.cumsum(0.7 ** jnp.arange(1, self.horizon + 1))[:, None]
         coasting = past[:, -1:] + lingering * (now - old)[:, None]
-        return coasting[:, None] + jnp.einsum("lt,bslc->bstc", basis, coefficients)
-
-
-@register("perceptron_judge")
-class Judge(nn.Module):
-    """Three fully connected layers from a whole window to one number.
-
-    It is the critic, and with a sigmoid the quality discriminator.
-
-    Attributes:
-        width: the size of the two hidden layers.
-    """
-
-    width: Positive = 512
-
-    @nn.compact
-    def __call__(self, windows: Array) -> Array:
-        """`[B]` from `[B, ...]`."""
-        values = windows.reshape(len(windows), -1)
-        for _ in range(2):
-            values = nn.relu(nn.Dense(self.width)(values))
-        return nn.Dense(1)(values)[:, 0]
+        return coasting[:, None] + einsum("lt,bslc->bstc", basis, coefficients)

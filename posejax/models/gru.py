@@ -10,6 +10,7 @@ from jax import Array
 from posejax.models import recurrent
 from posejax.models.feedback import scan
 from posejax.models.policy import Policy
+from posejax.models.products import matmul
 from posejax.models.recurrent import Layer, gru_cell
 from posejax.registry import Positive, register
 
@@ -98,7 +99,8 @@ class GruPolicy(Policy):
         def write(carry: tuple[Any, ...], _: Array, feedback: Array) -> tuple[Any, Array]:
             hidden, before, frame, small = carry
             inputs = recurrent.with_velocity(frame[:, None], before, self.velocity_gain)[:, 0]
-            (hidden,) = gru_cell((hidden,), inputs @ small["input"] + small["bias"], feedback)
+            drive = matmul(inputs, small["input"]) + small["bias"]
+            (hidden,) = gru_cell((hidden,), drive, feedback)
             output = recurrent.linear(small["output"], hidden) + (frame if self.residual else 0)
             if self.momentum:
                 output += small["momentum"]["share"] * (frame - before)

@@ -1,8 +1,10 @@
-"""This project's own policy: a whole-body MLP that briefs a small network shared by the joints.
+"""This project's own policy: a small network that the joints share, with mixing between them.
 
 Activations are `[features, joints, batch]`, so that mixing features and mixing joints are both
 plain matrix products, and nothing is transposed between them.
 """
+
+from collections.abc import Callable
 
 import flax.linen as nn
 import jax
@@ -13,10 +15,9 @@ from jax import Array
 from posejax.data.anatomy import Layout, Mirror, ancestry
 from posejax.errors import PosejaxError
 from posejax.geometry.dct import dct_matrix
-from posejax.models.dropout import dropout
 from posejax.models.policy import Policy
-from posejax.models.products import over_first
-from posejax.registry import Count, Fraction, Positive, register
+from posejax.models.products import matmul, over_first
+from posejax.registry import Count, Positive, register
 
 _ZEROS = nn.initializers.zeros
 _VELOCITY = 1  # The row of `cue_filters` that gives the last velocity.
@@ -48,7 +49,8 @@ def typical_size(cues: np.ndarray, floor: float) -> np.ndarray:
     return 1.3 * np.maximum(size, floor * size.mean(axis=1, keepdims=True) + 1e-8)
 
 
-def _normalise(values: Array) -> Array:
+def rms_norm(values: Array) -> Array:
+    """Scales the first axis to a root mean square of 1."""
     return values * jax.lax.rsqrt(jnp.mean(values**2, axis=0) + 1e-5)
 
 
@@ -63,7 +65,7 @@ class Dense(nn.Module):
     def __call__(self, values: Array) -> Array:
         kernel = self.param("kernel", self.kernel_init, (len(values), self.features))
         if values.ndim == 2 and values.shape[1] <= _FEW_CLIPS:
-            outputs = (values.T @ kernel).T
+            outputs = matmul(values.T, kernel).T
         else:
             outputs = over_first(kernel.T, values)
         if not self.use_bias:
@@ -72,20 +74,27 @@ class Dense(nn.Module):
         return outputs + jnp.expand_dims(bias, range(1, values.ndim))
 
 
-@register("mixer")
-class Mixer(Policy):
+def gated_block(
+    values: Array, width: int, drop: Callable[[Array], Array] = lambda hidden: hidden
+) -> Array:
+    """A gated residual MLP, which starts as the identity. Its layers join the calling module."""
+    inputs = rms_norm(values)
+    gate = Dense(width)(inputs)
+    # Close to GELU, at the cost of one tanh.
+    hidden = gate * (0.5 + 0.5 * jnp.tanh(0.8 * gate)) * Dense(width)(inputs)
+    return values + Dense(len(values), kernel_init=_ZEROS)(drop(hidden))
+
+
+@register("joint_mixer")
+class JointMixer(Policy):
     """Reads a few linear cues of each feature's past, and writes a smooth path for it.
 
     Attributes:
         width: the features of each joint.
         blocks: the joint-wise blocks: a learned adjacency, then an MLP that all joints share.
-        body_width: the size of the whole-body MLP.
-        body_blocks: its residual blocks.
-        context: the features that it hands each joint; 0 leaves it out.
         accelerations: how many of the last accelerations are cues.
         input_coefficients: how many DCT coefficients of the history are cues.
         output_coefficients: the size of the basis of future paths.
-        dropout: the rate in the whole-body MLP, which is the part that overfits.
         squash: whether large cues are compressed, so that fast motion does not swamp slow.
         symmetric: whether a forecast is averaged with that of the mirrored past, where the
             skeleton has a mirror image. Train with mirrored windows if so.
@@ -96,35 +105,21 @@ class Mixer(Policy):
             the network sets for each forecast.
         tailored: whether each feature has its own adjacency, each joint its own bias, and the
             joints' paths are blended.
-        members: how many such networks to average. Each learns from its own share of a batch.
     """
 
     width: Positive = 96
     blocks: Count = 3
-    body_width: Positive = 256
-    body_blocks: Count = 2
-    context: Count = 24
     accelerations: Positive = 6
     input_coefficients: Positive = 12
     output_coefficients: Positive = 10
-    dropout: Fraction = 0.1
     squash: bool = True
     symmetric: bool = True
-    expansion: Positive = 2
-    chain: bool = False
-    filters: Count = 0
-    tailored: bool = False
-    members: Positive = 1
-
-    def setup(self) -> None:
-        count = self.members if self.members > 1 else 0
-        self.team = [self.clone(members=1, name=None) for _ in range(count)]
+    expansion: Positive = 1
+    chain: bool = True
+    filters: Count = 24
+    tailored: bool = True
 
     def initialise(self, past: Array, layout: Layout) -> None:
-        if self.team:
-            for member in self.team:
-                member.initialise(past, layout)
-            return
         if self.history < 3:
             raise PosejaxError(f"The mixer needs a history of 3 frames, not {self.history}.")
         cues = self._cue_filters() @ layout.examples(self.history)
@@ -143,23 +138,11 @@ class Mixer(Policy):
         self(past)
 
     def __call__(self, past: Array, train: bool = False) -> Array:
-        if self.team:
-            return self._together(past, train)
         if train or not self.has_variable("constants", Mirror._fields[0]):
             return self._act(past, train)
         mirror = Mirror(*(self.get_variable("constants", name) for name in Mirror._fields))
         plain, mirrored = jnp.split(self._act(jnp.concatenate([past, mirror(past)]), train), 2)
         return (plain + mirror(mirrored)) / 2
-
-    def _together(self, past: Array, train: bool) -> Array:
-        if not train:
-            return jnp.mean(jnp.stack([member(past) for member in self.team]), axis=0)
-        # Members err in their own ways only if none learns to correct the others. Each takes
-        # every n-th window, and so has some from every device.
-        whole = jnp.pad(past, ((0, -len(past) % self.members), (0, 0), (0, 0)), mode="edge")
-        shares = whole.reshape(-1, self.members, *past.shape[1:])
-        actions = [member(shares[:, n], train) for n, member in enumerate(self.team)]
-        return jax.lax.collapse(jnp.stack(actions, axis=1), 0, 2)[: len(past)]
 
     @nn.compact
     def _act(self, past: Array, train: bool) -> Array:
@@ -177,15 +160,9 @@ class Mixer(Policy):
             views.append((along, self._constant("chain_spread")[..., None]))
         cues = [self._compress(values / size) for values, size in views]
 
-        own = jnp.concatenate([view.swapaxes(0, 1) for view in cues]).reshape(-1, joints, batch)
-        hidden = Dense(self.width, name="input")(own)
-        identity = self.param("identity", nn.initializers.normal(0.3), (joints, 1, self.width))
-        hidden += identity.transpose(2, 0, 1)
-        if self.context:
-            body = cues[0].transpose(2, 1, 0, 3).reshape(3 * joints, -1, batch)[places]
-            hidden += Dense(self.width, use_bias=False)(self._brief(body, joints, train))
+        hidden = self._embed(cues, train)
         for block in range(self.blocks):
-            hidden = self._block(self._mix(hidden, block), self.expansion * self.width, drop=False)
+            hidden = gated_block(self._mix(hidden, block), self.expansion * self.width)
 
         outputs = Dense(3 * len(basis), kernel_init=_ZEROS, name="output")(hidden)
         outputs = outputs.reshape(3, -1, joints, batch).swapaxes(0, 1)
@@ -193,47 +170,34 @@ class Mixer(Policy):
             # One scale for all three axes, so that a filtered vector keeps its direction.
             vectors = jnp.concatenate([v / size.mean(1, keepdims=True) for v, size in views])
             filtered = Dense(self.filters, use_bias=False, name="filters")(vectors)
-            gains = Dense(self.filters, kernel_init=_ZEROS, name="gains")(_normalise(hidden))
+            gains = Dense(self.filters, kernel_init=_ZEROS, name="gains")(rms_norm(hidden))
             outputs += Dense(len(basis), use_bias=False, name="paths")(filtered * gains[:, None])
         skip = Dense(len(basis), use_bias=False, kernel_init=_ZEROS, name="skip")(raw / size)
         amounts = (_OUTPUT_GAIN * outputs + skip) * size[_VELOCITY]
         if self.tailored:
-            amounts += self.param("blend", _ZEROS, (joints, joints)) @ amounts
+            amounts += matmul(self.param("blend", _ZEROS, (joints, joints)), amounts)
         amounts = amounts[:, places % 3, places // 3]
         return past[:, -1:] + jnp.einsum("lt,lcb->btc", basis, amounts, precision="highest")
 
-    def _brief(self, cues: Array, joints: int, train: bool) -> Array:
-        """Each joint's context `[context, joints, B]`, from all cues `[C, F, B]`."""
-        flat = jax.lax.collapse(cues, 0, 2)
-        body = Dense(self.body_width)(self._drop(flat, self.dropout / 2, train))
-        for _ in range(self.body_blocks):
-            body = self._block(body, self.body_width, drop=train)
-        brief = Dense(joints * self.context)(self._drop(_normalise(body), self.dropout, train))
-        return brief.reshape(joints, self.context, -1).swapaxes(0, 1)
+    def _embed(self, cues: list[Array], train: bool) -> Array:
+        """Each joint's first features `[width, joints, B]`, from views `[F, 3, joints, B]`."""
+        joints, batch = cues[0].shape[2:]
+        own = jnp.concatenate([view.swapaxes(0, 1) for view in cues]).reshape(-1, joints, batch)
+        hidden = Dense(self.width, name="input")(own)
+        identity = self.param("identity", nn.initializers.normal(0.3), (joints, 1, self.width))
+        return hidden + identity.transpose(2, 0, 1)
 
     def _mix(self, hidden: Array, block: int) -> Array:
         """Adds what each joint hears from the others."""
         width, joints, _ = hidden.shape
         shape = (width, joints, joints) if self.tailored else (joints, joints)
-        heard = self.param(f"links_{block}", nn.initializers.normal(0.05), shape) @ hidden
+        heard = matmul(self.param(f"links_{block}", nn.initializers.normal(0.05), shape), hidden)
         if self.tailored:
             heard += self.param(f"biases_{block}", _ZEROS, (width, joints, 1))
         return hidden + heard
 
-    def _block(self, values: Array, width: int, drop: bool) -> Array:
-        """A gated residual MLP, which starts as the identity."""
-        inputs = _normalise(values)
-        gate = Dense(width)(inputs)
-        # Close to GELU, at the cost of one tanh.
-        hidden = gate * (0.5 + 0.5 * jnp.tanh(0.8 * gate)) * Dense(width)(inputs)
-        hidden = self._drop(hidden, self.dropout, drop)
-        return values + Dense(len(values), kernel_init=_ZEROS)(hidden)
-
     def _compress(self, cues: Array) -> Array:
         return cues / jnp.sqrt(1 + jnp.abs(cues) / 2) if self.squash else cues
-
-    def _drop(self, values: Array, rate: float, train: bool) -> Array:
-        return dropout(values, rate, self.make_rng("dropout")) if train and rate else values
 
     def _cue_filters(self) -> np.ndarray:
         return cue_filters(self.history, self.accelerations, self.input_coefficients)

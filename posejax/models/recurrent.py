@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from posejax.models.feedback import scan
+from posejax.models.products import matmul
 
 Layer = dict[str, Array]  # input [I, G], bias [G], recurrent [H, G]
 Carry = tuple[Array, ...]  # The hidden state [B, H] comes first.
@@ -46,17 +47,18 @@ def init_linear(key: Array, inputs: int, outputs: int, gain: float = 1.0) -> Lay
 
 
 def linear(layer: Layer, inputs: Array) -> Array:
-    return inputs @ layer["kernel"] + layer["bias"]
+    return matmul(inputs, layer["kernel"]) + layer["bias"]
 
 
 def step(cell: Cell, layer: Layer, carry: Carry, inputs: Array) -> Carry:
     """Reads one frame `[B, I]`."""
-    return cell(carry, inputs @ layer["input"] + layer["bias"], carry[0] @ layer["recurrent"])
+    drive = matmul(inputs, layer["input"]) + layer["bias"]
+    return cell(carry, drive, matmul(carry[0], layer["recurrent"]))
 
 
 def read(cell: Cell, layer: Layer, carry: Carry, inputs: Array) -> Carry:
     """Reads frames `[B, T, I]`, and returns the carry after each, `[T, B, H]`."""
-    drives = inputs.swapaxes(0, 1) @ layer["input"] + layer["bias"]
+    drives = matmul(inputs.swapaxes(0, 1), layer["input"]) + layer["bias"]
 
     def body(carry: Carry, drive: Array, feedback: Array) -> tuple[Carry, Carry]:
         after = cell(carry, drive, feedback)

@@ -8,7 +8,7 @@ from jax import Array
 from posejax.errors import PosejaxError
 from posejax.geometry.dct import dct_matrix
 from posejax.models.policy import Policy
-from posejax.models.products import over_first
+from posejax.models.products import einsum, over_first
 from posejax.registry import Positive, register
 
 _NEAR_ZERO = nn.initializers.normal(1e-9)
@@ -50,4 +50,4 @@ class Simlpe(Policy):
         block = jax.checkpoint(block, prevent_cse=False)
         values, _ = jax.lax.scan(block, values.swapaxes(1, 2), blocks)
         values = nn.Dense(channels, kernel_init=_NEAR_ZERO)(values.swapaxes(1, 2))
-        return past[:, -1:] + jnp.einsum("lt,lbc->btc", basis[:, : self.stride], values)
+        return past[:, -1:] + einsum("lt,lbc->btc", basis[:, : self.stride], values)

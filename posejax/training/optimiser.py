@@ -11,17 +11,17 @@ from posejax.registry import Fraction, register
 
 
 class Learner(NamedTuple):
-    """Parameters, their optimiser state, and their moving average (None if not averaged)."""
+    """Parameters, their optimiser state, and their exponential moving average, if one is kept."""
 
     params: Any
     opt_state: optax.OptState
-    average: Any
+    ema: Any
     updates: jax.Array
 
     @property
-    def best_guess(self) -> Any:
-        """The parameters to validate and save."""
-        return self.params if self.average is None else self.average
+    def ema_params(self) -> Any:
+        """The parameters to validate and save: the average, or without one the latest."""
+        return self.params if self.ema is None else self.ema
 
 
 @register("optimiser")
@@ -36,51 +36,55 @@ class Optimiser:
         warmup: the share of the steps over which the rate first rises from zero.
         weight_decay: decoupled decay, on matrices only.
         clip: the largest global gradient norm; 0 for no limit.
-        average: the decay of a moving average of the parameters; 0 for none.
+        ema_decay: the decay of a moving average of the parameters; 0 for none.
         b1: Adam's decay for the mean of gradients.
         b2: Adam's decay for their square.
         epsilon: added to the root of that square.
+        drop_after: the share of the steps after which the `step` schedule falls, all at once.
     """
 
     learning_rate: float = 1e-3
-    schedule: Literal["constant", "cosine", "linear", "exponential"] = "constant"
+    schedule: Literal["constant", "cosine", "linear", "exponential", "step"] = "constant"
     final_rate: Fraction = 0.01
     warmup: Fraction = 0.0
     weight_decay: float = 0.0
     clip: float = 0.0
-    average: Fraction = 0.0
+    ema_decay: Fraction = 0.0
     b1: Fraction = 0.9
     b2: Fraction = 0.999
     epsilon: float = 1e-8
+    drop_after: Fraction = 0.75
 
     def rate(self, steps: int) -> optax.Schedule:
         """The learning rate at each of `steps` updates."""
         rising = int(self.warmup * steps)
         peak, falling = self.learning_rate, max(steps - rising, 1)
+        drop = {round(self.drop_after * steps) - rising: self.final_rate}
         decay = {
             "constant": optax.constant_schedule(peak),
             "cosine": optax.cosine_decay_schedule(peak, falling, self.final_rate),
             "linear": optax.linear_schedule(peak, peak * self.final_rate, falling),
             "exponential": optax.exponential_decay(peak, falling, self.final_rate),
+            "step": optax.piecewise_constant_schedule(peak, drop),
         }[self.schedule]
         if not rising:
             return decay
         return optax.join_schedules([optax.linear_schedule(0, peak, rising), decay], [rising])
 
     def init(self, params: Any) -> Learner:
-        average = params if self.average else None
-        return Learner(params, self._transform(1).init(params), average, jnp.zeros((), jnp.int32))
+        ema = params if self.ema_decay else None
+        return Learner(params, self._transform(1).init(params), ema, jnp.zeros((), jnp.int32))
 
     def update(self, learner: Learner, grads: Any, steps: int) -> Learner:
         """One descent step, out of the `steps` that the schedule spans."""
         change, opt_state = self._transform(steps).update(grads, learner.opt_state, learner.params)
         params = optax.apply_updates(learner.params, change)
-        average = None
-        if self.average:
+        ema = None
+        if self.ema_decay:
             # A short memory at first, or the average would cling to the initial weights.
-            decay = jnp.minimum(self.average, learner.updates / (learner.updates + 9))
-            average = optax.incremental_update(params, learner.average, 1 - decay)
-        return Learner(params, opt_state, average, learner.updates + 1)
+            decay = jnp.minimum(self.ema_decay, learner.updates / (learner.updates + 9))
+            ema = optax.incremental_update(params, learner.ema, 1 - decay)
+        return Learner(params, opt_state, ema, learner.updates + 1)
 
     def _transform(self, steps: int) -> optax.GradientTransformation:
         adam = optax.adamw(

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from posejax.errors import PosejaxError
-from posejax.training.precision import Precision, with_bfloat16_products
+from posejax.training.precision import Precision, report_missed_products, with_bfloat16_products
 from posejax.training.sharding import device_mesh, everywhere
 from posejax.training.stage import Metrics, Stage, State, Weights
 
@@ -23,7 +23,7 @@ class Program:
     """
 
     def __init__(self, stage: Stage, key: Array, precision: Precision = "float32") -> None:
-        self.stage = stage
+        self.stage, self._precision = stage, precision
         self._init_key, self._step_key = jax.random.split(key)
         self._mesh = device_mesh()
         step = with_bfloat16_products(stage.step) if precision == "bfloat16" else stage.step
@@ -36,7 +36,12 @@ class Program:
     def start(self, inherited: Weights, leaves: list[Any] | None = None) -> tuple[State, Any]:
         """The state and the data on the devices. The state is new, or made of saved `leaves`."""
         self.wait()
-        return self._place(inherited, leaves)
+        state, data = self._place(inherited, leaves)
+        if self._precision == "bfloat16":
+            with jax.set_mesh(self._mesh):
+                lowered = self._advance.lower(self._step_key, state, data, 0, 1)
+            report_missed_products(self.stage.name, lowered.as_text())
+        return state, data
 
     def advance(self, state: State, data: Any, first: int, count: int) -> tuple[State, Metrics]:
         """The state after `count` steps from step `first`, and their metrics summed."""

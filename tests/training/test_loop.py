@@ -119,8 +119,8 @@ def test_schedules():
 
 
 def test_the_average_lags_the_parameters():
-    optimiser = Optimiser(1.0, average=0.9)
+    optimiser = Optimiser(1.0, ema_decay=0.9)
     learner = optimiser.init(jnp.zeros(()))
     for _ in range(2):
         learner = optimiser.update(learner, jnp.ones(()), 2)
-    assert (learner.params, learner.best_guess) == pytest.approx((-2, -1.9), abs=1e-3)
+    assert (learner.params, learner.ema_params) == pytest.approx((-2, -1.9), abs=1e-3)

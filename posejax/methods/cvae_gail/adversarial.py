@@ -14,7 +14,7 @@ from posejax.envs.environment import HISTORY
 from posejax.errors import PosejaxError
 from posejax.methods.cvae_gail import losses
 from posejax.methods.cvae_gail.agent import Agent
-from posejax.methods.cvae_gail.cloning import Cloning
+from posejax.methods.cvae_gail.cloning import CvaeObjective
 from posejax.methods.cvae_gail.rollout import Actors, Transitions
 from posejax.models.latent import BottleneckDiscriminator, Gaussian, Mlp
 from posejax.registry import Count, Fraction, Positive, register
@@ -123,7 +123,7 @@ class Samples(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Adversarial:
+class AdversarialImitation:
     """Algorithm 1, and the two baselines that are parts of it.
 
     Attributes:
@@ -136,12 +136,12 @@ class Adversarial:
     agent: Agent
     ppo: Ppo
     vail: Vail
-    cloning: Cloning | None
+    cloning: CvaeObjective | None
     information_weight: float = 0.0
 
     def stage(self, data: Callable[[Weights], Demonstrations]) -> Stage:
         def weights(state: AdversarialState) -> Weights:
-            return state.inherited | state.agent.best_guess
+            return state.inherited | state.agent.ema_params
 
         return Stage("adversarial", self.ppo.iterations, self.init, self.step, weights, data)
 

@@ -60,7 +60,7 @@ def _phases(states: Array) -> Array:
 
 @register("cvae_objective")
 @dataclasses.dataclass(frozen=True)
-class Cloning:
+class CvaeObjective:
     """λ₁ L_vae + λ₂ L_sia. For an agent with no encoder it is plain behaviour cloning.
 
     Attributes:
@@ -150,7 +150,7 @@ class CloningState(NamedTuple):
 
 def cloning_stage(
     agent: Agent,
-    objective: Cloning,
+    objective: CvaeObjective,
     optimiser: Optimiser,
     steps: int,
     data: Callable[[Weights], Demonstrations],
@@ -166,6 +166,6 @@ def cloning_stage(
         return state._replace(agent=optimiser.update(state.agent, grads, steps)), metrics
 
     def weights(state: CloningState) -> Weights:
-        return state.inherited | state.agent.best_guess
+        return state.inherited | state.agent.ema_params
 
     return Stage("cloning", steps, init, step, weights, data)

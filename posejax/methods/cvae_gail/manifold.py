@@ -68,7 +68,7 @@ class ManifoldTraining:
             return self.optimiser.update(state, grads, steps), metrics
 
         def weights(state: Learner) -> Weights:
-            return {"manifold": state.best_guess}
+            return {"manifold": state.ema_params}
 
         return Stage("manifold", steps, init, step, weights, lambda _: poses)
 

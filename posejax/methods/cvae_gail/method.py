@@ -7,9 +7,9 @@ from typing import Literal
 from posejax.envs.demonstrations import Demonstrations
 from posejax.envs.environment import Environment
 from posejax.errors import PosejaxError
-from posejax.methods.cvae_gail.adversarial import PAPER_ADAM, Adversarial, Ppo, Vail
+from posejax.methods.cvae_gail.adversarial import PAPER_ADAM, AdversarialImitation, Ppo, Vail
 from posejax.methods.cvae_gail.agent import Agent
-from posejax.methods.cvae_gail.cloning import Cloning, cloning_stage
+from posejax.methods.cvae_gail.cloning import CvaeObjective, cloning_stage
 from posejax.models.latent import GaussianPolicy, GruEncoder, MlpEncoder
 from posejax.registry import Count, Positive, register
 from posejax.training.optimiser import Optimiser
@@ -31,7 +31,7 @@ class CvaeGail:
         baseline_steps: all the steps of BC and cVAE-BC. At 0 they get as many as the policy of
             the full method: the warm-up's and PPO's together.
         cloning_optimiser: for both.
-        information_weight: see `Adversarial`.
+        information_weight: see `AdversarialImitation`.
     """
 
     policy: GaussianPolicy = dataclasses.field(default_factory=GaussianPolicy)
@@ -40,7 +40,7 @@ class CvaeGail:
     code_size: Positive = 2
     window: Positive = 4
     velocities: bool = False
-    cloning: Cloning = dataclasses.field(default_factory=Cloning)
+    cloning: CvaeObjective = dataclasses.field(default_factory=CvaeObjective)
     warmup_steps: Count = 0
     baseline_steps: Count = 100_000
     cloning_optimiser: Optimiser = PAPER_ADAM
@@ -67,7 +67,9 @@ class CvaeGail:
             has_cvae = variant in ("full", "no_contrastive")
             pupil = agent if has_cvae else dataclasses.replace(agent, encoder=None)
             supervised = cloning if has_cvae else None
-            algorithm = Adversarial(agent, self.ppo, self.vail, supervised, self.information_weight)
+            algorithm = AdversarialImitation(
+                agent, self.ppo, self.vail, supervised, self.information_weight
+            )
             stages = [
                 cloning_stage(pupil, cloning, self.cloning_optimiser, self.warmup_steps, data),
                 algorithm.stage(data),

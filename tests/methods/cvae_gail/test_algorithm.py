@@ -11,8 +11,8 @@ from posejax.envs.demonstrations import Demonstrations
 from posejax.envs.environment import HISTORY
 from posejax.envs.motion import PoseSpace
 from posejax.errors import PosejaxError
-from posejax.methods.cvae_gail.adversarial import Adversarial, Ppo, Vail
-from posejax.methods.cvae_gail.cloning import Cloning, Examples, blend
+from posejax.methods.cvae_gail.adversarial import AdversarialImitation, Ppo, Vail
+from posejax.methods.cvae_gail.cloning import CvaeObjective, Examples, blend
 from posejax.methods.cvae_gail.method import CvaeGail, Variant
 from posejax.methods.cvae_gail.rollout import Actors
 from posejax.models.latent import BottleneckDiscriminator, GaussianPolicy, GruEncoder, MlpEncoder
@@ -36,8 +36,8 @@ METHOD = CvaeGail(
 @pytest.fixture(scope="module")
 def reinforced():
     """The algorithm with both supervised losses off, its first weights and its last state."""
-    unsupervised = Cloning(2, 1, cvae_weight=0.0, contrastive_weight=0.0)
-    algorithm = Adversarial(METHOD.agent(LINE), METHOD.ppo, METHOD.vail, unsupervised)
+    unsupervised = CvaeObjective(2, 1, cvae_weight=0.0, contrastive_weight=0.0)
+    algorithm = AdversarialImitation(METHOD.agent(LINE), METHOD.ppo, METHOD.vail, unsupervised)
     state = jax.jit(algorithm.init)(KEY, {})
     first, step = state.agent.params, jax.jit(algorithm.step)
     for number in range(METHOD.ppo.iterations):
@@ -106,7 +106,7 @@ def test_baselines_have_their_own_parts(variant, encoder, logged):
 
 def test_displaced_pairs_steer_back_to_the_experts_path():
     states, actions = DATA.pairs(np.zeros(10, int), np.arange(10))
-    displace = jax.jit(Cloning(shift=3.0, shake=1.0, pull=1.0).displace, static_argnums=0)
+    displace = jax.jit(CvaeObjective(shift=3.0, shake=1.0, pull=1.0).displace, static_argnums=0)
     moved, corrected = displace(LINE, KEY, states, actions)
     assert np.abs(moved - states).max() > LINE.speed
     ends = [LINE.step(KEY, *pair)[:, -1] for pair in ((moved, corrected), (states, actions))]

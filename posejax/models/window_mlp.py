@@ -1,0 +1,52 @@
+"""Perceptrons that give a whole window one number: HP-GAN's critic and discriminator."""
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from posejax.data.bones import Bones, bone_lengths
+from posejax.geometry.rotations import safe_norm
+from posejax.registry import Positive, register
+
+# Speeds are taken over a few frames, so that a sensor's jitter does not tell real from generated.
+_STRIDE = 3
+
+
+@register("pose_mlp")
+class PoseMlp(nn.Module):
+    """Three fully connected layers over a window's poses, as in the paper.
+
+    Attributes:
+        width: the size of the two hidden layers.
+    """
+
+    width: Positive = 512
+
+    @nn.compact
+    def __call__(self, windows: Array, bones: Bones | None = None) -> Array:
+        """`[B]` from `[B, T, C]`."""
+        values = self.read(windows, bones)
+        for _ in range(2):
+            values = nn.relu(nn.Dense(self.width)(values))
+        return nn.Dense(1)(values)[:, 0]
+
+    def read(self, windows: Array, bones: Bones | None) -> Array:
+        """What the layers see, `[B, F]`."""
+        return windows.reshape(len(windows), -1)
+
+
+@register("speed_mlp")
+class SpeedMlp(PoseMlp):
+    """The same layers over the joints' speeds and accelerations and, given `bones`, their lengths.
+
+    Those carry over to new subjects, where poses can be memorised.
+    """
+
+    def read(self, windows: Array, bones: Bones | None) -> Array:
+        frames = windows[:, ::_STRIDE]
+        joints = frames.reshape(*frames.shape[:2], -1, 3)
+        cues = [jnp.log(safe_norm(jnp.diff(joints, order, axis=1)) + 0.1) for order in (1, 2)]
+        if bones is not None:
+            cues.append(jnp.tanh(3 * (bone_lengths(bones, frames) / bones["rest"] - 1)))
+        return jnp.concatenate([jax.lax.collapse(cue, 1) for cue in cues], axis=1)
