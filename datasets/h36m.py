@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Collection, Mapping
 
 from posejax.data.dataset import Benchmark, Dataset
 from posejax.data.holdout import complete_splits
@@ -71,13 +72,7 @@ class H36m(MotionBuilder):
         files = {(m[1].upper(), m[2].lower(), m[3]): file for m, file in self.own_files()}
         found = self.options.select(action for _, action, _ in files)
         files = {key: file for key, file in files.items() if key[1] in found}
-        for split in ("train", "test"):
-            if not any(SUBJECTS[subject] == split for subject, _, _ in files):
-                subjects = ", ".join(s for s in SUBJECTS if SUBJECTS[s] == split)
-                raise PosejaxError(
-                    f"{self.source} has no {split} files of Human3.6M ({subjects}) for "
-                    f"{', '.join(sorted(found))}. Give the folder that holds all the subjects."
-                )
+        require_subjects(self.source, files, SUBJECTS)
         rate = self.options.rate or RATE
         takes = defaultdict(list)
         for (subject, action, trial), file in progress(list(files.items())):
@@ -114,3 +109,17 @@ class H36m(MotionBuilder):
             expected_groups=tuple(actions),
             notes=(*notes, *rate_notes),
         )
+
+
+def require_subjects(
+    source: object, takes: Collection[tuple[str, str, str]], splits: Mapping[str, str]
+) -> None:
+    """Refuses `takes`, each a subject, an action and a trial, that cannot fill both splits."""
+    for split in ("train", "test"):
+        if not any(splits[subject] == split for subject, _, _ in takes):
+            subjects = ", ".join(subject for subject in splits if splits[subject] == split)
+            actions = ", ".join(sorted({action for _, action, _ in takes}))
+            raise PosejaxError(
+                f"{source} has no {split} files of Human3.6M ({subjects}) for {actions}. Give the "
+                "folder that holds all the subjects, or split these with data.name=folder."
+            )

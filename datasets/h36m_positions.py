@@ -16,7 +16,7 @@ from posejax.data.takes import make_take, progress
 from posejax.errors import PosejaxError
 
 from .builder import MotionBuilder
-from .h36m import ACTIONS, H36m
+from .h36m import ACTIONS, H36m, require_subjects
 from .positions import checked, dlow, motion_of, read_bundle, renamed_bundle
 from .sources import Source
 
@@ -80,13 +80,7 @@ class H36mPositions(MotionBuilder):
         readers = self._readers()
         found = self.options.select(action for _, action, _ in readers)
         readers = {key: read for key, read in readers.items() if key[1] in found}
-        for split in ("train", "test"):
-            if not any(SUBJECTS[subject] == split for subject, _, _ in readers):
-                subjects = ", ".join(s for s in SUBJECTS if SUBJECTS[s] == split)
-                raise PosejaxError(
-                    f"{self.source} has no {split} clips of Human3.6M ({subjects}). Give the "
-                    "folder that holds all the subjects, or split these with data.name=folder."
-                )
+        require_subjects(self.source, readers, SUBJECTS)
         takes = defaultdict(list)
         for subject, action, number in progress(sorted(readers)):
             # Single precision is what VideoPose3D stores, so all three forms give one dataset.

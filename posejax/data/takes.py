@@ -17,7 +17,7 @@ from posejax.geometry.resampling import resample
 
 Item = TypeVar("Item")
 # What messages call a take: its file, or its place in a list.
-Origin = TypeVar("Origin", Path, str)
+Origin = TypeVar("Origin", bound=Path | str)
 
 # The clips of one file, one for each person in it. They stay in one split.
 Take = tuple[Clip, ...]
