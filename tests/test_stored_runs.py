@@ -86,7 +86,8 @@ def test_a_run_that_was_trained_with_copies_resumes_with_them_and_is_not_scored_
     tmp_path, capsys
 ):
     motions = walkers(5)
-    for name, number in {"train/a": 0, "train/b": 1, "train/copy": 2, "val/c": 3}.items():
+    motions.append(motions[2][10:])
+    for name, number in {"train/a": 0, "train/b": 1, "train/copy": 5, "val/c": 3}.items():
         posejax.write_motion(motions[number], tmp_path / "clips" / f"{name}.npz")
     for name, number in {"test/leaked": 2, "test/clean": 4}.items():
         posejax.write_motion(motions[number], tmp_path / "clips" / f"{name}.npz")

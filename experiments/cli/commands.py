@@ -102,12 +102,12 @@ def run_config(
 
     A `quiet` run prints no scores, and reuses those that it already has.
     """
-    config = load_config(spec, overrides)
-    dataset = _data(as_recipe(config))
+    recipe = as_recipe(load_config(spec, overrides))
+    dataset = _data(recipe)
     source = [dataset.name] if dataset else []
-    place = workdir or Path("runs", "-".join([config.name, *source, config.preset]))
-    _keep_method(config, hosts.from_leader(lambda: folder.stored_settings(place)), overrides)
-    recipe = as_recipe(config)
+    place = workdir or Path("runs", "-".join([recipe.name, *source, recipe.preset]))
+    stored = hosts.from_leader(lambda: folder.stored_settings(place))
+    recipe = _as_started(recipe, stored, overrides)
     model, results = posejax.fit(recipe, dataset, place), {}
 
     def score() -> None:
@@ -132,21 +132,22 @@ def _data(recipe: Recipe) -> posejax.Dataset | None:
     return posejax_datasets.load(**recipe.data) if recipe.needs_data else None
 
 
-def _keep_method(config: ConfigDict, stored: dict[str, Any], given: Mapping[str, str]) -> None:
-    """Gives `config` the method of a run that another version started from the same preset.
+def _as_started(recipe: Recipe, stored: dict[str, Any], given: Mapping[str, str]) -> Recipe:
+    """`recipe`, with the method of a run that another version started from the same preset.
 
     Presets improve between versions, and the same command must still resume its run. The `given`
     flags keep their values, so that a real difference is still refused.
     """
-    version, before = folder.started_by(stored), stored.get("config", {})
-    alike = all(before.get(field) == config[field] for field in ("name", "preset"))
-    if version == posejax.__version__ or not alike or config.name not in packaged_configs():
-        return
-    current = flatten(config.method.to_dict())
-    config.method = ConfigDict(as_recipe(before).settings()["method"])
+    version, before, now = folder.started_by(stored), stored.get("config", {}), recipe.settings()
+    alike = all(before.get(field) == now[field] for field in ("name", "preset"))
+    if version == posejax.__version__ or not alike or recipe.name not in packaged_configs():
+        return recipe
+    config = ConfigDict(now | {"method": as_recipe(before).settings()["method"]})
     override(config, given)
-    if flatten(config.method.to_dict()) != current:
+    kept = as_recipe(config)
+    if kept.settings() != now:
         logger.info("This run keeps the settings with which posejax %s started it.", version)
+    return kept
 
 
 def _show(scores: posejax.Scores, workdir: Path) -> None:
