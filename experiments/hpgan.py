@@ -13,7 +13,7 @@ from ml_collections import ConfigDict
 from experiments.cli import base
 from posejax.data.augmentation import Augmentation
 from posejax.methods.hpgan.discriminator import Discriminator
-from posejax.methods.hpgan.method import HpGan, Selection
+from posejax.methods.hpgan.method import HpGan, WeightSelection
 from posejax.methods.hpgan.objective import AdversarialLoss, BestOfMany, paper_losses
 from posejax.methods.hpgan.wgan import WganGp
 from posejax.models.generator import DctGenerator, NoisePrior
@@ -37,7 +37,7 @@ BEST_OF_MANY = HpGan(
     },
     rigid=True,
     augmentation=Augmentation(mirror=0.5),
-    selection=Selection("ade", validations=4),
+    selection=WeightSelection("ade", validations=4),
 )
 
 # The paper's objective, on the same generator and critic.
@@ -49,7 +49,7 @@ ADVERSARIAL = dataclasses.replace(
     wgan=dataclasses.replace(BEST_OF_MANY.wgan, steps=10),
     losses=paper_losses(),
     rigid=False,
-    selection=Selection("plausible", validations=4),
+    selection=WeightSelection("plausible", validations=4),
 )
 
 _COMPARED = {

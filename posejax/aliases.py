@@ -34,7 +34,10 @@ _MODULES = {
 # By the module that had them. A name with no dots is in that same module.
 _CLASSES = {
     "posejax.methods.cvae_gail.adversarial": {"Adversarial": "AdversarialImitation"},
-    "posejax.methods.cvae_gail.cloning": {"Cloning": "CvaeObjective"},
+    "posejax.methods.cvae_gail.cloning": {
+        "Cloning": "CvaeObjective",
+        "Examples": "CloningExamples",
+    },
     "posejax.methods.hpgan.discriminator": {"Quality": "Discriminator"},
     "posejax.methods.hpgan.method": {"Players": "HpGanState"},
     "posejax.models.generator": {
@@ -104,7 +107,7 @@ _PARTS: Node = {
     "best_of": {"kind": "best_of_many", "samples": 0},
     "losses": _PAPER_LOSSES,
     "prior": {"kind": "noise_prior"},
-    "selection": {"kind": "selection"},
+    "selection": {"kind": "weight_selection"},
     "wgan": {"kind": "wgan_gp"},
 }
 
@@ -247,6 +250,7 @@ _RULES: dict[str, Callable[[Node], Node]] = {
     "ensemble": _ensemble,
     "gru_generator": _generator,
     "hpgan": _hpgan,
+    "improvising": _supervised,
     "joint_mixer": _mixer,
     "supervised": _supervised,
 }
@@ -258,7 +262,7 @@ def _old_view(node: Mapping[str, Any]) -> Node:
     moved = {old: _get(node, new) for old, new in _MOVED.get(kind, {}).items()}
     if kind == "cloning":
         return _AUGMENTATION
-    if kind == "supervised" and _is_mixer(node["policy"]):
+    if kind in ("supervised", "improvising") and _is_mixer(node["policy"]):
         adversarial = _idle_adversarial()
         return {"adversarial": adversarial | old_fields(adversarial)}
     if _is_mixer(node):

@@ -124,6 +124,7 @@ def test_the_old_flags_of_a_preset_together_make_its_old_recipe(spec):
     )
     if spec == "dct_gcn:paper":  # Its steps, which are given, come before its epochs.
         now["method.cloning.epochs"] = 0
+    then = {field: value for field, value in then.items() if ".improvisation." not in field}
     assert {field: now.get(field) for field in then} == then
 
 

@@ -16,7 +16,7 @@ from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton
 from posejax.methods import wgail as wgail_losses
 from posejax.methods.cvae_gail import losses
-from posejax.methods.cvae_gail.adversarial import Adversarial
+from posejax.methods.cvae_gail.adversarial import AdversarialImitation
 from posejax.methods.forecaster import Problem
 from posejax.training.precision import Precision
 from posejax.training.program import Program
@@ -144,11 +144,11 @@ def cvae_gail(precision: Precision) -> Case:
     method, scenario = method_of("cvae_gail:paper"), SCENARIOS["circle"]
     data = scenario.demonstrate(jax.random.key(0), np.arange(3 * 1024) % 3)
     agent, cloning = method.agent(scenario.env), method.cloning
-    algorithm = Adversarial(agent, method.ppo, method.vail, cloning)
+    algorithm = AdversarialImitation(agent, method.ppo, method.vail, cloning)
 
     def export(state: Any) -> dict[str, Any]:
         params, key = jax.tree.map(unsettle, state.agent.params), jax.random.key(1)
-        # The draws that `Cloning.loss` makes from this key.
+        # The draws that `CvaeObjective.loss` makes from this key.
         draw_key, window_key, code_key, pair_key, other_key = jax.random.split(key, 5)
         which = data.draw(draw_key, cloning.trajectories)
         noise = jax.random.normal(code_key, (2 * len(which), agent.code_size))

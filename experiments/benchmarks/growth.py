@@ -8,6 +8,7 @@ import os
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -37,14 +38,13 @@ def one_size(folder: Path, seconds: float) -> list[str]:
     """Prepares the clips with nothing cached, and then times `mixer`'s step on their angles."""
     os.environ["POSEJAX_CACHE"] = str(folder / "cache")
     from experiments.benchmarks.cases import stage_case
-    from experiments.cli.configs import load_config
-    from experiments.tasks import get_task
-    from posejax_datasets.loading import load_dataset
+    from posejax.runs.forecast_plan import plan
+    from posejax_datasets import load
 
     terminal.dispatch_inline()
-    config, started = load_config("mixer", {"features": "angles"}), time.perf_counter()
-    dataset = load_dataset(str(folder / "clips"))
-    (stage,) = get_task(config.task).plan(config, dataset).stages
+    recipe: Any = posejax.recipe("mixer", {"features": "angles"})
+    started = time.perf_counter()
+    stage = plan(recipe, load(folder / "clips")).stages[0]
     preparing = time.perf_counter() - started
     case = stage_case(stage, lambda _: {}, "float32", steps=20)
     timing = measure.time_calls(case.run, seconds, case.steps)

@@ -1,1 +1,33 @@
 """Datasets, model features and training windows."""
+
+from typing import TYPE_CHECKING
+
+from posejax import lazy
+
+if TYPE_CHECKING:
+    from posejax.data.anatomy import Layout, Mirror, find_mirror
+    from posejax.data.augmentation import Augmentation
+    from posejax.data.bones import bone_lengths, bone_map, stretch
+    from posejax.data.dataset import Benchmark, Clip, Dataset
+    from posejax.data.representation import Representation
+    from posejax.data.windows import Corpus, Windows, build_corpus, sample_windows
+else:
+    __getattr__, __dir__ = lazy.exports(__name__)
+
+__all__ = [
+    "Augmentation",
+    "Benchmark",
+    "Clip",
+    "Corpus",
+    "Dataset",
+    "Layout",
+    "Mirror",
+    "Representation",
+    "Windows",
+    "bone_lengths",
+    "bone_map",
+    "build_corpus",
+    "find_mirror",
+    "sample_windows",
+    "stretch",
+]

@@ -1,1 +1,32 @@
 """Metrics and protocols."""
+
+from typing import TYPE_CHECKING
+
+from posejax import lazy
+
+if TYPE_CHECKING:
+    from posejax.evaluation.metrics import (
+        angle_error,
+        apd,
+        best_of_samples,
+        cmd,
+        expmap_error,
+        geodesic_error,
+        mpjpe,
+        npss_terms,
+    )
+    from posejax.evaluation.world import glide
+else:
+    __getattr__, __dir__ = lazy.exports(__name__)
+
+__all__ = [
+    "angle_error",
+    "apd",
+    "best_of_samples",
+    "cmd",
+    "expmap_error",
+    "geodesic_error",
+    "glide",
+    "mpjpe",
+    "npss_terms",
+]

@@ -14,6 +14,8 @@ from posejax.errors import PosejaxError
 from posejax.training.sharding import shard_batch
 from posejax.training.stage import Stage, Weights
 
+_PLAIN = Augmentation()
+
 
 @dataclasses.dataclass(frozen=True)
 class Problem:
@@ -42,7 +44,7 @@ class Problem:
             )
         return corpus
 
-    def sampler(self, history: int, horizon: int, augmentation: Augmentation) -> Sampler:
+    def sampler(self, history: int, horizon: int, augmentation: Augmentation = _PLAIN) -> Sampler:
         """`(corpus, key, batch) -> windows`, varied and split over the devices."""
         sample = augmentation.sampler(self.representation, history, horizon)
         return lambda corpus, key, batch: shard_batch(sample(corpus, key, batch))

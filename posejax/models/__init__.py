@@ -1,1 +1,58 @@
 """Flax networks. Nothing here knows about training."""
+
+from typing import TYPE_CHECKING
+
+from posejax import lazy
+
+if TYPE_CHECKING:
+    from posejax.models.body_mixer import BodyMixer
+    from posejax.models.critic import LstmCritic
+    from posejax.models.ensemble import Ensemble
+    from posejax.models.gcn import DctGcn, GraphConvolution
+    from posejax.models.generator import DctGenerator, GruGenerator, NoisePrior, SequenceGenerator
+    from posejax.models.gru import GruPolicy
+    from posejax.models.improviser import Improviser, MotionCritic
+    from posejax.models.latent import (
+        BottleneckDiscriminator,
+        Gaussian,
+        GaussianPolicy,
+        GruEncoder,
+        MlpEncoder,
+    )
+    from posejax.models.mixer import JointMixer
+    from posejax.models.policy import Policy
+    from posejax.models.pose_vae import PoseVae
+    from posejax.models.products import bfloat16_products, einsum, matmul
+    from posejax.models.simlpe import Simlpe
+    from posejax.models.window_mlp import PoseMlp, SpeedMlp
+else:
+    __getattr__, __dir__ = lazy.exports(__name__)
+
+__all__ = [
+    "BodyMixer",
+    "BottleneckDiscriminator",
+    "DctGcn",
+    "DctGenerator",
+    "Ensemble",
+    "Gaussian",
+    "GaussianPolicy",
+    "GraphConvolution",
+    "GruEncoder",
+    "GruGenerator",
+    "GruPolicy",
+    "Improviser",
+    "JointMixer",
+    "LstmCritic",
+    "MlpEncoder",
+    "MotionCritic",
+    "NoisePrior",
+    "Policy",
+    "PoseMlp",
+    "PoseVae",
+    "SequenceGenerator",
+    "Simlpe",
+    "SpeedMlp",
+    "bfloat16_products",
+    "einsum",
+    "matmul",
+]

@@ -1,1 +1,15 @@
 """The one training loop, with its checkpoints, devices and logs."""
+
+from typing import TYPE_CHECKING
+
+from posejax import lazy
+
+if TYPE_CHECKING:
+    from posejax.training.loop import Outcome, train
+    from posejax.training.optimiser import Learner, Optimiser
+    from posejax.training.sharding import shard_batch
+    from posejax.training.stage import Stage
+else:
+    __getattr__, __dir__ = lazy.exports(__name__)
+
+__all__ = ["Learner", "Optimiser", "Outcome", "Stage", "shard_batch", "train"]

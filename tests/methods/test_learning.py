@@ -1,25 +1,29 @@
 """Each forecasting method learns a walk that it has not seen."""
 
+import dataclasses
+
 import chex
 import jax
 import numpy as np
 import pytest
 
 from posejax import PosejaxError
+from posejax.data.augmentation import Augmentation
 from posejax.methods.baselines import Extrapolation, NearestNeighbours
 from posejax.methods.cloning import Cloning, Supervised, frame_errors, in_parts
 from posejax.methods.wgail import Adversarial, Wgail
 from posejax.models.critic import LstmCritic
+from posejax.models.ensemble import Ensemble
 from posejax.models.gcn import DctGcn
 from posejax.models.gru import GruPolicy
-from posejax.models.mixer import Mixer
+from posejax.models.mixer import JointMixer
 from posejax.models.simlpe import Simlpe
 from posejax.training.loop import train
 from posejax.training.optimiser import Optimiser
 from tests.walkers import problem, walker
 
 KEY = jax.random.key(0)
-CLONING = Cloning(300, 16, Optimiser(1e-2, "cosine"), mirror=0.5)
+CLONING = Cloning(300, 16, Optimiser(1e-2, "cosine"))
 GRU = GruPolicy(10, 5, 16, velocity_gain=4.0)
 ADVERSARIAL = Adversarial(
     steps=700,
@@ -28,12 +32,14 @@ ADVERSARIAL = Adversarial(
     policy_optimiser=Optimiser(2e-3, "cosine", b1=0.5, b2=0.9),
     critic_warmup=20,
 )
-MIXER = Mixer(10, 10, 16, 1, 16, 1, 4, chain=True, filters=4, tailored=True)
+MIXER = JointMixer(10, 10, 16, 1, filters=4)
+GCN = DctGcn(width=16, blocks=1, dropout=0.1)
 METHODS = {
     "bc": (Wgail(GRU, CLONING, 2, Adversarial(steps=0)), "angles", 0.3),
     "wgail alone": (Wgail(GRU, Cloning(steps=0), 2, ADVERSARIAL), "angles", 0.6),
     "residual gru": (Supervised(GruPolicy(10, 10, 16, tied=True), CLONING), "angles", 0.3),
-    "dct-gcn": (Supervised(DctGcn(width=16, blocks=1, dropout=0.1), CLONING), "positions", 0.4),
+    "dct-gcn": (Supervised(GCN, CLONING), "positions", 0.4),
+    "ensemble": (Supervised(Ensemble(GCN, size=2), CLONING), "positions", 0.4),
     "simlpe": (Supervised(Simlpe(10, 5, blocks=2), CLONING, actions=2), "positions", 0.4),
     "mixer": (Supervised(MIXER, CLONING), "angles", 0.3),
     "neighbours": (NearestNeighbours(10, 4), "positions", 0.3),
@@ -44,6 +50,8 @@ METHODS = {
 def test_it_beats_zero_velocity(name):
     method, features, share = METHODS[name]
     task = problem(features)
+    if isinstance(method, Supervised):
+        method = dataclasses.replace(method, augmentation=Augmentation(mirror=0.5))
     weights = train(method.stages(task), KEY).weights
     track = task.representation.encode(walker(cadence=1.05, phase=0.3))
     past, truth = np.split(np.stack([track[at : at + 20] for at in range(0, 60, 3)]), 2, axis=1)

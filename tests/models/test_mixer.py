@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 from posejax.data.anatomy import Layout
-from posejax.models.mixer import Mixer, cue_filters, path_basis
+from posejax.models import BodyMixer, Ensemble, GruPolicy
+from posejax.models.mixer import JointMixer, cue_filters, path_basis
 from tests.walkers import problem
 
 RANDOM = np.random.default_rng(0)
@@ -18,10 +19,16 @@ def test_the_first_path_is_constant_velocity():
     assert path_basis(4, 3)[0].tolist() == [1, 2, 3, 4]
 
 
-@pytest.mark.parametrize("features", ["angles", "positions"])
-def test_it_starts_at_zero_velocity_and_a_mirrored_past_gives_the_mirrored_future(features):
+@pytest.mark.parametrize(
+    ("features", "policy"),
+    [
+        ("angles", JointMixer(10, 4, 4, 1, filters=2)),
+        ("positions", JointMixer(10, 4, 4, 1, filters=2)),
+        ("positions", BodyMixer(10, 4, 4, 1, body_width=4, body_blocks=1, context=2)),
+    ],
+)
+def test_it_starts_at_zero_velocity_and_a_mirrored_past_gives_the_mirrored_future(features, policy):
     task = problem(features)
-    policy = Mixer(10, 4, 4, 1, 4, 0, 2, chain=True, filters=2, tailored=True)
     layout, past = Layout.of(task.representation, task.tracks), task.tracks[0][None, :10]
     initialise = jax.jit(lambda x: policy.init(jax.random.key(0), x, layout, method="initialise"))
     variables, apply = initialise(past), jax.jit(policy.apply)
@@ -37,10 +44,10 @@ def test_it_starts_at_zero_velocity_and_a_mirrored_past_gives_the_mirrored_futur
     np.testing.assert_allclose(apply(variables, past.repeat(9, 0))[:1], future, atol=1e-4)
 
 
-def test_members_learn_from_their_own_windows_and_forecast_together():
+@pytest.mark.parametrize("alone", [JointMixer(10, 4, 4, 1, symmetric=False), GruPolicy(10, 4, 4)])
+def test_members_learn_from_their_own_windows_and_forecast_together(alone):
     task = problem("positions")
-    alone = Mixer(10, 4, 4, 1, 4, 0, 2, dropout=0.0, symmetric=False)
-    policy, layout = alone.clone(members=2), Layout.of(task.representation, task.tracks)
+    policy, layout = Ensemble(alone, size=2), Layout.of(task.representation, task.tracks)
     past = np.stack([task.tracks[0][start : start + 10] for start in (0, 7, 15)])
     variables = policy.init(jax.random.key(0), past, layout, method="initialise")
     draw = lambda leaf: RANDOM.normal(0, 0.3, leaf.shape).astype("f4")  # noqa: E731

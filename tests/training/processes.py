@@ -88,9 +88,9 @@ def on_four_devices(folder):
         assert jax.jit(shard_batch)(np.zeros(8)).addressable_shards[0].data.shape == (2,)
     for name in ("dct_gcn", "mixer"):
         assert not gathers_the_batch(methods.stages_of(name)[0]), name
-    outcomes = {name: methods.train(name) for name in methods.NAMES}
+    outcomes = {name: methods.train(name) for name in (*methods.NAMES, *methods.RECIPES)}
     for name, outcome in outcomes.items():
-        store(outcome, folder / name)
+        store(outcome, folder / name.replace(":", "_"))
     np.save(folder / "scores.npy", scores(outcomes["dct_gcn"].weights))
 
 

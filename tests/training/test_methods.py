@@ -43,9 +43,9 @@ def two_hosts(tmp_path_factory):
     return folder
 
 
-@every_method
+@pytest.mark.parametrize("name", [*methods.NAMES, *methods.RECIPES])
 def test_four_devices_equal_one(four_devices, name):
-    assert_same(four_devices / name, name)
+    assert_same(four_devices / name.replace(":", "_"), name)
 
 
 def test_padded_batches_score_the_same_on_four_devices(four_devices):

@@ -22,7 +22,7 @@ def kl_to_prior(mean: Tensor, log_std: Tensor) -> Tensor:
     return (0.5 * (mean.square() + (2 * log_std).exp() - 1) - log_std).sum(-1)
 
 
-class Agent(nn.Module):
+class TorchAgent(nn.Module):
     """A state is five points, flattened to `[..., 10]`."""
 
     def __init__(self, arrays: Arrays) -> None:
@@ -41,10 +41,10 @@ class Agent(nn.Module):
         return mean + log_std.exp() * noise, kl_to_prior(mean, log_std)
 
 
-class Trainer:
+class TorchTrainer:
     def __init__(self, arrays: Arrays) -> None:
         self.points, self.actions = arrays["data/points"], arrays["data/actions"]
-        self.agent, self.value = Agent(arrays), mlp(arrays, "value/params")
+        self.agent, self.value = TorchAgent(arrays), mlp(arrays, "value/params")
         layers = (linear(arrays, f"discriminator/params/Dense_{n}") for n in range(3))
         self.channel, self.verdict = (
             nn.Sequential(next(layers), nn.ReLU(), next(layers)),
@@ -147,7 +147,7 @@ class Trainer:
 
 
 def cvae_gail(arrays: Arrays) -> Reference:
-    trainer = Trainer(arrays)
+    trainer = TorchTrainer(arrays)
 
     def check() -> Tensor:
         """The random draws differ between the libraries, so the losses get a fixed batch."""

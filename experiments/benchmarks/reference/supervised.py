@@ -9,7 +9,7 @@ from torch.nn import functional
 from experiments.benchmarks.reference.weights import Arrays, Reference, adam, descend, linear, under
 
 
-class GraphConvolution(nn.Module):
+class TorchGraphConvolution(nn.Module):
     def __init__(self, arrays: Arrays) -> None:
         super().__init__()
         self.kernel, self.bias, self.adjacency = (
@@ -20,12 +20,12 @@ class GraphConvolution(nn.Module):
         return self.adjacency @ (values @ self.kernel) + self.bias
 
 
-class DctGcn(nn.Module):
+class TorchDctGcn(nn.Module):
     def __init__(self, arrays: Arrays) -> None:
         super().__init__()
         self.basis, self.dropout = arrays["constants/basis"], 0.5
         layers = [under(arrays, f"params/GraphConvolution_{n}") for n in range(26)]
-        self.layers = nn.ModuleList(map(GraphConvolution, layers))
+        self.layers = nn.ModuleList(map(TorchGraphConvolution, layers))
         self.norms = nn.ModuleList(nn.BatchNorm1d(66 * 256) for _ in layers[:-1])
         for number, norm in enumerate(self.norms):
             saved = under(arrays, f"params/BatchNorm_{number}")
@@ -44,7 +44,7 @@ class DctGcn(nn.Module):
         return ((self.layers[-1](hidden) + inputs) @ self.basis).mT
 
 
-class Simlpe(nn.Module):
+class TorchSimlpe(nn.Module):
     """Time-major, so that a layer over time is one product and the norm is over the last axis."""
 
     def __init__(self, arrays: Arrays) -> None:
@@ -71,7 +71,7 @@ def joint_distance(difference: Tensor) -> Tensor:
 
 
 def dct_gcn(arrays: Arrays) -> Reference:
-    model, windows = DctGcn(under(arrays, "policy")), arrays["windows"]
+    model, windows = TorchDctGcn(under(arrays, "policy")), arrays["windows"]
     optimiser = adam(model)
 
     def loss(dropout: float) -> Tensor:
@@ -82,7 +82,7 @@ def dct_gcn(arrays: Arrays) -> Reference:
 
 
 def simlpe(arrays: Arrays) -> Reference:
-    model, (past, future) = Simlpe(under(arrays, "policy")), arrays["windows"].split(50, dim=1)
+    model, (past, future) = TorchSimlpe(under(arrays, "policy")), arrays["windows"].split(50, dim=1)
     optimiser = adam(model)
 
     def loss() -> Tensor:
@@ -94,7 +94,7 @@ def simlpe(arrays: Arrays) -> Reference:
 
 def forecast(arrays: Arrays) -> Reference:
     """One second from siMLPe, which takes three passes."""
-    model = Simlpe(under(arrays, "policy"))
+    model = TorchSimlpe(under(arrays, "policy"))
 
     @torch.inference_mode()
     def predict() -> Tensor:

@@ -25,7 +25,7 @@ def recurrent(kind: type[nn.GRU] | type[nn.LSTM], arrays: Arrays, name: str) -> 
     return layer
 
 
-class Policy(nn.Module):
+class TorchPolicy(nn.Module):
     """Frames are time-major, `[T, B, C]`."""
 
     def __init__(self, arrays: Arrays) -> None:
@@ -53,7 +53,7 @@ class Policy(nn.Module):
         return torch.cat(actions)
 
 
-class Critic(nn.Module):
+class TorchCritic(nn.Module):
     def __init__(self, arrays: Arrays) -> None:
         super().__init__()
         self.state, self.action = (recurrent(nn.LSTM, arrays, n) for n in ("state", "action"))
@@ -92,7 +92,7 @@ def as_actions(future: Tensor) -> Tensor:
 
 
 def bc(arrays: Arrays) -> Reference:
-    policy = Policy(under(arrays, "policy/params"))
+    policy = TorchPolicy(under(arrays, "policy/params"))
     optimiser, windows = adam(policy), arrays["windows"].transpose(0, 1).contiguous()
 
     def loss() -> Tensor:
@@ -102,7 +102,10 @@ def bc(arrays: Arrays) -> Reference:
 
 
 def wgail(arrays: Arrays) -> Reference:
-    policy, critic = Policy(under(arrays, "policy/params")), Critic(under(arrays, "critic"))
+    policy, critic = (
+        TorchPolicy(under(arrays, "policy/params")),
+        TorchCritic(under(arrays, "critic")),
+    )
     policy_optimiser, critic_optimiser = adam(policy), adam(critic)
     past, real = arrays["windows"].transpose(0, 1).contiguous().split(HISTORY)
 

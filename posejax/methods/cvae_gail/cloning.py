@@ -21,7 +21,7 @@ from posejax.training.stage import Metrics, Stage, Weights
 _BLEND_CANDIDATES = 32
 
 
-class Examples(NamedTuple):
+class CloningExamples(NamedTuple):
     """States `[B, P, HISTORY, D]` and actions `[B, P, D]` of B trajectories, and their codes."""
 
     states: Array
@@ -35,7 +35,7 @@ def blend_shares(count: int, blended: float) -> Array:
     return jnp.pad((jnp.arange(some) + 0.5) / max(some, 1), (0, count - some))
 
 
-def blend(examples: Examples, pairs: int, shares: Array) -> Examples:
+def blend(examples: CloningExamples, pairs: int, shares: Array) -> CloningExamples:
     """The first `pairs` of each trajectory, moved `shares` `[B]` of the way to the one before it.
 
     Each is blended with the other trajectory's pair that is nearest in phase. That gives the codes
@@ -45,8 +45,10 @@ def blend(examples: Examples, pairs: int, shares: Array) -> Examples:
     apart = jnp.sum((phases[:, :pairs, None] - jnp.roll(phases, 1, axis=0)[:, None]) ** 2, axis=-1)
     before = jnp.roll(jnp.arange(len(shares)), 1)
     match = before[:, None], apart.argmin(axis=-1)
-    ours = Examples(examples.states[:, :pairs], examples.actions[:, :pairs], examples.codes)
-    theirs = Examples(examples.states[match], examples.actions[match], examples.codes[before])
+    ours = CloningExamples(examples.states[:, :pairs], examples.actions[:, :pairs], examples.codes)
+    theirs = CloningExamples(
+        examples.states[match], examples.actions[match], examples.codes[before]
+    )
     return jax.vmap(optax.incremental_update)(theirs, ours, shares)
 
 
@@ -136,10 +138,12 @@ class CvaeObjective:
 
     def _draw_examples(
         self, key: Array, data: Demonstrations, which: Array, codes: Array, encoded: bool
-    ) -> Examples:
+    ) -> CloningExamples:
         if not (self.blended and encoded):
-            return Examples(*data.draw_pairs(key, which, self.pairs), codes)
-        examples = Examples(*data.draw_pairs(key, which, max(self.pairs, _BLEND_CANDIDATES)), codes)
+            return CloningExamples(*data.draw_pairs(key, which, self.pairs), codes)
+        examples = CloningExamples(
+            *data.draw_pairs(key, which, max(self.pairs, _BLEND_CANDIDATES)), codes
+        )
         return blend(examples, self.pairs, blend_shares(len(which), self.blended))
 
 

@@ -31,9 +31,9 @@ class HpGanState(NamedTuple):
     discriminator: Learner
 
 
-@register("selection")
+@register("weight_selection")
 @dataclasses.dataclass(frozen=True)
-class Selection:
+class WeightSelection:
     """Which of a run's weights are kept.
 
     Attributes:
@@ -84,7 +84,7 @@ class HpGan(Forecaster):
     )
     rigid: bool = False
     augmentation: Augmentation = dataclasses.field(default_factory=Augmentation)
-    selection: Selection = dataclasses.field(default_factory=Selection)
+    selection: WeightSelection = dataclasses.field(default_factory=WeightSelection)
 
     @property
     def window(self) -> tuple[int, int]:

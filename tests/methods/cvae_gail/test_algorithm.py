@@ -12,7 +12,7 @@ from posejax.envs.environment import HISTORY
 from posejax.envs.motion import PoseSpace
 from posejax.errors import PosejaxError
 from posejax.methods.cvae_gail.adversarial import AdversarialImitation, Ppo, Vail
-from posejax.methods.cvae_gail.cloning import CvaeObjective, Examples, blend
+from posejax.methods.cvae_gail.cloning import CloningExamples, CvaeObjective, blend
 from posejax.methods.cvae_gail.method import CvaeGail, Variant
 from posejax.methods.cvae_gail.rollout import Actors
 from posejax.models.latent import BottleneckDiscriminator, GaussianPolicy, GruEncoder, MlpEncoder
@@ -120,7 +120,7 @@ def test_blending_two_cycles_matches_their_phases():
         return radius * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
 
     states = np.stack([cycle(1, 0.1, 0), cycle(3, 0.2, 2)])
-    examples = Examples(states, states[:, :, 0], np.array([[0.0], [4.0]]))
+    examples = CloningExamples(states, states[:, :, 0], np.array([[0.0], [4.0]]))
     mixed = jax.jit(blend, static_argnums=1)(examples, 8, np.array([0.25, 0]))
     np.testing.assert_allclose(np.linalg.norm(mixed.states[0], axis=-1), 1.5, atol=0.02)
     np.testing.assert_allclose(mixed.states[1], states[1, :8], atol=1e-6)
