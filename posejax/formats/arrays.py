@@ -1,11 +1,12 @@
-"""NumPy's `.npy` and `.npz` containers, with sizes checked before anything is allocated."""
+"""Containers of named arrays, with sizes checked before anything is allocated."""
 
+import abc
 import contextlib
 import math
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -16,39 +17,42 @@ from posejax.errors import PosejaxError
 from posejax.formats import limits, text
 from posejax.formats.pickles import load_plain
 
-_DAMAGE = (ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, tokenize.TokenError)
+_DAMAGE = (
+    *(ValueError, TypeError, SyntaxError, EOFError, RuntimeError),
+    *(zipfile.BadZipFile, zlib.error, tokenize.TokenError),
+)
+_MAX_AXES = 8
 
 
-class Archive:
-    """The arrays of an `.npz` file, each read when it is asked for."""
+class Fields(abc.ABC):
+    """Named arrays, from any container. `name` is how a message refers to it."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        with _reporting_damage(path), zipfile.ZipFile(path) as archive:
-            self._members = {
-                member.filename.removesuffix(".npy"): member
-                for member in archive.infolist()
-                if member.filename.endswith(".npy")
-            }
+    name: str
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._members)
+    @abc.abstractmethod
+    def __iter__(self) -> Iterator[str]: ...
 
-    def __getitem__(self, key: str) -> np.ndarray:
-        with self._open(key) as file:
-            return _read_array(file, self._members[key].file_size, self.place(key))
+    @abc.abstractmethod
+    def __contains__(self, key: object) -> bool: ...
+
+    @abc.abstractmethod
+    def __getitem__(self, key: str) -> np.ndarray: ...
+
+    @abc.abstractmethod
+    def shape(self, key: str) -> tuple[int, ...]:
+        """An array's shape, found without reading it."""
+
+    @abc.abstractmethod
+    def group(self, key: str) -> "Fields | None":
+        """The fields within `key`, if it holds a dict."""
 
     def place(self, key: str) -> str:
         """How a message refers to an array."""
-        return f"{self.path}, array {key!r}"
+        return f"{self.name}, array {key[:60]!r}"
 
     def first(self, *keys: str) -> str | None:
         """The first of `keys` that is present."""
-        return next((key for key in keys if key in self._members), None)
-
-    def shape(self, key: str) -> tuple[int, ...]:
-        with self._open(key) as file:
-            return _read_header(file)[0]
+        return next((key for key in keys if key in self), None)
 
     def numbers(self, key: str) -> np.ndarray:
         """An array of finite numbers."""
@@ -68,18 +72,102 @@ class Archive:
     def strings(self, key: str) -> list[str]:
         values = self[key].ravel()
         limits.check_limit(len(values), limits.MAX_JOINTS, "names", self.place(key))
+        if not all(isinstance(value, str | bytes | int | np.number) for value in values):
+            raise PosejaxError(f"{self.place(key)} is not text. Save it again as strings.")
         return [text.decode(value) if isinstance(value, bytes) else str(value) for value in values]
+
+    def _lacking(self, key: str) -> PosejaxError:
+        return PosejaxError(f"{self.name} lacks the array {key!r}. Save it again with one.")
+
+
+class Archive(Fields):
+    """The arrays of an `.npz` file, each read when it is asked for."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.name = path, str(path)
+        with _reporting_damage(path), zipfile.ZipFile(path) as archive:
+            self._members = {
+                member.filename.removesuffix(".npy"): member
+                for member in archive.infolist()
+                if member.filename.endswith(".npy")
+            }
+        limits.check_limit(len(self._members), limits.MAX_CLIPS, "arrays", self.name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._members)
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._members
+
+    def __getitem__(self, key: str) -> np.ndarray:
+        with self._open(key) as file:
+            return _read_array(file, self._members[key].file_size, self.place(key))
+
+    def shape(self, key: str) -> tuple[int, ...]:
+        with self._open(key) as file:
+            return _read_header(file)[0]
+
+    def group(self, key: str) -> Fields | None:
+        return as_fields(self[key], self.name) if self.shape(key) == () else None
 
     @contextlib.contextmanager
     def _open(self, key: str) -> Iterator[IO[bytes]]:
         if key not in self._members:
-            raise PosejaxError(f"{self.path} lacks the array {key!r}. Save it again with one.")
+            raise self._lacking(key)
         with (
             _reporting_damage(self.path),
             zipfile.ZipFile(self.path) as archive,
             archive.open(self._members[key]) as file,
         ):
             yield file
+
+
+class Bundle(Fields):
+    """The arrays and nested lists of a dict, as from a pickle, JSON or HDF5."""
+
+    def __init__(self, values: Mapping[Any, Any], name: str) -> None:
+        self.name = name
+        self._values = {
+            text.decode(key) if isinstance(key, bytes) else str(key): value
+            for key, value in values.items()
+            if isinstance(key, str | bytes | int | np.integer) and value is not None
+        }
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._values
+
+    def __getitem__(self, key: str) -> np.ndarray:
+        # A small pickle can name one list many times over.
+        needed = 8 * math.prod(self.shape(key))
+        limits.check_limit(needed, limits.MAX_BYTES, "bytes", self.place(key))
+        try:
+            return np.asarray(self._values[key])
+        except (ValueError, TypeError, OverflowError) as error:
+            raise PosejaxError(
+                f"{self.place(key)} has rows of different lengths. Save it as one array."
+            ) from error
+
+    def shape(self, key: str) -> tuple[int, ...]:
+        if key not in self._values:
+            raise self._lacking(key)
+        value, shape = self._values[key], []
+        while isinstance(value, list | tuple) and value and len(shape) <= _MAX_AXES:
+            shape.append(len(value))
+            value = value[0]
+        return (*shape, *getattr(value, "shape", ()))
+
+    def group(self, key: str) -> Fields | None:
+        return as_fields(self._values[key], self.name)
+
+
+def as_fields(value: Any, name: str) -> Fields | None:
+    """The fields of a dict, which NumPy saves within an array of shape ()."""
+    if isinstance(value, np.ndarray) and value.dtype.hasobject and value.size == 1:
+        value = value.item()
+    return Bundle(value, name) if isinstance(value, dict) else None
 
 
 def read_npy(path: Path) -> np.ndarray:
@@ -98,7 +186,8 @@ def as_numbers(values: Any, place: str) -> np.ndarray:
     """An array of real numbers, as float64."""
     if not isinstance(values, np.ndarray) or values.dtype.kind not in "iuf":
         raise PosejaxError(f"{place} is not an array of numbers. Save it again as floats.")
-    return np.array(values, np.float64)
+    with np.errstate(invalid="ignore"):  # Some bit patterns of NaN complain when widened.
+        return np.array(values, np.float64)
 
 
 def finite_numbers(values: Any, place: str) -> np.ndarray:

@@ -1,51 +1,97 @@
 """Reads and writes motion files, in the format that their extension names."""
 
+import logging
 import math
 import os
 import uuid
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from posejax.errors import PosejaxError
-from posejax.formats import amc, bvh, bvh_writer, expmap, npz, ntu, pw3d, table
+from posejax.errors import PosejaxError, suggest
+from posejax.formats import (
+    amc,
+    bundles,
+    bvh,
+    bvh_writer,
+    c3d,
+    expmap,
+    fbx,
+    gltf,
+    gltf_writer,
+    keypoints,
+    npz,
+    ntu,
+    table,
+    trc,
+)
+from posejax.formats.doubts import some_of
+from posejax.formats.positions import Points, Take, to_motion
 from posejax.formats.text import read_bytes
 from posejax.formats.upright import restate
 from posejax.geometry.motion import Motion
-from posejax.geometry.skeleton import AXES, METRES_PER_UNIT
+from posejax.geometry.skeleton import AXES, METRES_PER_UNIT, Axis
 from posejax.geometry.subsets import keep_joints, match_joints
 
+__all__ = [
+    "READ_SUFFIXES",
+    "WRITTEN_SUFFIXES",
+    "is_motion_file",
+    "read_motion",
+    "read_motions",
+    "write_motion",
+]
+
+logger = logging.getLogger(__name__)
+
 PathLike = str | os.PathLike[str]
+_Reader = Callable[[Path, float | None], Sequence[Take | Points | Motion]]
 
 
 class _Format(NamedTuple):
     """How to read every person, and how to tell a motion from other files of its extension."""
 
-    read: Callable[[Path, float | None], list[Motion]]
+    read: _Reader
     recognise: Callable[[Path], bool] = lambda path: True
 
 
-def _read_table(path: Path, fps: float | None) -> list[Motion]:
-    return [table.parse_csv(read_bytes(path), str(path), fps=fps)]
-
-
+_TABLE = _Format(
+    lambda path, fps: table.parse_table(read_bytes(path), str(path), fps), table.is_position_table
+)
+_GLTF = _Format(gltf.read_gltf, gltf.is_animated_gltf)
+_HDF5 = _Format(bundles.read_hdf5, bundles.is_motion_hdf5)
 _READERS = {
     ".bvh": _Format(lambda path, fps: bvh.parse_bvh(read_bytes(path), str(path), fps=fps)),
     ".amc": _Format(lambda path, fps: [amc.read_amc(path, fps)]),
-    ".npz": _Format(npz.read_npz, npz.is_motion_npz),
-    ".npy": _Format(npz.read_npy, npz.is_motion_npy),
-    ".csv": _Format(_read_table, table.is_position_table),
-    ".tsv": _Format(_read_table, table.is_position_table),
-    ".pkl": _Format(lambda path, _: pw3d.parse_pw3d(read_bytes(path), str(path))),
+    ".fbx": _Format(lambda path, _: fbx.read_fbx(path)),
+    ".glb": _GLTF,
+    ".gltf": _GLTF,
+    ".c3d": _Format(c3d.read_c3d),
+    ".trc": _Format(lambda path, fps: trc.parse_trc(read_bytes(path), str(path), fps)),
+    ".csv": _TABLE,
+    ".tsv": _TABLE,
+    ".npz": _Format(bundles.read_npz, bundles.is_motion_npz),
+    ".npy": _Format(bundles.read_npy, bundles.is_motion_npy),
+    ".pkl": _Format(bundles.read_pickle, bundles.is_motion_pickle),
+    ".json": _Format(keypoints.read_json, keypoints.is_motion_json),
+    ".h5": _HDF5,
+    ".hdf5": _HDF5,
+    ".cdf": _Format(bundles.read_cdf),
     ".skeleton": _Format(lambda path, _: ntu.parse_ntu(read_bytes(path), str(path))),
     ".txt": _Format(
         lambda path, fps: [expmap.parse_expmap(read_bytes(path), str(path), fps=fps)],
         expmap.is_expmap,
     ),
 }
-_WRITERS = {".bvh": bvh_writer.format_bvh, ".npz": npz.format_npz, ".csv": table.format_csv}
+_WRITERS = {
+    ".bvh": bvh_writer.format_bvh,
+    ".npz": npz.format_npz,
+    ".csv": table.format_csv,
+    ".glb": gltf_writer.format_glb,
+    ".trc": trc.format_trc,
+}
 READ_SUFFIXES = tuple(_READERS)
 WRITTEN_SUFFIXES = tuple(_WRITERS)
 
@@ -58,21 +104,36 @@ def read_motion(
     up: str | None = None,
     joints: Sequence[str] | None = None,
     person: int = 0,
+    clip: str | None = None,
 ) -> Motion:
     """One person's motion, in the file's own units and axes.
 
     Args:
-        path: a `.bvh`, `.amc`, `.npz`, `.npy`, `.csv`, `.tsv`, `.pkl`, `.skeleton` or `.txt` file.
+        path: a file whose name ends in one of `READ_SUFFIXES`.
         fps: the frame rate, where the file gives none.
         unit: `mm`, `cm`, `m` or `in`, where the file gives none.
         up: `x`, `y`, `z`, `-x`, `-y` or `-z`, in place of the stated or inferred direction.
-        joints: the names of the joints to keep.
+        joints: the joints to keep, as names or as patterns such as `Left*`. They stay in the
+            file's order. A joint that is named has its gaps filled, however long.
         person: whom to take from a file of several; 0 is the main one.
+        clip: which to take from a file of named clips, in place of the first.
     """
-    motions = read_motions(path, fps=fps, unit=unit, up=up, joints=joints)
-    if not 0 <= person < len(motions):
-        raise PosejaxError(f"{path} has no person {person}. Choose from 0 to {len(motions) - 1}.")
-    return motions[person]
+    path = Path(path).expanduser()
+    _check_options(fps, unit, up)
+    takes = _read_takes(path, fps)
+    clips = list(dict.fromkeys(take.clip for take in takes))
+    if clip is not None and clip not in clips:
+        choices = suggest(clip, clips) if len(clips) < 20 else f"It has {some_of(clips)}."
+        raise PosejaxError(f"{path} has no clip {clip!r}. {choices if any(clips) else ''}".strip())
+    if clip is None and len(clips) > 1:
+        logger.warning(
+            "%s has %d clips: %s. The first is read; choose another with clip=.",
+            *(path, len(clips), some_of(clips)),
+        )
+    people = [take for take in takes if take.clip == (clips[0] if clip is None else clip)]
+    if not 0 <= person < len(people):
+        raise PosejaxError(f"{path} has no person {person}. Choose from 0 to {len(people) - 1}.")
+    return _finish(people[person], path, unit, up, joints)
 
 
 def read_motions(
@@ -83,36 +144,20 @@ def read_motions(
     up: str | None = None,
     joints: Sequence[str] | None = None,
 ) -> list[Motion]:
-    """Every person in a file, the main one first. The arguments are those of `read_motion`."""
+    """Every person in every clip of a file, the main one first. See `read_motion`."""
     path = Path(path).expanduser()
     _check_options(fps, unit, up)
-    try:
-        motions = _format_of(path).read(path, fps)
-    except OSError as error:
-        raise PosejaxError(f"Cannot read {path}: {error.strerror or error}.") from error
-    if joints:
-        motions = [
-            keep_joints(each, match_joints(joints, each.skeleton.names, str(path)))
-            for each in motions
-        ]
-    if unit:
-        motions = [
-            restate(each, metres_per_unit=each.skeleton.metres_per_unit or METRES_PER_UNIT[unit])
-            for each in motions
-        ]
-    return [restate(each, up=up) for each in motions] if up else motions
+    return [_finish(take, path, unit, up, joints) for take in _read_takes(path, fps)]
 
 
 def write_motion(motion: Motion, path: PathLike) -> None:
-    """Writes a `.bvh`, `.npz` or `.csv` file, whole or not at all, in place of any that exists."""
+    """Writes a file of one of `WRITTEN_SUFFIXES`, whole or not at all, over any that exists."""
     path = Path(path).expanduser()
     if (writer := _WRITERS.get(path.suffix.lower())) is None:
         raise PosejaxError(f"Cannot write {path}: end its name in one of {', '.join(_WRITERS)}.")
     if not len(motion):
         raise PosejaxError(f"Cannot write {path}: the motion has no frames.")
-    if not all(
-        np.isfinite(x).all() for x in (motion.translations, motion.rotations) if x is not None
-    ):
+    if not all(np.isfinite(x).all() for x in _numbers(motion)):
         raise PosejaxError(f"Cannot write {path}: the motion holds values that are not finite.")
     try:
         _replace(path, writer(motion, str(path)))
@@ -133,6 +178,36 @@ def is_motion_file(path: PathLike) -> bool:
         return not path.is_dir() and known.recognise(path)
     except (OSError, PosejaxError):
         return True
+
+
+def _read_takes(path: Path, fps: float | None) -> list[Take]:
+    try:
+        # What overflows in a damaged file is refused once it has been read.
+        with np.errstate(all="ignore"):
+            found = _format_of(path).read(path, fps)
+    except OSError as error:
+        raise PosejaxError(f"Cannot read {path}: {error.strerror or error}.") from error
+    return [each if isinstance(each, Take) else Take(each) for each in found]
+
+
+def _finish(
+    take: Take, path: Path, unit: str | None, up: str | None, joints: Sequence[str] | None
+) -> Motion:
+    """The take as a motion, with the user's choices."""
+    joints = [joints] if isinstance(joints, str) and joints else joints
+    if isinstance(motion := take.content, Points):
+        motion = to_motion(motion, joints, cast(Axis | None, up))
+    elif not all((np.abs(x) < 1e15).all() for x in _numbers(motion)):
+        raise PosejaxError(f"{path} holds numbers far too large for a motion. Export it again.")
+    elif joints:
+        motion = keep_joints(motion, match_joints(joints, motion.skeleton.names, str(path)))
+    if unit and not motion.skeleton.metres_per_unit:
+        motion = restate(motion, metres_per_unit=METRES_PER_UNIT[unit])
+    return restate(motion, up=up) if up else motion
+
+
+def _numbers(motion: Motion) -> list[np.ndarray]:
+    return [x for x in (motion.translations, motion.rotations) if x is not None]
 
 
 def _format_of(path: Path) -> _Format:

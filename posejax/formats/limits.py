@@ -8,6 +8,8 @@ MAX_DEPTH = 200
 MAX_FRAMES = 5_000_000
 MAX_JOINT_FRAMES = 50_000_000
 MAX_PEOPLE = 32
+MAX_CLIPS = 10_000
+MAX_NODES = 100_000
 
 
 def check_limit(count: int, limit: int, what: str, place: str) -> None:

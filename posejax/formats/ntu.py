@@ -7,10 +7,11 @@ import numpy as np
 
 from posejax.errors import PosejaxError
 from posejax.formats import limits, text
-from posejax.formats.positions import find_missing, longest_gap, motion_from_positions
+from posejax.formats.gaps import fill_gaps, longest_gap
+from posejax.formats.positions import posed
 from posejax.formats.text import Line
-from posejax.formats.upright import restate
 from posejax.geometry.motion import Motion
+from posejax.geometry.skeleton import Skeleton
 
 logger = logging.getLogger(__name__)
 
@@ -94,7 +95,7 @@ def _parse_frames(lines: Iterator[Line], last: int, name: str) -> tuple[dict[str
             if _count(count, limits.MAX_JOINTS, "joints", name) != len(_JOINTS):
                 raise PosejaxError(f"{name}, line {count[0]}: NTU has 25 joints. Copy it again.")
             positions = _parse_joints(joints, name)
-            if not find_missing(positions[None]).any():
+            if positions.any() and np.isfinite(positions).all():
                 tracks.setdefault(header[1].split()[0], {})[frames] = positions
             limits.check_limit(len(tracks), limits.MAX_PEOPLE, "people", name)
         frames += 1
@@ -126,10 +127,9 @@ def _animate(track: _Track, place: str) -> Motion:
     limits.check_size(stay[-1] - stay[0] + 1, len(_JOINTS), place)
     positions = np.full((stay[-1] - stay[0] + 1, len(_JOINTS), 3), np.nan)
     positions[stay - stay[0]] = [track[frame] for frame in stay]
-    motion = motion_from_positions(
-        positions, NTU_FPS, place, names=list(_JOINTS), parents=list(_JOINTS.values())
-    )
-    return restate(motion, metres_per_unit=1.0, up="y")
+    positions = fill_gaps(positions, np.isnan(positions[..., 0]), NTU_FPS, list(_JOINTS), place)
+    tree = Skeleton(tuple(_JOINTS), tuple(_JOINTS.values()), positions[0], metres_per_unit=1.0)
+    return posed(tree, NTU_FPS, positions)
 
 
 def _movement(motion: Motion) -> float:

@@ -59,6 +59,9 @@ _STAND_INS = {
     "builtins.bytes": lambda: b"",
     "builtins.set": set,
     "builtins.frozenset": frozenset,
+    "builtins.list": None,
+    "builtins.dict": None,
+    "collections.defaultdict": lambda *_: {},
     "collections.OrderedDict": collections.OrderedDict,
 }
 

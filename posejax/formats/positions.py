@@ -1,27 +1,71 @@
-"""Motions from bare joint positions, as a pose estimator gives them."""
+"""Motions from bare positions, as a pose estimator or a marker system gives them."""
 
 import dataclasses
 import logging
-import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph
-from scipy.spatial.distance import pdist, squareform
 
 from posejax.errors import PosejaxError
-from posejax.formats import limits
-from posejax.formats.upright import with_inferred_up
+from posejax.formats import doubts, limits, text, upright
+from posejax.formats.gaps import MAX_GAP_SECONDS, fill_gaps, find_gaps, frames_in_view, patchy
+from posejax.geometry.anatomy import is_whole_body, part_of
+from posejax.geometry.layouts import find_layout, telling_names
 from posejax.geometry.motion import Motion
-from posejax.geometry.skeleton import Skeleton
+from posejax.geometry.skeleton import Axis, Skeleton
+from posejax.geometry.subsets import match_joints, parents_among
+from posejax.geometry.trees import infer_parents
+
+__all__ = [
+    "Points",
+    "Take",
+    "by_subject",
+    "infer_parents",
+    "motion_from_positions",
+    "posed",
+    "to_motion",
+    "with_skeleton",
+]
 
 logger = logging.getLogger(__name__)
 
-MAX_GAP_SECONDS = 0.5
 
-_PELVIS = re.compile(r"(.*:)?(pelvis|hips?|root|mid.?hip|hip.?cent(er|re)|spine.?base)", re.I)
-# Among pairs of joints that are about as rigid, this makes the nearer pair the bone.
-_LENGTH_WEIGHT = 0.1
+@dataclasses.dataclass(frozen=True, eq=False)
+class Points:
+    """One person's positions as a file gives them, with whatever else it says.
+
+    Attributes:
+        positions: `[T, J, 3]`, evenly spaced in time, with gaps as they were written.
+        fps: frames a second, if the file or the user gave it.
+        place: how a message refers to them.
+        confidence: `[T, J]`, where 0 means not seen.
+        usual_up: the direction that is up in most files of this kind.
+        usual_joints: the joints to keep unless the user chooses; all of them if empty.
+    """
+
+    positions: np.ndarray
+    fps: float | None
+    place: str
+    names: Sequence[str] | None = None
+    parents: Sequence[int] | None = None
+    metres_per_unit: float | None = None
+    confidence: np.ndarray | None = None
+    usual_up: Axis | None = None
+    usual_joints: Sequence[int] = ()
+
+
+class Take(NamedTuple):
+    """One person in one clip. `clip` is its name, in a file that names its clips."""
+
+    content: Motion | Points
+    clip: str = ""
+
+    @property
+    def size(self) -> int:
+        """Frames × joints."""
+        own = self.content
+        return (own.translations if isinstance(own, Motion) else own.positions).size // 3
 
 
 def motion_from_positions(
@@ -34,18 +78,68 @@ def motion_from_positions(
     metres_per_unit: float | None = None,
 ) -> Motion:
     """A motion from `[T, J, 3]`, with short gaps filled and, if need be, a tree inferred."""
-    frames, joints, _ = positions.shape
-    limits.check_size(frames, joints, name)
-    names = tuple(names or (f"joint{joint}" for joint in range(joints)))
-    if len(names) != joints:
-        raise PosejaxError(f"{name} has {joints} joints but {len(names)} names. Give one each.")
-    positions = fill_gaps(positions, fps, names, name)
-    parents = tuple(parents or infer_parents(positions, names))
-    try:
-        skeleton = Skeleton(names, parents, np.zeros((joints, 3)), metres_per_unit)
-    except PosejaxError as error:
-        raise PosejaxError(f"{name}: {error}") from error
-    return with_inferred_up(_posed(skeleton, fps, positions))
+    return to_motion(Points(positions, fps, name, names, parents, metres_per_unit))
+
+
+def to_motion(
+    points: Points, joints: Sequence[str] | None = None, up: Axis | None = None
+) -> Motion:
+    """The points without gaps, on a tree, and with a direction that is up.
+
+    A joint with a long gap is left out, unless `joints` names it.
+    """
+    place, names = points.place, _checked_names(points)
+    positions = np.asarray(points.positions, np.float64)
+    if points.names is None:
+        doubts.refuse_impostors(positions, place)
+    if (fps := points.fps) is None:
+        raise text.missing_rate(place)
+    gaps = find_gaps(positions, names, points.confidence)
+    kept = np.array(match_joints(joints, names, place) if joints else _usual_joints(points, names))
+    # A layout is an order of all the joints, so it is looked for before any is left out.
+    whole = positions[~gaps.any(axis=1)] if gaps.any() else positions
+    layout = find_layout(whole, names) if len(whole) else None
+    telling = telling_names(names, layout)
+
+    frames = frames_in_view(gaps[:, kept], fps, place)
+    kept = kept[_usable(gaps[frames, kept], fps, [names[j] for j in kept], joints or (), place)]
+    own, own_telling = (tuple(each[joint] for joint in kept) for each in (names, telling))
+    positions = fill_gaps(positions[frames, kept], gaps[frames, kept], fps, own, place)
+
+    if stated := points.parents or (layout and len(layout.names) == len(names) and layout.parents):
+        parents = parents_among(stated, kept.tolist())
+    else:
+        parents = infer_parents(positions, own if len(kept) == len(names) else own_telling)
+        if not any(map(part_of, telling)):
+            doubts.warn_if_unsteady(positions, place)
+    # A few chosen joints may not show which way the body stands.
+    body = (whole, telling) if joints and len(whole) else (positions, own_telling)
+    up = up or _find_up(points, *body)
+    skeleton = Skeleton(own, parents, np.zeros((len(own), 3)), points.metres_per_unit, up)
+    return posed(skeleton, fps, positions)
+
+
+def by_subject(points: Points) -> list[Points]:
+    """Each person, where names such as `Ann:Head` and `Bo:Head` show more than one."""
+    names = points.names or ()
+    subjects: dict[str, list[int]] = {}
+    for joint, name in enumerate(names):
+        subjects.setdefault(name.rpartition(":")[0], []).append(joint)
+    people = [own for key, own in subjects.items() if key and is_whole_body(names[j] for j in own)]
+    if len(people) < 2:
+        return [points]
+    limits.check_limit(len(people), limits.MAX_PEOPLE, "people", points.place)
+    return [
+        dataclasses.replace(
+            points,
+            positions=points.positions[:, own],
+            names=[names[joint] for joint in own],
+            parents=points.parents and parents_among(points.parents, own),
+            confidence=None if points.confidence is None else points.confidence[:, own],
+            usual_joints=(),
+        )
+        for own in people
+    ]
 
 
 def with_skeleton(motion: Motion, skeleton: Skeleton) -> Motion:
@@ -62,64 +156,76 @@ def with_skeleton(motion: Motion, skeleton: Skeleton) -> Motion:
         )
     positions = motion.positions()[:, [own.names.index(name) for name in skeleton.names]]
     tree = dataclasses.replace(own, names=skeleton.names, parents=skeleton.parents, channels=None)
-    return _posed(tree, motion.fps, positions)
+    return posed(tree, motion.fps, positions)
 
 
-def infer_parents(positions: np.ndarray, names: Sequence[str]) -> tuple[int, ...]:
-    """The tree whose bones change least in length, rooted at the pelvis or the central joint."""
-    some_frames = positions[:: max(1, len(positions) // 64)]
-    distances = np.array([pdist(frame) for frame in some_frames])
-    cost = distances.std(axis=0) + _LENGTH_WEIGHT * distances.mean(axis=0)
-    # SciPy takes a zero for no edge. Adding a constant leaves the best tree as it is.
-    tree = csgraph.minimum_spanning_tree(squareform(1 + cost / (cost.max(initial=0) or 1)))
-    # Measured along the bones, since a hand in the lap is at the centre of the body too.
-    lengths = (tree.toarray() > 0) * (squareform(distances.mean(axis=0)) + 1e-6)
-    central = int(csgraph.shortest_path(lengths, directed=False).sum(axis=1).argmin())
-    root = next((joint for joint, name in enumerate(names) if _PELVIS.fullmatch(name)), central)
-    _, parents = csgraph.breadth_first_order(tree, root, directed=False)
-    return tuple(np.maximum(parents, -1).tolist())
-
-
-def fill_gaps(positions: np.ndarray, fps: float, names: Sequence[str], name: str) -> np.ndarray:
-    """`[T, J, 3]` with straight lines through short gaps, and the nearest pose held at the ends."""
-    missing = find_missing(positions)
-    if not missing.any():
-        return positions
-    filled, frames = positions.copy(), np.arange(len(positions))
-    for joint in np.flatnonzero(missing.any(axis=0)).tolist():
-        seen = frames[~missing[:, joint]]
-        bounds = np.concatenate([[-1], seen, [len(frames)]])
-        widest = np.diff(bounds).argmax()
-        first, last = bounds[widest] + 2, bounds[widest + 1]
-        if not len(seen) or last - first + 1 > longest_gap(fps):
-            raise PosejaxError(
-                f"{name}: joint {names[joint]!r} is missing (empty or NaN) from frame {first} to "
-                f"{last}. Gaps of up to {MAX_GAP_SECONDS} s are filled: cut the clip there, or "
-                "leave the joint out."
-            )
-        for axis in range(3):
-            filled[:, joint, axis] = np.interp(frames, seen, positions[seen, joint, axis])
-    frame, joint = np.argwhere(missing)[0]
-    logger.warning(
-        "%s: filled gaps in %d frames, the first at frame %d of joint %r.",
-        *(name, missing.any(axis=1).sum(), frame + 1, names[joint]),
-    )
-    return filled
-
-
-def find_missing(positions: np.ndarray) -> np.ndarray:
-    """`[T, J]`, true for NaN, and for the frames of zeros that trackers write on seeing nobody."""
-    nobody = ~positions.any(axis=(1, 2)) & (positions.shape[1] > 1)
-    return ~np.isfinite(positions).all(axis=-1) | nobody[:, None]
-
-
-def longest_gap(fps: float) -> int:
-    """The most frames in a row that are filled."""
-    return max(1, round(MAX_GAP_SECONDS * fps))
-
-
-def _posed(tree: Skeleton, fps: float, positions: np.ndarray) -> Motion:
-    """The motion, with its first frame as the rest pose."""
+def posed(tree: Skeleton, fps: float, positions: np.ndarray) -> Motion:
+    """The motion of `[T, J, 3]` on a tree, with its first frame as the rest pose."""
     offsets = positions[0] - positions[0, list(tree.parents)]
     offsets[tree.root] = 0
     return Motion.from_positions(dataclasses.replace(tree, offsets=offsets), fps, positions)
+
+
+def _checked_names(points: Points) -> tuple[str, ...]:
+    """A name for each joint, once the size, the names and any tree are known to be sound."""
+    frames, joints, _ = points.positions.shape
+    limits.check_size(frames, joints, points.place)
+    names = tuple(points.names or (f"joint{joint}" for joint in range(joints)))
+    if len(names) != joints:
+        raise PosejaxError(
+            f"{points.place} has {joints} joints but {len(names)} names. Give one each."
+        )
+    try:
+        Skeleton(names, tuple(points.parents or range(-1, joints - 1)), np.zeros((joints, 3)))
+    except PosejaxError as error:
+        raise PosejaxError(f"{points.place}: {error}") from error
+    return names
+
+
+def _usual_joints(points: Points, names: Sequence[str]) -> Sequence[int]:
+    usual = points.usual_joints or range(len(names))
+    if others := [name for joint, name in enumerate(names) if joint not in usual]:
+        logger.warning("%s: kept the body, and left out %s.", points.place, doubts.some_of(others))
+    return usual
+
+
+def _usable(
+    gaps: np.ndarray, fps: float, names: list[str], asked: Sequence[str], place: str
+) -> np.ndarray:
+    """`[J]`, the joints whose gaps are short, and those that were asked for by name."""
+    named = np.array([name in asked or name.split(":")[-1] in asked for name in names])
+    if unseen := [names[joint] for joint in np.flatnonzero(named & gaps.all(axis=0))]:
+        raise PosejaxError(f"{place}: {doubts.some_of(unseen)} is never seen. Choose other joints.")
+    long = patchy(gaps, fps)
+    lost, forced = ([names[j] for j in np.flatnonzero(long & x)] for x in (~named, named))
+    reason = f"missing for over {MAX_GAP_SECONDS} s or in most frames"
+    if len(lost) == len(names):
+        raise PosejaxError(
+            f"{place}: every joint is {reason}. Cut the clip, or name the joints whose gaps to "
+            "fill: --joints, or joints= in Python."
+        )
+    if lost:
+        logger.warning(
+            "%s: left out %s, %s. To fill a joint's gaps instead, name it among the joints to "
+            "keep.",
+            *(place, doubts.some_of(lost), reason),
+        )
+    if forced:
+        logger.warning("%s: %s is %s, and is guessed there.", place, doubts.some_of(forced), reason)
+    return named | ~long
+
+
+def _find_up(points: Points, positions: np.ndarray, names: Sequence[str]) -> Axis:
+    hint = (points.usual_up, upright.CUSTOM) if points.usual_up else None
+    from_camera = points.confidence is not None or "left_eye_inner" in names
+    if from_camera and not points.metres_per_unit and doubts.is_image_landmarks(positions):
+        hint = ("-y", upright.RULE)
+    up = upright.infer_up(positions, names, hint)
+    if up.startswith("-"):
+        stretched = " Its x and y seem to be shares of an image, which stretches the body."
+        logger.warning(
+            "%s: up is taken to be %s, as in a camera's axes. If it is not, state it: --up, or "
+            "up= in Python.%s",
+            *(points.place, up, stretched if hint == ("-y", upright.RULE) else ""),
+        )
+    return up

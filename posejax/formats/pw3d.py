@@ -8,17 +8,19 @@ import numpy as np
 from posejax.errors import PosejaxError
 from posejax.formats import limits, smpl
 from posejax.formats.arrays import finite_numbers
-from posejax.formats.pickles import load_plain
 from posejax.geometry.motion import Motion
 from posejax.geometry.turns import unwrap
 
 PW3D_FPS = 30.0
 
 
-def parse_pw3d(data: bytes, name: str) -> list[Motion]:
+def is_pw3d(sequence: Any) -> bool:
+    """Whether what a pickle holds is meant as a 3DPW sequence."""
+    return isinstance(sequence, dict) and "jointPositions" in sequence
+
+
+def pw3d_actors(fields: dict[Any, Any], name: str) -> list[Motion]:
     """Each actor's 24 joints, in metres with y up, at the file's own `jointPositions`."""
-    sequence = load_plain(data, name)
-    fields = sequence if isinstance(sequence, dict) else {}
     poses, positions = (_actors(fields, key, name) for key in ("poses", "jointPositions"))
     if [len(actor) for actor in poses] != [len(actor) for actor in positions]:
         raise PosejaxError(

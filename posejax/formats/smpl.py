@@ -7,6 +7,8 @@ import numpy as np
 
 from posejax.errors import PosejaxError
 from posejax.formats.arrays import Archive
+from posejax.formats.text import warn_once
+from posejax.geometry.anatomy import words_of
 from posejax.geometry.skeleton import Skeleton
 
 # Name, parent, and a rough offset in metres for an adult of 1.7 m: x left, y up, z forward.
@@ -40,6 +42,10 @@ _JOINTS = (
 SMPL_JOINTS = len(_JOINTS)
 # Without the hands, which each model of the family builds in its own way.
 BODY_JOINTS = 22
+# Each model of the family, by its number of joints.
+FAMILIES = {24: "smpl", 52: "smplh", 55: "smplx"}
+
+_GENDERS = {"male": "male", "m": "male", "female": "female", "f": "female", "neutral": "neutral"}
 
 
 def approximate_skeleton(joints: int = BODY_JOINTS) -> Skeleton:
@@ -48,9 +54,18 @@ def approximate_skeleton(joints: int = BODY_JOINTS) -> Skeleton:
     return Skeleton(names, parents, np.array(offsets), metres_per_unit=1.0)
 
 
-def model_offsets(body_model: Path, gender: str, betas: np.ndarray) -> np.ndarray:
+def model_offsets(
+    body_model: Path, gender: str, betas: np.ndarray, family: str | None = None
+) -> np.ndarray:
     """The body joints' offsets `[22, 3]` for a shape, from a model's file or folder."""
-    template, directions = _joint_model(_find_model(body_model, gender))
+    path = _find_model(body_model, gender, family)
+    template, directions = _joint_model(path)
+    # SMPL and SMPL+H share their shape coefficients. SMPL-X has others.
+    if family and (found := _family_of(path)) and (found == "smplx") != (family == "smplx"):
+        warn_once(
+            f"Clips fitted to {family} take their bones from {path}, a model of {found}, in which "
+            f"their shape means another body. Add the {family} model."
+        )
     count = min(len(betas), directions.shape[-1])
     joints = template + directions[..., :count] @ betas[:count]
     parents = list(approximate_skeleton().parents[1:])
@@ -58,19 +73,30 @@ def model_offsets(body_model: Path, gender: str, betas: np.ndarray) -> np.ndarra
 
 
 @functools.cache
-def _find_model(body_model: Path, gender: str) -> Path:
-    """The file itself, or the one in a folder for this gender, as in `male/model.npz`."""
+def _find_model(body_model: Path, gender: str, family: str | None) -> Path:
+    """The file itself, or the one in a folder that best suits the family, and then the gender."""
     if body_model.is_file():
         return body_model
-    models = sorted(body_model.rglob("[!.]*.npz"))
-    for wanted in (gender, "neutral"):
-        for model in models:
-            if wanted in (model.parent.name.lower(), model.stem.lower().split("_")[-1]):
-                return model
-    raise PosejaxError(
-        f"Found no {gender} body model at {body_model}. Name the .npz file of an SMPL, SMPL+H or "
-        f"SMPL-X model, or a folder that holds {gender}/model.npz."
-    )
+    suitable = []
+    for model in sorted(body_model.rglob("[!.]*.npz")):
+        labels = (*words_of(model.stem), model.parent.name.lower())
+        own = next((_GENDERS[label] for label in labels if label in _GENDERS), None)
+        # Beside the models, AMASS keeps `dmpls`, which have the same file names and no joints.
+        if own in (gender, "neutral") and "J_regressor" in Archive(model):
+            found = _family_of(model)
+            other_shapes = (found == "smplx") != (family == "smplx")
+            suitable.append((other_shapes, own != gender, found != family, model))
+    if not suitable:
+        raise PosejaxError(
+            f"Found no {gender} body model at {body_model}. Name the .npz file of an SMPL, SMPL+H "
+            f"or SMPL-X model, or a folder that holds {gender}/model.npz."
+        )
+    return min(suitable)[-1]
+
+
+@functools.cache
+def _family_of(model: Path) -> str | None:
+    return FAMILIES.get((*Archive(model).shape("J_regressor"), 0)[0])
 
 
 @functools.cache

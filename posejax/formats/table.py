@@ -1,34 +1,32 @@
 """Reads and writes joint positions as CSV."""
 
+import contextlib
 import csv
-import dataclasses
 import io
 import itertools
-import math
 import re
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from posejax.errors import PosejaxError
-from posejax.formats import limits, text, timeline
-from posejax.formats.columns import Columns, escape, parse_header
-from posejax.formats.positions import motion_from_positions
+from posejax.formats import doubts, labs, limits, text, timeline
+from posejax.formats.cells import MISSING, Row, check_widths, is_numeric, parse_numbers, split_rows
+from posejax.formats.columns import Columns, escape, is_header, parse_header
+from posejax.formats.positions import Points, by_subject, to_motion
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import METRES_PER_UNIT
 
-# A row's line number and its cells.
-_Row = tuple[int, list[str]]
+__all__ = ["format_csv", "is_position_table", "parse_csv", "parse_table"]
 
 _MAX_TITLE_LINES = 50
 # With no header, fewer columns than five joints' are more likely to be some other table.
 _MIN_BARE_COLUMNS = 15
-_MISSING = {"", "-", "?", "na", "n/a", "#n/a", "null", "none"}
-_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,' ]*(e[-+]?\d+)?|nan", re.IGNORECASE)
-_GROUPED = {
-    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+([^{mark}]\d*)?") for mark in ",."
-}
+_RATE = re.compile(
+    r"\W*(?:fps|frequency|(?:frame|sampl(?:e|ing)|data)?.?rate)(?: ?.hz.)?[\s:=]+"
+    r"(\d{1,5}(?:[.,]\d+)?)(?: ?(?:hz|fps))?",
+    re.IGNORECASE,
+)
 
 
 def format_csv(motion: Motion, name: str) -> bytes:
@@ -48,64 +46,62 @@ def format_csv(motion: Motion, name: str) -> bytes:
 
 
 def parse_csv(data: bytes, name: str, *, fps: float | None = None) -> Motion:
-    """Joint positions from a table with a row for each frame, or for each joint of each frame."""
-    content = text.decode(data)
-    limits.check_limit(content.count("\n"), limits.MAX_FRAMES, "rows", name)
-    columns, rows = _find_columns(_split_rows(content, name), name)
-    limits.check_size(len(rows), len(columns.joints), name)
-    _check_widths(rows, columns.width, name)
-    wanted = list(itertools.chain(*columns.joints.values()))
-    positions = _parse_numbers(rows, wanted, name).reshape(len(rows), -1, 3)
-    names = list(columns.joints)
-    if "joint" in columns.roles:
-        names, positions, rows = _pivot(rows, positions[:, 0], columns, name)
-    positions, fps = _space_evenly(positions, rows, columns, fps, name)
-    unit = METRES_PER_UNIT.get(columns.unit or "")
-    return motion_from_positions(positions, fps, name, names=names, metres_per_unit=unit)
+    """The main person of a table."""
+    return to_motion(parse_table(data, name, fps)[0])
+
+
+def parse_table(data: bytes, name: str, fps: float | None) -> list[Points]:
+    """Each person in a table with a row for each frame, or for each joint of each frame."""
+    rows = list(split_rows(text.decode(data), name))
+    limits.check_size(len(rows), 1, name)
+    if parse_export := labs.parser_of(rows):
+        return by_subject(parse_export(rows, name, fps))
+    columns, body = _find_columns(rows, name)
+    limits.check_size(len(body), len(columns.joints), name)
+    check_widths(body, columns.width, name)
+    # FreeMoCap leaves its time column empty.
+    roles = {role: at for role, at in columns.roles.items() if any(x[at] for _, x in body)}
+    titles = itertools.takewhile(lambda row: row[0] < body[0][0], rows)
+    fps = next(filter(None, (_stated_rate(cells) for _, cells in titles)), fps)
+
+    values, names, usual = _values(body, columns, name), list(columns.joints), list[int]()
+    if "joint" in roles:
+        names, usual, values, body = _pivot(body, values[:, 0], roles, name)
+    values, fps = _space_evenly(values, body, roles, columns.time_unit, fps, name)
+    points = Points(
+        values[..., :3],
+        fps,
+        name,
+        names if columns.are_named else None,
+        metres_per_unit=columns.metres_per_unit,
+        confidence=values[..., 3] if columns.scores else None,
+        usual_joints=usual,
+    )
+    return by_subject(points)
 
 
 def is_position_table(path: Path) -> bool:
     """False for labels, notes and other tables that hold no coordinates."""
-    rows = list(_split_rows(text.decode(text.read_start(path)), str(path)))
-    start = rows[:_MAX_TITLE_LINES]
+    rows = list(split_rows(text.decode(text.read_start(path)), str(path)))
+    start = [cells for _, cells in rows[:_MAX_TITLE_LINES]]
     return (
         not rows
-        or any(parse_header(cells, [], str(path)) for _, cells in start)
-        or any(len(cells) >= _MIN_BARE_COLUMNS and _is_numeric(cells) for _, cells in start)
+        or labs.parser_of(rows) is not None
+        or any(map(is_header, start))
+        or any(len(cells) >= _MIN_BARE_COLUMNS and is_numeric(cells) for cells in start)
     )
 
 
-def _split_rows(content: str, name: str) -> Iterator[_Row]:
-    lines = content.split("\n")
-    sample = [line for line in lines[: 4 * _MAX_TITLE_LINES] if line.strip()]
-    # The longest lines are the header and the data. Commas come last, as they may be decimal.
-    sample = sorted(sample, key=len)[-3:]
-    delimiter = next(
-        (d for d in "\t;|," if sum(x.count(d) > 1 for x in sample) > len(sample) / 2), " "
-    )
-    if delimiter == " ":
-        lines = [line.strip() for line in lines]
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            limits.check_limit(len(row), 10 * limits.MAX_JOINTS, "columns", name)
-            if any(cells := [cell.strip() for cell in row]):
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise PosejaxError(f"{name}, line {reader.line_num}: {error}. Save it as CSV.") from error
-
-
-def _find_columns(all_rows: Iterator[_Row], name: str) -> tuple[Columns, list[_Row]]:
+def _find_columns(rows: list[Row], name: str) -> tuple[Columns, list[Row]]:
     """The meaning of the columns, and the rows of data."""
-    rows = list(all_rows)
-    limits.check_size(len(rows), 1, name)
     for index, (number, cells) in enumerate(rows[:_MAX_TITLE_LINES]):
-        above = rows[index - 1][1] if index else []
-        if columns := parse_header(cells, above, f"{name}, line {number}"):
+        if is_header(cells):
             data = [row for row in rows[index + 1 :] if not _is_aside(row[1], cells)]
-            return _with_units(columns, data)
+            units = data.pop(0)[1] if data and _is_units(data[0][1]) else []
+            above = rows[index - 1][1] if index else []
+            return parse_header(cells, above, units, f"{name}, line {number}"), data
     data = list(itertools.dropwhile(lambda row: _is_title(row[1]), rows))
-    if not data or not _is_numeric(data[0][1]):
+    if not data or not is_numeric(data[0][1]):
         raise PosejaxError(
             f"{name}: found no joint positions. Give the table a header such as "
             "time,hip_x,hip_y,hip_z,knee_x,knee_y,knee_z."
@@ -116,23 +112,23 @@ def _find_columns(all_rows: Iterator[_Row], name: str) -> tuple[Columns, list[_R
     return _bare_columns(data, name), data
 
 
-def _with_units(columns: Columns, rows: list[_Row]) -> tuple[Columns, list[_Row]]:
-    """Takes in a row of units below the header, if there is one."""
-    cells = [cell.strip("()[]").lower() for cell in rows[0][1]] if rows else []
-    if re.search(r"[\d#]", "".join(cells)) or set(cells) <= {*_MISSING, "nan"} - {"-"}:
-        return columns, rows
-    stated = dict(enumerate(cells))
-    lengths = {stated.get(column) for own in columns.joints.values() for column in own}
-    unit = (lengths.pop() if len(lengths) == 1 else None) or columns.unit
-    time_unit = stated.get(columns.roles.get("time", -1)) or columns.time_unit
-    return dataclasses.replace(columns, unit=unit, time_unit=time_unit), rows[1:]
+def _is_units(cells: list[str]) -> bool:
+    words = [cell.strip("()[]").lower() for cell in cells]
+    has_numbers = any(re.match(r"[-+.,]*\d|#", word) for word in words)
+    return not has_numbers and not set(words) <= {*MISSING, "nan"} - {"-"}
 
 
-def _bare_columns(rows: list[_Row], name: str) -> Columns:
+def _stated_rate(cells: list[str]) -> float | None:
+    """The rate in a title such as `fps: 60`."""
+    match = _RATE.fullmatch(" ".join(filter(None, cells))[:100])
+    return float(match[1].replace(",", ".")) if match else None
+
+
+def _bare_columns(rows: list[Row], name: str) -> Columns:
     """With no header: x, y and z for each joint, after a frame number, a time or both."""
     width = max(i for _, cells in rows[:100] for i, cell in enumerate(cells) if cell) + 1
     leading = list(range(width % 3))
-    stamps = _parse_numbers([row for row in rows if len(row[1]) >= width], leading, name)
+    stamps = parse_numbers([row for row in rows if len(row[1]) >= width], leading, name)
     if width < 3 or not (np.diff(stamps, axis=0) > 0).all():
         raise PosejaxError(
             f"{name}, line {rows[0][0]}: {width} columns are not x, y and z for each joint. "
@@ -140,90 +136,81 @@ def _bare_columns(rows: list[_Row], name: str) -> Columns:
         )
     roles = {"time" if (stamps[:, column] % 1).any() else "frame": column for column in leading}
     starts = enumerate(range(len(leading), width, 3))
-    return Columns({f"joint{joint}": [x, x + 1, x + 2] for joint, x in starts}, roles, width)
-
-
-def _is_numeric(cells: list[str]) -> bool:
-    return len(cells) > 2 and all(_NUMBER.fullmatch(x) or x.lower() in _MISSING for x in cells)
+    joints = {f"joint{joint}": [x, x + 1, x + 2] for joint, x in starts}
+    return Columns(joints, roles, width, are_named=False)
 
 
 def _is_title(cells: list[str]) -> bool:
-    return cells[0].startswith("#") or (sum(map(bool, cells)) < 6 and not _is_numeric(cells))
+    return cells[0].startswith("#") or (sum(map(bool, cells)) < 6 and not is_numeric(cells))
 
 
 def _is_aside(cells: list[str], header: list[str]) -> bool:
     return cells == header or bool(text.COMMENT.match(cells[0]))
 
 
-def _check_widths(rows: list[_Row], width: int, name: str) -> None:
-    for number, cells in rows:
-        if len(cells) < width or any(cells[width:]):
-            raise text.wrong_width(len(cells), width, f"{name}, line {number}")
-
-
-def _parse_numbers(rows: list[_Row], columns: list[int], name: str) -> np.ndarray:
-    """`[rows, columns]`, with NaN for an empty cell."""
-    cells = [[row[column] for column in columns] for _, row in rows]
-    try:
-        return np.array(cells, np.float64).reshape(len(rows), len(columns))
-    except ValueError:
-        pass
-    # The decimal mark is the one that more often comes last in a number.
-    lead = sum(np.sign(cell.rfind(",") - cell.rfind(".")) for row in cells for cell in row)
-    grouping = "." if lead > 0 else ","
-    return np.array(
-        [
-            [_parse_cell(cell, grouping, f"{name}, line {number}") for cell in row]
-            for (number, _), row in zip(rows, cells, strict=True)
-        ]
-    )
-
-
-def _parse_cell(cell: str, grouping: str, place: str) -> float:
-    if cell.lower() in _MISSING or cell.lower().lstrip("+-") in ("nan", "inf"):
-        return math.nan
-    if clock := re.fullmatch(r"(?:[\d-]{10}[T ])?(?:(\d+):)?(\d+):(\d+(?:[.,]\d+)?)Z?", cell):
-        return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + text.parse_number(clock[3], place)
-    if _GROUPED[grouping].fullmatch(cell):
-        cell = re.sub(f"[{grouping}' ]", "", cell)
-    return text.parse_number(cell, place)
+def _values(rows: list[Row], columns: Columns, name: str) -> np.ndarray:
+    """`[rows, J, 4]`: x, y, z and a confidence, which is 1 where the table has none."""
+    flat = parse_numbers(rows, list(itertools.chain(*columns.joints.values())), name)
+    if not columns.are_named and doubts.values_per_joint(flat) == 2:
+        raise doubts.flat_refusal(name, f"its {flat.shape[1]} columns go in pairs of x and y")
+    values = np.ones((len(rows), len(columns.joints), 4))
+    values[..., :3] = flat.reshape(len(rows), -1, 3)
+    for joint, label in enumerate(columns.joints):
+        # Some trackers give their confidence in words.
+        if label in columns.scores:
+            with contextlib.suppress(PosejaxError):
+                values[:, joint, 3:] = parse_numbers(rows, [columns.scores[label]], name)
+    return values
 
 
 def _pivot(
-    rows: list[_Row], points: np.ndarray, columns: Columns, name: str
-) -> tuple[list[str], np.ndarray, list[_Row]]:
-    """From a row for each joint of each frame: names, `[T, J, 3]` and each frame's first row."""
-    key = columns.roles.get("frame", columns.roles.get("time"))
+    rows: list[Row], values: np.ndarray, roles: dict[str, int], name: str
+) -> tuple[list[str], list[int], np.ndarray, list[Row]]:
+    """From a row for each joint of each frame.
+
+    Returns:
+        The names, the joints of the body where a column tells them from the face's and the
+        hands', the values `[T, J, 4]`, and each frame's first row.
+    """
+    key = roles.get("frame", roles.get("time"))
     if key is None:
         raise PosejaxError(f"{name} has a row for each joint, so it needs a frame or time column.")
+    models = {cells[roles["model"]] for _, cells in rows} if "model" in roles else set()
+    body = next((x for x in sorted(models) if re.search("(body|pose)$", x, re.IGNORECASE)), None)
     joints: dict[str, int] = {}
-    frames: dict[str, tuple[int, _Row]] = {}
+    frames: dict[str, tuple[int, Row]] = {}
     places: dict[tuple[int, int], None] = {}
     for number, cells in rows:
-        label = cells[columns.roles["joint"]]
+        label = cells[roles["joint"]]
+        if body and cells[roles["model"]] != body:
+            label = f"{cells[roles['model']]}:{label}"
         frame, _ = frames.setdefault(cells[key], (len(frames), (number, cells)))
         if (place := (frame, joints.setdefault(label, len(joints)))) in places:
             raise PosejaxError(
-                f"{name}, line {number}: joint {label!r} comes twice in one frame. "
+                f"{name}, line {number}: joint {label[:40]!r} comes twice in one frame. "
                 "Keep one person in a file."
             )
         places[place] = None
     limits.check_size(len(frames), len(joints), name)
-    positions = np.full((len(frames), len(joints), 3), np.nan)
-    positions[tuple(np.transpose(list(places)))] = points
-    return list(joints), positions, [row for _, row in frames.values()]
+    grid = np.full((len(frames), len(joints), 4), np.nan)
+    grid[tuple(np.transpose(list(places)))] = values
+    usual = [joint for label, joint in joints.items() if body and label.split(":")[0] not in models]
+    return list(joints), usual, grid, [row for _, row in frames.values()]
 
 
 def _space_evenly(
-    positions: np.ndarray, rows: list[_Row], columns: Columns, fps: float | None, name: str
-) -> tuple[np.ndarray, float]:
+    values: np.ndarray,
+    rows: list[Row],
+    roles: dict[str, int],
+    time_unit: str | None,
+    fps: float | None,
+    name: str,
+) -> tuple[np.ndarray, float | None]:
     lines = [number for number, _ in rows]
-    if "time" in columns.roles:
-        times = _parse_numbers(rows, [columns.roles["time"]], name)[:, 0]
-        return timeline.by_time(positions, times, columns.time_unit, fps, lines, name)
-    if fps is None:
-        raise text.missing_rate(name, "Or add a column named time, in seconds.")
-    if "frame" in columns.roles:
-        frames = _parse_numbers(rows, [columns.roles["frame"]], name)[:, 0]
-        positions = timeline.by_frame(positions, frames, fps, lines, name)
-    return positions, fps
+    if "time" in roles:
+        times = parse_numbers(rows, [roles["time"]], name)[:, 0]
+        return timeline.by_time(values, times, time_unit, fps, lines, name)
+    if "frame" in roles:
+        frames = parse_numbers(rows, [roles["frame"]], name)[:, 0]
+        values = timeline.by_frame(values, frames, fps, lines, name)
+    return values, fps

@@ -1,13 +1,16 @@
 """Bytes, lines and numbers, however a file was saved."""
 
 import codecs
+import contextlib
 import functools
+import json
 import logging
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -76,6 +79,30 @@ def content_lines(data: bytes) -> list[Line]:
     return [(number, line) for number, line in lines if line and not COMMENT.match(line)]
 
 
+def parse_json(data: bytes, name: str) -> Any:
+    """What a JSON text holds."""
+    try:
+        return json.loads(decode(data))
+    except (ValueError, RecursionError) as error:
+        raise PosejaxError(
+            f"{name} is cut off, or is not JSON ({str(error)[:100]}). Copy it again."
+        ) from error
+
+
+@contextlib.contextmanager
+def reporting_damage(name: str, kind: str) -> Iterator[None]:
+    """For a walk through JSON, any part of which may be absent or of another type."""
+    try:
+        yield
+    except PosejaxError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise PosejaxError(
+            f"{name} is damaged, or is no {kind} file ({cause[:100]}). Export it again."
+        ) from error
+
+
 def parse_number(word: str, place: str) -> float:
     """A finite number, with a decimal point or comma."""
     try:
@@ -127,11 +154,12 @@ def warn_once(message: str) -> None:
 def distinct(names: Iterable[str]) -> tuple[str, ...]:
     """The names, with `_2`, `_3` and so on after any that repeat."""
     taken: dict[str, None] = {}
+    uses: dict[str, int] = {}
     for name in names:
-        candidate, uses = name, 1
+        candidate = name
         while candidate in taken:
-            uses += 1
-            candidate = f"{name}_{uses}"
+            uses[name] = uses.get(name, 1) + 1
+            candidate = f"{name}_{uses[name]}"
         taken[candidate] = None
     return tuple(taken)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from posejax.errors import PosejaxError
 from posejax.formats import limits, text
-from posejax.formats.positions import MAX_GAP_SECONDS, longest_gap
+from posejax.formats.gaps import MAX_GAP_SECONDS, find_gaps, longest_gap
 
 logger = logging.getLogger(__name__)
 
@@ -17,11 +17,12 @@ _ROUNDING = 0.3
 
 
 def by_frame(
-    positions: np.ndarray, frames: np.ndarray, fps: float, lines: Sequence[int], name: str
+    positions: np.ndarray, frames: np.ndarray, fps: float | None, lines: Sequence[int], name: str
 ) -> np.ndarray:
     """`[T, J, 3]` with NaN for the frames that the rows skip."""
     slots = _slots(frames, lines, name)
-    _check_gaps(slots, fps, lines, name)
+    if fps:
+        _check_gaps(slots, fps, lines, name)
     return _scatter(positions, slots, name)
 
 
@@ -50,11 +51,19 @@ def by_time(
         logger.warning("%s has uneven time stamps, and is resampled to %.4g Hz.", name, rate)
         limits.check_size(slots[-1], positions.shape[1], name)
         grid = np.arange(0, times[-1] + 1e-9 * step, step)
-        return np.apply_along_axis(lambda x: np.interp(grid, times, x), 0, positions), rate
+        return _resampled(positions, times, grid), rate
     # A whole rate is the likeliest, if the stamps cannot tell it from the fitted one.
     if abs(round(rate) / rate - 1) * slots[-1] <= 3 * error + 1e-6:
         rate = float(round(rate))
     return _scatter(positions, slots, name), rate
+
+
+def _resampled(values: np.ndarray, times: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """Gaps become NaN first, since a blend of a position and a placeholder would pass for seen."""
+    confidence = values[..., 3] if values.shape[-1] > 3 else None
+    gaps = find_gaps(values[..., :3], [""] * values.shape[1], confidence)
+    values = np.where((gaps & ~gaps.all(axis=0))[..., None], np.nan, values)
+    return np.apply_along_axis(lambda x: np.interp(grid, times, x), 0, values)
 
 
 def _slots(stamps: np.ndarray, lines: Sequence[int], name: str) -> np.ndarray:

@@ -1,17 +1,25 @@
 """Which way is up, for files that do not say."""
 
 import dataclasses
-import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from posejax.formats.text import warn_once
+from posejax.geometry import anatomy
 from posejax.geometry.motion import Motion
-from posejax.geometry.skeleton import AXES
+from posejax.geometry.skeleton import AXES, Axis, direction
 
-_TOP = re.compile("head|neck|nose", re.IGNORECASE)
-_BOTTOM = re.compile("foot|ankle|toe", re.IGNORECASE)
+__all__ = ["infer_up", "restate", "with_inferred_up"]
+
+# What a hint is worth, where a body that stands along a direction gives it 1.
+CUSTOM, RULE = 0.5, 1.1
+
+_DIRECTIONS = np.array([direction(axis) for axis in AXES])
+# Files put their floor at y = 0 or z = 0. Next to another plane through zero, a body just stands.
+_MAY_BE_FLOOR = np.isin(AXES, ("y", "z"))
+# Few files have a negative axis up, so a body has to show that more clearly.
+_RARITY = 0.15 * (_DIRECTIONS.sum(axis=1) < 0)
 
 
 def restate(motion: Motion, **fields: Any) -> Motion:
@@ -20,28 +28,79 @@ def restate(motion: Motion, **fields: Any) -> Motion:
 
 
 def with_inferred_up(motion: Motion) -> Motion:
-    """The motion, with `up` the axis along which its body stands."""
+    """A motion with rotations, with `up` as its poses and its rest pose suggest."""
+    skeleton = motion.skeleton
+    rest = _stature(Motion(skeleton, 1, skeleton.offsets[None]).positions(), skeleton.names)
+    stands = rest is not None and rest.max() > 0.9
+    hint = (AXES[int(np.argmax(rest))], CUSTOM) if rest is not None and stands else None
     positions = motion[:: max(1, len(motion) // 64)].positions()
+    return restate(motion, up=infer_up(positions, skeleton.names, hint))
+
+
+def infer_up(
+    positions: np.ndarray, names: Sequence[str], hint: tuple[Axis, float] | None = None
+) -> Axis:
+    """The direction along which `[T, J, 3]` stands, rests on a floor and does not travel.
+
+    `hint` is the direction that the kind of file suggests, and what that is worth.
+    """
+    positions = positions[:: max(1, len(positions) // 64)]
     # A reference joint that stays at the origin is no part of the body.
     moves = np.ptp(positions, axis=0).max(axis=-1) > 1e-9 * np.ptp(positions)
-    body = positions[:, moves] if moves.mean() > 0.75 else positions
-    extent = np.ptp(body, axis=1).mean(axis=0)
-    top, bottom = (
-        [joint for joint, name in enumerate(motion.skeleton.names) if pattern.search(name)]
-        for pattern in (_TOP, _BOTTOM)
-    )
-    stature = extent
-    if top and bottom:
-        stature = positions[:, top].mean(axis=(0, 1)) - positions[:, bottom].mean(axis=(0, 1))
-    axis = int(np.abs(stature).argmax())
-    # Someone lying down is long in another axis, but rests on the floor at zero in the right one.
-    on_floor = np.abs(body.min(axis=1)).mean(axis=0) < 0.05 * extent.max()
-    if not on_floor[axis] and on_floor[1:].any() and len(motion.skeleton) > 1:
-        flattest = int(extent.argmin())
-        axis = flattest if flattest and on_floor[flattest] else axis
-    if stature[axis] < -0.5 * extent.max():
-        warn_once(
-            f"The head is below the feet along {AXES[axis]}, as in a camera's axes. Negate that "
-            "axis and one other to see the body upright."
-        )
-    return restate(motion, up=AXES[axis] if extent.any() else "y")
+    heights = (positions[:, moves] if moves.mean() > 0.75 else positions) @ _DIRECTIONS.T
+    extent = np.ptp(heights, axis=1).mean(axis=0)
+    if not (size := extent.max()) > 0:
+        return hint[0] if hint else "y"
+    stature = _stature(positions, names)
+    if stature is None:
+        stature = _stature_by_shape(heights / size)
+    lowest, middle = heights.min(axis=1) / size, heights.mean(axis=1) / size
+    flattest = extent == extent.min()
+    rests = (lowest > -0.05) & (lowest < np.where(flattest, 0.08, 0.15)) & (middle > -1.5 * lowest)
+    floor = rests.mean(axis=0) * _MAY_BE_FLOOR * 0.6 * (1 + flattest + stature.clip(0))
+    travel = 0.4 * np.clip(np.ptp(middle, axis=0) - 1, 0, 1)
+    scores = stature + floor - travel - _RARITY
+    if hint:
+        scores[AXES.index(hint[0])] += hint[1]
+    return AXES[int(scores.argmax())]
+
+
+def _stature(positions: np.ndarray, names: Sequence[str]) -> np.ndarray | None:
+    """For each direction `[6]`, its mean cosine with the line from the feet to the head."""
+    levels = np.array([_level(name) for name in names])
+    known = levels[levels >= 0]
+    if not len(known) or known.min() == known.max():
+        return None
+    top, bottom = (positions[:, levels == x].mean(axis=1) for x in (known.max(), known.min()))
+    lines = (top - bottom) @ _DIRECTIONS.T
+    length = np.linalg.norm(top - bottom, axis=-1).mean()
+    return lines.mean(axis=0) / length if length > 0 else None
+
+
+def _level(name: str) -> int:
+    """How high a joint is on a standing body, from 0 to 4, or −1 where that is not known."""
+    part = anatomy.part_of(name)
+    if part is None or "root" in name.lower():  # A root is often a mark on the floor.
+        return -1
+    if part.limb == "leg":
+        return max(0, anatomy.ANKLE - int(part.rank))
+    if part.limb == "arm":
+        return 3 if part.rank <= anatomy.SHOULDER else -1
+    return 2 if part.rank == anatomy.PELVIS else 3 if part.rank < anatomy.NECK else 4
+
+
+def _stature_by_shape(heights: np.ndarray) -> np.ndarray:
+    """Like `_stature`, from `[T, J, 6]` alone: a body is long, with two feet and one head."""
+    extent = np.ptp(heights, axis=1).mean(axis=0)
+    points = heights[..., :3]
+    widths = np.zeros(len(AXES))
+    for index in range(len(AXES)):
+        end = heights[..., index] <= heights[..., index].min(axis=1, keepdims=True) + 0.07
+        across = points * (_DIRECTIONS[index] == 0)
+        centre = (across * end[..., None]).sum(axis=1) / end.sum(axis=1)[:, None]
+        reach = np.linalg.norm(across - centre[:, None], axis=-1) * end
+        widths[index] = np.median(reach.max(axis=1))
+    # With few joints, or with neither end as narrow as a head, there is no telling.
+    opposite = np.roll(widths, 3)
+    is_clear = (np.minimum(widths, opposite) < 0.04) & (heights.shape[1] >= 9)
+    return extent * (0.85 + 0.15 * np.tanh((widths - opposite) / 0.06) * is_clear)

@@ -37,17 +37,19 @@ def match_joints(wanted: Sequence[str], names: Sequence[str], place: str) -> lis
 def parents_among(parents: Sequence[int], kept: Sequence[int]) -> tuple[int, ...]:
     """The tree of the `kept` joints, in which each hangs from its nearest kept ancestor.
 
-    Of those that have none, the one nearest the old root is the new root, and holds the others.
+    Of those that have none, the one that carries most is the new root, and holds the others.
     """
     place = {joint: index for index, joint in enumerate(kept)}
-    found, steps = [], []
+    found, depths, loads = [], [], np.zeros(len(kept))
     for joint in kept:
-        above, climbed = parents[joint], 0
-        while above >= 0 and above not in place:
-            above, climbed = parents[above], climbed + 1
-        found.append(place.get(above, -1))
-        steps.append(climbed if above < 0 else len(parents))
-    root = int(np.argmin(steps))
+        line = [joint]
+        while parents[line[-1]] >= 0 and len(line) <= len(parents):
+            line.append(parents[line[-1]])
+        among = [place[above] for above in line if above in place]
+        found.append(among[1] if len(among) > 1 else -1)
+        depths.append(len(line))
+        loads[among[-1]] += 1
+    root = int(np.lexsort([depths, -loads])[0])
     return tuple(root if x < 0 and joint != root else x for joint, x in enumerate(found))
 
 

@@ -45,8 +45,8 @@ def test_frames_of_zeros_are_gaps_and_long_gaps_are_refused():
     positions = STANDING.copy()
     positions[5:20] = 0
     assert_allclose(motion_from_positions(positions, 30, "a").positions(), STANDING, atol=1e-12)
-    positions[20, 4] = np.nan
-    with pytest.raises(PosejaxError, match=r"'joint4' is missing .* from frame 6 to 21"):
+    positions[20] = np.nan
+    with pytest.raises(PosejaxError, match="body is missing from frame 6 to 21"):
         motion_from_positions(positions, 30, "a")
 
 

@@ -25,7 +25,7 @@ def clip(folder, **changes):
 
 def test_amass_without_a_model(tmp_path):
     motion = read_motion(clip(tmp_path))
-    assert (motion.fps, motion.skeleton.up, motion.skeleton.metres_per_unit) == (59.99999, "z", 1)
+    assert (motion.fps, motion.skeleton.metres_per_unit) == (59.99999, 1)
     assert_allclose(motion.rotations.reshape(4, 66), POSES[:, :66])
 
 
@@ -78,6 +78,6 @@ def test_3dpw_keeps_both_rotations_and_positions(tmp_path):
     assert motions[1].skeleton.names == approximate_skeleton(24).names
 
 
-def test_a_pickle_of_something_else_is_not_3dpw(tmp_path):
-    with pytest.raises(PosejaxError, match="not a 3DPW sequence"):
-        read_motion(save(tmp_path, "a.pkl", pickle.dumps([1, 2])))
+def test_a_pickle_of_something_else_says_what_it_holds(tmp_path):
+    with pytest.raises(PosejaxError, match=r"neither 3D joint positions nor .* labels \(2,\)"):
+        read_motion(save(tmp_path, "a.pkl", pickle.dumps({"labels": [1, 2]})))

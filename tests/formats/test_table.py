@@ -106,7 +106,7 @@ REFUSED = {
     "line 4: the time or frame": CSV.replace("0.08", "0.04"),
     "line 5: more than 0.5 s": CSV.replace("0.12", "9e15"),
     "joint 'tête' needs": CSV.replace("tête_z", "score"),
-    "joint 'hip' is missing": CSV.replace("1000.25", ""),
+    "every joint is missing": CSV.replace("-2.5", ""),
     "--config.data.fps.*--fps.*fps=": "\n".join(BARE),
     r"time \(ms\)": stamped("time", [0, 40, 80]),
     "no joint positions": "file,label\na.bvh,walk\n",

@@ -1,0 +1,103 @@
+"""Reads 3D keypoints from JSON: MMPose's predictions, or arrays under their usual names."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from posejax.errors import PosejaxError
+from posejax.formats import bundles, doubts, limits, text
+from posejax.formats.arrays import Bundle
+from posejax.formats.positions import Points, Take
+
+__all__ = ["is_motion_json", "read_json"]
+
+_MMPOSE = re.compile(r'"(instance_info|keypoint_id2name|keypoint_scores)"\s*:')
+_ARRAY = re.compile(rf'"({"|".join(bundles.POSITION_KEYS)})"\s*:\s*\[\s*\[\s*\[')
+# Someone seen for less than this share of the main person's time is a false detection.
+_GHOST_SHARE = 0.1
+
+# One person's x, y, z and score `[J, 4]` in each frame that shows them.
+_Track = dict[int, np.ndarray]
+
+
+def read_json(path: Path, fps: float | None) -> list[Take]:
+    """Each person, the one seen longest first."""
+    name = str(path)
+    content = text.parse_json(text.read_bytes(path), name)
+    frames = content.get("instance_info") if isinstance(content, dict) else content
+    if isinstance(content, dict) and frames is None:
+        if "people" in content:
+            raise doubts.flat_refusal(name, "it is one frame from OpenPose")
+        return bundles.find_takes(Bundle(content, name), fps)
+    if not isinstance(frames, list) or not frames or not isinstance(frames[0], dict):
+        return bundles.find_takes(Bundle({"positions": frames}, name), fps)
+    with text.reporting_damage(name, "MMPose"):
+        about = content.get("meta_info", {}) if isinstance(content, dict) else {}
+        labels = about.get("keypoint_id2name", {})
+        names = text.distinct(str(labels[key]) for key in sorted(labels, key=int))
+        # The predictions for an image are its instances alone.
+        tracks = _follow(frames if "instances" in frames[0] else [{"instances": frames}], name)
+        return [Take(_points(track, names, fps, name)) for track in tracks]
+
+
+def is_motion_json(path: Path) -> bool:
+    """False for settings, labels and results."""
+    start = text.read_start(path).replace(b"\0", b"").decode("latin1")
+    return bool(_MMPOSE.search(start) or _ARRAY.search(start))
+
+
+def _follow(frames: list[dict[str, Any]], name: str) -> list[_Track]:
+    """People by their `track_id` or, without one, by who was last seen nearest."""
+    tracks: dict[Any, _Track] = {}
+    for index, frame in enumerate(frames):
+        instances = frame["instances"]
+        limits.check_limit(len(instances), limits.MAX_PEOPLE, "people", name)
+        poses = [_pose(instance, name) for instance in instances]
+        owners = [instance.get("track_id", -1) for instance in instances]
+        if -1 in owners or len(set(owners)) < len(owners):
+            owners = _nearest(poses, tracks)
+        number = int(frame.get("frame_id", index))
+        for owner, pose in zip(owners, poses, strict=True):
+            if number <= next(reversed(track := tracks.setdefault(owner, {})), number - 1):
+                raise ValueError(f"frame {number} is out of order")
+            track[number] = pose
+    if not tracks:
+        raise PosejaxError(f"{name} shows nobody in any frame. Leave it out.")
+    ranked = sorted(tracks.values(), key=len, reverse=True)[: limits.MAX_PEOPLE]
+    return [track for track in ranked if len(track) >= _GHOST_SHARE * len(ranked[0])]
+
+
+def _pose(instance: dict[str, Any], name: str) -> np.ndarray:
+    points = np.array(instance["keypoints"], np.float64)
+    points = points[0] if points.ndim == 3 and len(points) == 1 else points
+    if points.ndim == 2 and points.shape[1] == 2:
+        raise doubts.flat_refusal(name, "each has an x and a y")
+    if points.ndim != 2 or points.shape[1] != 3:
+        raise ValueError(f"keypoints have shape {points.shape}")
+    scores = np.array(instance.get("keypoint_scores", np.ones(len(points))), np.float64)
+    return np.column_stack([points, scores.reshape(len(points))])
+
+
+def _nearest(poses: list[np.ndarray], tracks: dict[Any, _Track]) -> list[Any]:
+    known = list(tracks)[-limits.MAX_PEOPLE :]
+    owners: list[Any] = [object() for _ in poses]
+    if known and poses:
+        last = np.array([next(reversed(tracks[owner].values())) for owner in known])
+        apart = np.abs(np.array(poses)[:, None] - last)[..., :3]
+        costs = np.nan_to_num(apart).clip(max=1e15).mean(axis=(2, 3))
+        for pose, track in zip(*linear_sum_assignment(costs), strict=True):
+            owners[pose] = known[track]
+    return owners
+
+
+def _points(track: _Track, names: tuple[str, ...], fps: float | None, name: str) -> Points:
+    first, poses = min(track), np.array(list(track.values()))
+    limits.check_size(max(track) - first + 1, poses.shape[1], name)
+    values = np.full((max(track) - first + 1, *poses.shape[1:]), np.nan)
+    values[[frame - first for frame in track]] = poses
+    doubts.refuse_impostors(poses[..., :3], name)
+    # MMPose's 3D demos turn their poses to stand on z = 0.
+    return Points(values[..., :3], fps, name, names or None, None, None, values[..., 3], "z")

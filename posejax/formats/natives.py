@@ -1,0 +1,171 @@
+"""Turns files into plain data with other people's parsers. `isolation` runs this as a process."""
+
+import contextlib
+import math
+import os
+import pickle
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from posejax.errors import PosejaxError
+from posejax.formats import limits
+
+# ufbx 0.0.5 crashes once Python frees one of its objects, so they live as long as the process.
+_KEPT_ALIVE: list[Any] = []
+_MAX_MEMORY = 8 * limits.MAX_BYTES
+
+
+def parse_c3d(path: Path) -> dict[str, Any]:
+    """The points `[T, J, 3]`, with NaN where unseen, and the parameters that describe them."""
+    import ezc3d
+
+    file = ezc3d.c3d(str(path))
+    group = file["parameters"]["POINT"]
+    return {
+        "positions": np.ascontiguousarray(file["data"]["points"][:3].T),
+        "fps": float(file["header"]["points"]["frame_rate"]),
+        "parameters": {key: entry["value"] for key, entry in group.items() if "value" in entry},
+    }
+
+
+def parse_hdf5(path: Path) -> dict[str, Any]:
+    """Numbers and text, as dicts within dicts. Links to other files are not followed."""
+    import h5py
+
+    content: dict[str, Any] = {}
+    sizes = []
+
+    def plain(attributes: Any) -> dict[str, Any]:
+        values = {key: np.asarray(attributes[key]) for key in attributes}
+        return {key: value for key, value in values.items() if value.dtype.kind in "iufSU"}
+
+    def visit(name: str, item: Any) -> None:
+        *folders, leaf = name.split("/")
+        owner = content
+        for folder in folders:
+            owner = owner[folder]
+        if isinstance(item, h5py.Group):
+            owner[leaf] = plain(item.attrs)
+        elif isinstance(item, h5py.Dataset) and item.size and not item.external:
+            is_text = h5py.check_string_dtype(item.dtype)
+            if (is_text or item.dtype.kind in "biuf") and not item.is_virtual:
+                sizes.append(item.size * max(8, item.dtype.itemsize))
+                limits.check_limit(sum(sizes), limits.MAX_BYTES, "bytes", str(path))
+                owner.update({**plain(item.attrs), **owner})
+                owner[leaf] = np.asarray(item[()], bytes if is_text else None)
+
+    with h5py.File(path, "r", locking=False) as file:
+        content |= plain(file.attrs)
+        file.visititems(visit)
+    return content
+
+
+def parse_cdf(path: Path) -> dict[str, Any]:
+    """The variables."""
+    import cdflib
+
+    file = cdflib.CDF(path)
+    about = file.cdf_info()
+    names = [*about.zVariables, *about.rVariables]
+    shapes = [(max(1, x.Last_Rec + 1), *x.Dim_Sizes) for x in map(file.varinq, names)]
+    limits.check_limit(8 * sum(map(math.prod, shapes)), limits.MAX_BYTES, "bytes", str(path))
+    return {name: np.asarray(file.varget(name)) for name in names}
+
+
+def parse_fbx(path: Path) -> dict[str, Any]:
+    """The nodes, and for each clip the transforms `[T, N, 10]` of those that carry the joints."""
+    import ufbx
+
+    scene = ufbx.load_memory(
+        path.read_bytes(),
+        ignore_geometry=True,
+        ignore_embedded=True,
+        node_depth_limit=limits.MAX_DEPTH,
+        # FBX has three ways to inherit scale. Extra nodes reduce them to the usual one.
+        inherit_mode_handling=ufbx.InheritModeHandling.HELPER_NODES,
+    )
+    settings, nodes, stacks = (
+        _kept(scene).settings,
+        _listed(scene.nodes),
+        _listed(scene.anim_stacks),
+    )
+    parents = [parent.typed_id if (parent := _kept(node.parent)) else -1 for node in nodes]
+    fps, clips, size = _kept(settings).frames_per_second, [], 0
+    bakes = [_kept(ufbx.bake_anim(scene, _kept(stack.anim))) for stack in stacks]
+    moved = [{node.typed_id for node in _listed(bake.nodes)} for bake in bakes]
+    joints = [i for i, node in enumerate(nodes) if node.attrib_type == ufbx.ElementType.BONE]
+    # Some exporters build the skeleton from empty nodes.
+    empty = (ufbx.ElementType.EMPTY, ufbx.ElementType.UNKNOWN, ufbx.ElementType.MARKER)
+    joints = joints or [i for i in sorted(set().union(*moved)) if nodes[i].attrib_type in empty]
+    for stack, bake, own in zip(stacks, bakes, moved, strict=True):
+        if not own or not joints:
+            continue
+        start, stop = stack.time_begin, stack.time_end
+        if stop <= start:
+            start, stop = bake.key_time_min, bake.key_time_max
+        frames = int((stop - start) * fps + 1e-3) + 1
+        size += frames * len(nodes)
+        limits.check_limit(10 * 8 * size, limits.MAX_BYTES, "bytes of animation", str(path))
+        anim, transforms = _kept(stack.anim), np.zeros((frames, len(nodes), 10))
+        for index, node in enumerate(nodes):
+            for frame in range(frames):
+                moved_to = ufbx.evaluate_transform(anim, node, start + frame / fps)
+                transforms[frame, index] = (*moved_to[0], *moved_to[1], *moved_to[2])
+        clips.append((stack.name, transforms))
+    return {
+        "names": [node.name for node in nodes],
+        "parents": parents,
+        "joints": joints,
+        "clips": clips,
+        "fps": fps,
+        "metres_per_unit": settings.unit_meters,
+        "up": int(settings.axes.up),
+    }
+
+
+def _kept(value: Any) -> Any:
+    _KEPT_ALIVE.append(value)
+    return value
+
+
+def _listed(values: Any) -> list[Any]:
+    return _kept(list(_kept(values)))
+
+
+_PARSERS = {"c3d": parse_c3d, "hdf5": parse_hdf5, "cdf": parse_cdf, "fbx": parse_fbx}
+
+
+def _answer(kind: str, path: str) -> bytes:
+    try:
+        return pickle.dumps(("content", _PARSERS[kind](Path(path))), protocol=4)
+    except PosejaxError as error:
+        return pickle.dumps(("refusal", str(error)))
+    except ImportError as error:
+        return pickle.dumps(("library", str(error)))
+    except Exception as error:  # Each library has errors of its own for a damaged file.
+        return pickle.dumps(("damage", str(error) or type(error).__name__))
+
+
+def _serve() -> None:
+    """Answers each request on standard input, until it closes."""
+    with contextlib.suppress(ImportError, ValueError, OSError):  # Not every system has limits.
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_AS, (_MAX_MEMORY, _MAX_MEMORY))
+    # What a library prints must not get among the answers.
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    while sys.stdin.buffer.peek(1):
+        answer = _answer(*pickle.load(sys.stdin.buffer))
+        answers.write(len(answer).to_bytes(8, "little"))
+        answers.write(answer)
+        answers.flush()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _serve()

@@ -1,0 +1,88 @@
+"""Motions from a scene's animated nodes, as glTF and FBX have them."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from posejax.errors import PosejaxError
+from posejax.formats import limits, text
+from posejax.geometry.anatomy import is_whole_body
+from posejax.geometry.motion import Motion
+from posejax.geometry.skeleton import Axis, Skeleton
+from posejax.geometry.subsets import parents_among
+from posejax.geometry.turns import unwrap
+
+__all__ = ["ROTATION", "SCALE", "TRANSLATION", "Rig", "no_animation"]
+
+# A node's transform is ten numbers, with the rotation as a quaternion x, y, z, w.
+TRANSLATION, ROTATION, SCALE = slice(0, 3), slice(3, 7), slice(7, 10)
+
+
+@dataclasses.dataclass(frozen=True)
+class Rig:
+    """A scene's N nodes, and which of them are joints. `place` names the file in messages."""
+
+    names: Sequence[str]
+    parents: Sequence[int]
+    joints: Sequence[int]
+    metres_per_unit: float
+    up: Axis
+    place: str
+
+    def lineage(self, node: int) -> list[int]:
+        """The node and its ancestors, from the top down."""
+        line = [node]
+        while self.parents[line[-1]] >= 0:
+            line.append(self.parents[line[-1]])
+            limits.check_limit(len(line), limits.MAX_DEPTH, "nested nodes", self.place)
+        return line[::-1]
+
+    def people(self) -> list[list[int]]:
+        """Each character's joints. Controls and props that hang beside one body are part of it."""
+        limits.check_limit(len(self.joints), limits.MAX_NODES // 10, "joints", self.place)
+        joints, trees = set(self.joints), dict[int, list[int]]()
+        for joint in self.joints:
+            top = next(node for node in self.lineage(joint) if node in joints)
+            trees.setdefault(top, []).append(joint)
+        bodies = [own for own in trees.values() if is_whole_body(self.names[j] for j in own)]
+        limits.check_limit(len(bodies), limits.MAX_PEOPLE, "people", self.place)
+        return bodies if len(bodies) > 1 else [list(self.joints)]
+
+    def animate(self, joints: list[int], transforms: dict[int, np.ndarray], fps: float) -> Motion:
+        """The joints' motion, from the local transforms `[T, 10]` of them and their ancestors.
+
+        Scales, and nodes that are no joints, go into the joints' own translations and rotations.
+        """
+        limits.check_size(len(transforms[joints[0]]), len(joints), self.place)
+        # For each node in the world: its axes with their scale, its rotation alone, its origin.
+        world = {-1: (np.eye(3)[None], np.eye(3)[None], np.zeros((1, 3)))}
+        for node in dict.fromkeys(node for joint in joints for node in self.lineage(joint)):
+            own, (axes, turned, origin) = transforms[node], world[self.parents[node]]
+            if not (np.abs(own) < 1e15).all() or np.abs(own[:, ROTATION]).max(axis=1).min() < 1e-9:
+                raise PosejaxError(
+                    f"{self.place}: node {self.names[node][:60]!r} has a damaged transform. "
+                    "Export the file again."
+                )
+            turn = Rotation.from_quat(own[:, ROTATION]).as_matrix()
+            origin = origin + (axes @ own[:, TRANSLATION, None])[..., 0]
+            world[node] = axes @ turn * own[:, None, SCALE], turned @ turn, origin
+        parents = parents_among(self.parents, joints)
+        steps, turns = [], []
+        for joint, parent in zip(joints, parents, strict=True):
+            _, frame, origin = world[joints[parent] if parent >= 0 else -1]
+            steps.append(((world[joint][2] - origin)[:, None] @ frame)[:, 0])
+            turns.append(Rotation.from_matrix(frame.swapaxes(1, 2) @ world[joint][1]).as_rotvec())
+        translations = np.stack(steps, axis=1)
+        offsets = np.median(translations, axis=0) * (np.array(parents) >= 0)[:, None]
+        names = text.distinct(self.names[joint] or f"joint{joint}" for joint in joints)
+        skeleton = Skeleton(names, parents, offsets, self.metres_per_unit, self.up)
+        return Motion(skeleton, fps, translations, unwrap(np.stack(turns, axis=1)))
+
+
+def no_animation(name: str) -> PosejaxError:
+    """The refusal of a model that does not move."""
+    return PosejaxError(
+        f"{name} holds no skeletal animation. Export it again with its armature and actions."
+    )
