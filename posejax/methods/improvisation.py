@@ -61,7 +61,7 @@ class Improvisation:
         cohorts: the batches of rollouts that take turns.
         restart: the chance that a rollout starts again from real motion at its turn.
         reach: a real example comes up to this many frames after the past that gives its style.
-        blur: the deviation of the noise added to a style, so that it does not give away its clip.
+        early_bias: in the error on real motion, frame n weighs n to the power of minus this.
         temperature: scales the noise of forecasts, but not that of training.
     """
 
@@ -71,7 +71,7 @@ class Improvisation:
     critic: MotionCritic = dataclasses.field(default_factory=MotionCritic)
     optimiser: Optimiser = _OPTIMISER
     critic_optimiser: Optimiser = _CRITIC_OPTIMISER
-    critic_weight: float = 0.003
+    critic_weight: float = 0.01
     penalty_weight: float = 2.0
     penalty_power: float = 6.0
     batch: Positive = 32
@@ -79,8 +79,8 @@ class Improvisation:
     cohorts: Positive = 8
     restart: Fraction = 0.08
     reach: Count = 250
-    blur: float = 0.0
-    temperature: float = 1.0
+    early_bias: float = 0.0
+    temperature: float = 0.9
 
 
 class Examples(NamedTuple):
@@ -160,7 +160,7 @@ def improviser_loss(
     both = jax.tree.map(_interleave, Examples(start, real.style), rollouts)
     noises = jax.vmap(_interleave)(jnp.zeros_like(noise), noise)
     actions = improviser.rollout(params, *both, noises, ranges)
-    error = mean_error((actions[::2] - truth) / ranges.spread.mean(), "pose", 0.0)
+    error = mean_error((actions[::2] - truth) / ranges.spread.mean(), "pose", settings.early_bias)
     continued = rollouts._replace(frames=jnp.concatenate([rollouts.frames, actions[1::2]], axis=1))
     judged = stretch_cues(settings, continued, ranges)
     score = jnp.mean(jnp.asarray(settings.critic.apply({"params": critic_params}, *judged)))
@@ -288,7 +288,7 @@ def example_sampler(
     reflection = find_mirror(representation) if augmentation.mirror else None
 
     def sample(corpus: Corpus, key: Array) -> Examples:
-        pick_key, later_key, mirror_key, bend_key, blur_key = jax.random.split(key, 5)
+        pick_key, later_key, mirror_key, bend_key = jax.random.split(key, 4)
         features, every = jax.tree.map(jnp.asarray, corpus)
         picks = jax.random.randint(pick_key, (settings.batch,), 0, len(every.onsets))
         last = jnp.searchsorted(every.floors, every.floors[picks], side="right") - 1
@@ -302,8 +302,6 @@ def example_sampler(
         if augmentation.bend:
             frames = bend(frames, bend_key, representation, augmentation.bend)
         frames = shard_batch(frames)
-        style = style_of(frames[:, :history], ranges)
-        style += settings.blur * jax.random.normal(blur_key, style.shape)
-        return Examples(frames[:, history:], style)
+        return Examples(frames[:, history:], style_of(frames[:, :history], ranges))
 
     return sample
