@@ -37,7 +37,7 @@ __all__ = [
 ]
 
 _KEY = "improviser"  # Where its weights stand, beside the policy's collections.
-_OPTIMISER = Optimiser(1e-3, "linear", 0.05, clip=1.0, average=0.99, b1=0.5, b2=0.99)
+_OPTIMISER = Optimiser(1e-3, "linear", 0.05, clip=1.0, ema_decay=0.99, b1=0.5, b2=0.99)
 _CRITIC_OPTIMISER = Optimiser(1e-3, "linear", 0.1, b1=0.5, b2=0.99)
 
 
@@ -260,7 +260,7 @@ class Improvising(Supervised):
             return state, {**metrics, "error": error}
 
         def weights(state: _State) -> Weights:
-            own = {"params": state.improviser.best_guess, "ranges": ranges._asdict()}
+            own = {"params": state.improviser.ema_params, "ranges": ranges._asdict()}
             return {**state.inherited, _KEY: own}
 
         # No error can choose among improvisers: the one that freezes has the least.

@@ -150,7 +150,7 @@ class Wgail(Improvising):
 
     def stages(self, problem: Problem) -> list[Stage]:
         cloning, *improvisation = super().stages(problem)
-        stages = [cloning] if self.cloning.steps else []
+        stages = [cloning] if cloning.steps else []
         if self.adversarial.steps:
             stages += [self._adversarial_stage(problem), *improvisation]
         if not stages:
@@ -214,7 +214,7 @@ class Wgail(Improvising):
             )
             return state, jax.tree.map(jnp.mean, {**metrics, "policy_loss": losses})
 
-        competes = self.cloning.steps and settings.keep_cloned
+        competes = self.cloning.steps_for(problem, self.window) and settings.keep_cloned
         return Stage(
             name="wgail",
             steps=settings.steps,

@@ -23,7 +23,7 @@ from posejax.methods.improvisation import (
 from posejax.methods.wgail import Adversarial, Wgail
 from posejax.models.gru import GruPolicy
 from posejax.models.improviser import Improviser, MotionCritic, Ranges
-from posejax.models.mixer import Mixer
+from posejax.models.mixer import JointMixer
 from posejax.training.loop import train
 from posejax.training.optimiser import Optimiser
 from tests.walkers import problem
@@ -178,7 +178,7 @@ def test_the_critic_keeps_motion_alive_and_the_error_alone_lets_it_freeze():
 
 def test_any_policy_keeps_its_own_first_frames_and_a_longer_forecast_extends_a_shorter():
     task = problem("positions")
-    method = Improvising(Mixer(10, 4, 4, 1, 4, 0), Cloning(1), improvisation=SETTINGS)
+    method = Improvising(JointMixer(10, 4, 4, 1, 4, 0), Cloning(1), improvisation=SETTINGS)
     weights, past = train(method.stages(task), KEY).weights, task.tracks[0][None, :10]
     forecast = jax.jit(method.forecast, static_argnums=2)
     short, long, other = (
