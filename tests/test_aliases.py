@@ -13,6 +13,7 @@ import pytest
 from ml_collections import ConfigDict
 
 from experiments.cli.configs import assign, flatten, load_config, override
+from experiments.main import main
 from posejax import PosejaxError
 from posejax.data.augmentation import Augmentation
 from posejax.methods.cloning import Cloning, Supervised
@@ -27,8 +28,9 @@ from posejax.registry import build, describe
 from posejax.training.optimiser import Optimiser
 from tests.walkers import problem
 
+FIXTURES = Path(__file__).parent / "fixtures"
 # Every config and preset, as 0.2.0 gave it.
-CONFIGS = json.loads((Path(__file__).parent / "fixtures" / "configs_0.2.0.json").read_text())
+CONFIGS = json.loads((FIXTURES / "configs_0.2.0.json").read_text())
 
 # All that its manual and notebooks name, and the modules that have moved since.
 PATHS = """
@@ -263,3 +265,14 @@ def test_a_users_own_method_finds_the_members_that_it_used():
     given = task.corpus(2, 2), key, 4
     plain, backwards = task.sampler(2, 2)(*given), task.sampler(2, 2, reverse=1.0)(*given)
     np.testing.assert_array_equal(backwards, plain[:, ::-1])
+
+
+def test_the_worked_model_of_the_old_manual_learns_unchanged(tmp_path):
+    source, run = tmp_path / "tiny_mlp.py", tmp_path / "run"
+    source.write_text((FIXTURES / "tiny_mlp_0.2.0.txt").read_text())
+    flags = ["method.policy.width=64", "method.cloning.mirror=0.5", "data.groups=walking"]
+    command = [f"--config={source}:smoke", f"--workdir={run}"]
+    assert main([*command, *(f"--config.{flag}" for flag in flags)]) == 0
+    results, stored = (json.loads((run / f"{n}.json").read_text()) for n in ("results", "config"))
+    assert results["metrics"][-1]["value"] < 0.8 * results["baseline"][-1]["value"]
+    assert stored["config"]["method"]["augmentation"]["mirror"] == 0.5

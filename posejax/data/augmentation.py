@@ -73,7 +73,8 @@ def _turn_bones(poses: Array, key: Array, parents: np.ndarray, radians: float) -
     batch, _, width = poses.shape
     sums = ancestry(parents)
     angles = radians * jax.random.normal(key, (len(parents) + 1, batch, 3))
-    halves = jnp.tensordot(np.pad(sums, ((0, 0), (0, 1)), constant_values=1), angles / 2, 1)
+    with_body = np.pad(sums, ((0, 0), (0, 1)), constant_values=1)
+    halves = jnp.tensordot(with_body, angles / 2, 1, precision="highest")
     # Cayley's transform gives an exact rotation, with no sines.
     cross = jnp.cross(halves[:, :, None], np.eye(3))
     squared = jnp.sum(halves**2, axis=-1)[..., None, None]

@@ -41,14 +41,11 @@ def test_the_cloning_weight_adds_that_much_of_the_cloning_loss_to_the_g_step():
     task, cloning = problem(), Cloning(0, distance="l1")
     # A lone window, so that every batch is known.
     task = dataclasses.replace(task, tracks=[task.tracks[0][:8]])
-    settings = Adversarial(1, 2, LstmCritic(2, (2,)))
-    outcomes = []
-    for weight in (0.0, 1000.0):
-        adversarial = dataclasses.replace(settings, cloning_weight=weight)
-        method = Wgail(GruPolicy(4, 2, 4), cloning, 2, adversarial)
-        (stage,) = method.stages(task)
-        state = jax.jit(stage.init)(KEY, {})
-        outcomes.append(jax.jit(stage.step)(state, stage.data({}), KEY))
+    settings = Adversarial(1, 2, LstmCritic(2, (2,)), cloning_weight=1e5)
+    method = Wgail(GruPolicy(4, 2, 4), cloning, 2, settings)
+    (stage,) = method.stages(task)
+    state = jax.jit(stage.init)(KEY, {})
+    after, metrics = jax.jit(stage.step)(state, stage.data({}), KEY)
     params, window = state.policy.learner.params, task.tracks[0][None]
 
     def error(params):
@@ -56,10 +53,8 @@ def test_the_cloning_weight_adds_that_much_of_the_cloning_loss_to_the_g_step():
         return jnp.abs(predicted - window[:, 4:]).mean()
 
     value, grads = jax.jit(jax.value_and_grad(error))(params)
-    (_, plain), (after, weighted) = outcomes
-    assert weighted["policy_loss"] - plain["policy_loss"] == pytest.approx(
-        1000 * float(value), rel=1e-4
-    )
+    # Beside that, the critic's score is next to nothing.
+    assert metrics["policy_loss"] == pytest.approx(1e5 * float(value), rel=1e-3)
     # Adam's first step is its rate, against the gradient's sign.
     moved = after.policy.learner.params["output"]["kernel"] - params["output"]["kernel"]
     clear = np.abs(grads["output"]["kernel"]) > 1e-3

@@ -104,9 +104,6 @@ def test_the_papers_objective_covers_both_futures_of_one_past():
 
 def test_best_of_many_hits_both_futures_where_the_papers_terms_alone_do_not():
     weights, without = (train(m.stages(FORK), KEY).weights for m in (BEST_OF, WEAK_CRITIC))
-    print(
-        misses(BEST_OF, weights)[:, :4].min(axis=1), misses(WEAK_CRITIC, without)[:, :4].min(axis=1)
-    )
     assert misses(BEST_OF, weights)[:, :4].min(axis=1).max() < 0.03
     assert misses(WEAK_CRITIC, without)[:, :4].min(axis=1).max() > 0.06
 
@@ -156,7 +153,7 @@ def test_the_samples_of_one_past_take_every_anchor_once_from_a_random_start():
 def test_rigid_bones_keep_their_last_observed_length(rigid):
     task, method = problem("positions"), dataclasses.replace(BEST_OF, rigid=rigid)
     weights = untrained(method, task)
-    past = stretch(weights["bones"], task.tracks[0][None, :4], jnp.array([1.2]))
+    past = stretch(weights["bones"], task.tracks[0][None, :4], np.full(5, 1.2))
     futures = method.forecast(weights, past, 6, KEY, 3)
     change = bone_lengths(weights["bones"], futures) / bone_lengths(weights["bones"], past[0, -1])
     assert (np.abs(change - 1).max() < 1e-3) == rigid

@@ -87,7 +87,7 @@ class OwnNetwork(Policy):
 
     @nn.compact
     def __call__(self, past, train=False):
-        hidden = nn.SelfAttention(1)(past) if self.by_hand else past
+        hidden = nn.MultiHeadAttention(1)(past) if self.by_hand else past
         if self.by_hand:
             hidden = nn.Conv(4, (2,))(hidden) @ self.param("own", nn.initializers.normal(), (4, 4))
         return nn.Dense(past.shape[-1])(nn.RNN(nn.GRUCell(4))(hidden))[:, -self.stride :]
