@@ -1,12 +1,10 @@
 """Human3.6M's 3D positions, in the three forms in which they circulate."""
 
-import importlib
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +12,7 @@ from posejax.data.dataset import Dataset
 from posejax.data.holdout import complete_splits
 from posejax.data.takes import make_take, progress
 from posejax.errors import PosejaxError
+from posejax.formats import isolation
 
 from .builder import MotionBuilder
 from .h36m import ACTIONS, H36m, require_subjects
@@ -133,25 +132,11 @@ def _key(subject: str, action: str, number: str | None) -> Key:
 def _read_file(file: Path) -> np.ndarray:
     """Both formats hold millimetres: `.cdf` as `[1, T, 96]`, and `.h5` as `[96, T]`."""
     is_cdf = file.suffix.lower() == ".cdf"
-    library = _library("cdflib" if is_cdf else "h5py", file)
-    try:
-        if is_cdf:
-            rows = library.CDF(file.absolute()).varget("Pose")
-        else:
-            with library.File(file, "r") as contents:
-                rows = contents["3D_positions"][()].T
-        positions = rows.reshape(-1, rows.shape[-1] // 3, 3)
-    except Exception as error:  # Either library raises nearly anything on a damaged file.
-        raise PosejaxError(
-            f"{file} is cut off, or holds no 3D positions. Copy it again. {H36m.ADVICE}"
-        ) from error
-    return checked(positions, STORED_JOINTS, str(file)) / 1000
-
-
-def _library(name: str, file: Path) -> Any:
-    try:
-        return importlib.import_module(name)
-    except ImportError as error:
-        raise PosejaxError(
-            f'Reading {file} needs {name}. In posejax\'s folder, run: pip install ".[formats]"'
-        ) from error
+    stored = isolation.parse("cdf" if is_cdf else "hdf5", file)
+    values = stored.get("Pose" if is_cdf else "3D_positions")
+    if not isinstance(values, np.ndarray) or values.ndim < 2:
+        raise PosejaxError(f"{file} holds no 3D positions. {H36m.ADVICE}")
+    rows = values if is_cdf else values.T
+    if rows.shape[-1] == 3 * STORED_JOINTS:
+        rows = rows.reshape(-1, STORED_JOINTS, 3)
+    return checked(rows, STORED_JOINTS, str(file)) / 1000

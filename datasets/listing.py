@@ -10,8 +10,8 @@ from posejax.formats.files import READ_SUFFIXES, is_motion_file
 from . import archives
 from .layout import word_in
 
-# An AMC file needs its skeleton, and Human3.6M has builders for its CDF and HDF5 files.
-SUFFIXES = tuple(sorted({*READ_SUFFIXES, ".asf", ".cdf", ".h5"}))
+# An AMC file needs its skeleton.
+SUFFIXES = tuple(sorted({*READ_SUFFIXES, ".asf"}))
 
 # Documents, settings, code, pictures, sound and video.
 _NEVER_MOTION = re.compile(

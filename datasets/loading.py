@@ -32,7 +32,7 @@ def load_dataset(
     Args:
         path: a file, folder or archive. With neither path nor name, the motion is synthetic.
         name: the builder. By default it is recognised from the files.
-        fps: the rate of files that state none; for AMASS, in place of the stated one.
+        fps: the rate of files that state none, and of AMASS's SMPL-X release, which errs.
         rate: the rate to which clips are resampled, in place of the dataset's own.
         unit: the files' unit of length: mm, cm, m or in.
         up: the files' vertical axis: x, y, z, -x, -y or -z.

@@ -81,14 +81,14 @@ def write_cmu(folder):
     return folder
 
 
-def write_amass(path, seed=0, frames=200, fps=120.0):
+def write_amass(path, seed=0, frames=200, fps=120.0, smplx=False):
     np.savez(
         prepared(path),
-        poses=waves(frames, 156, seed),
+        poses=waves(frames, 165 if smplx else 156, seed),
         trans=waves(frames, 3, seed),
         betas=np.zeros(16),
         gender="female",
-        mocap_framerate=fps,
+        **{"mocap_frame_rate" if smplx else "mocap_framerate": fps},
     )
 
 

@@ -168,7 +168,7 @@ def test_a_skeleton_is_refused_where_it_does_not_belong(tmp_path, skeleton_file)
         load_dataset(tmp_path, "amass", skeleton=tmp_path / "CMU/s/a_poses.npz")
 
 
-def test_fps_overrides_the_rate_that_amass_states(tmp_path):
+def test_fps_overrides_the_rate_that_smplx_files_state(tmp_path):
     for seed, collection in enumerate(("TotalCapture", "SFU", "SSM")):
-        files.write_amass(tmp_path / f"{collection}/s/a_stageii.npz", seed)
+        files.write_amass(tmp_path / f"{collection}/s/a_stageii.npz", seed, smplx=True)
     assert len(load_dataset(tmp_path, fps=60).splits["train"][0].motion) == 100

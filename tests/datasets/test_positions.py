@@ -1,5 +1,4 @@
 import os
-import sys
 
 import numpy as np
 import pytest
@@ -86,7 +85,9 @@ def test_another_part_of_the_release_is_refused_with_the_forms_that_work(tmp_pat
 
 def test_a_missing_library_is_named_with_its_remedy(tmp_path, monkeypatch):
     write_h5(tmp_path)
-    monkeypatch.setitem(sys.modules, "h5py", None)
+    (tmp_path / "h5py.py").write_text("raise ImportError('No module named h5py')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr("posejax.formats.isolation._idle", {})
     with pytest.raises(PosejaxError, match=r'h5py.*pip install "\.\[formats\]"'):
         load(tmp_path)
 
@@ -95,7 +96,7 @@ def test_a_missing_library_is_named_with_its_remedy(tmp_path, monkeypatch):
 def test_a_cut_off_file_is_named(tmp_path, write):
     file = next(write(tmp_path).rglob("WalkDog.*"))
     file.write_bytes(file.read_bytes()[:3000])
-    with pytest.raises(PosejaxError, match=r"WalkDog\.\w+ is cut off"):
+    with pytest.raises(PosejaxError, match=r"WalkDog\.\w+ is damaged"):
         load(tmp_path)
 
 
