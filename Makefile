@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint
+.PHONY: run test lint stacks
 
 run: $(VENV)/.installed
 	$(BIN)/python -m experiments.main --config=experiments/wgail.py $(ARGS)
@@ -15,6 +15,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+stacks: $(VENV)/.installed-dev
+	.ci/stacks/run $(BIN)/python
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "posejax needs Python 3.11 or later: try make PYTHON=python3.11")'

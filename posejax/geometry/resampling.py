@@ -48,5 +48,8 @@ def following(past: Motion, future: Motion) -> Motion:
 
 def slerp(start: np.ndarray, end: np.ndarray, share: np.ndarray) -> np.ndarray:
     """Exponential maps `[..., 3]` a `share` `[..., 1]` of the shortest way from start to end."""
-    first, last = (Rotation.from_rotvec(np.array(x, np.float64)) for x in (start, end))
-    return (first * Rotation.from_rotvec((first.inv() * last).as_rotvec() * share)).as_rotvec()
+    start, end, share = np.broadcast_arrays(start, end, share)
+    # Before SciPy 1.17, a Rotation has one batch axis.
+    first, last = (Rotation.from_rotvec(x.reshape(-1, 3).astype(np.float64)) for x in (start, end))
+    turn = Rotation.from_rotvec((first.inv() * last).as_rotvec() * share.reshape(-1, 3))
+    return (first * turn).as_rotvec().reshape(start.shape)

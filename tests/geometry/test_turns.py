@@ -19,5 +19,5 @@ def test_a_wandering_angle_comes_back_whole(seed):
     rng = np.random.default_rng(seed)
     axis = Rotation.random(rng=seed).apply([1, 0, 0])
     # Steps of an eighth of a turn land on π and on the identity exactly.
-    true = np.pi / 4 * np.cumsum(rng.integers(-2, 3, 200))[:, None, None] * axis
-    assert_allclose(unwrap(Rotation.from_rotvec(true).as_rotvec()), true, atol=1e-6)
+    true = np.pi / 4 * np.cumsum(rng.integers(-2, 3, 200))[:, None] * axis
+    assert_allclose(unwrap(Rotation.from_rotvec(true).as_rotvec()[:, None])[:, 0], true, atol=1e-6)
