@@ -56,6 +56,7 @@ def start_jax() -> None:
     import jax
 
     cache = local_path(os.environ.get("POSEJAX_CACHE") or "~/.cache/posejax", "POSEJAX_CACHE")
+    logging.getLogger("jax").handlers = [_HANDLER]  # JAX 0.7 adds its own, and would say all twice.
     dispatch_inline()
     if not jax.config.values["jax_compilation_cache_dir"]:
         jax.config.update("jax_compilation_cache_dir", str(cache / "compiled"))
