@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from absl import logging as absl_logging
+from absl.logging import converter
 
 from posejax.errors import PosejaxError
 from posejax.paths import local_path
@@ -48,7 +49,7 @@ def show_libraries(verbosity: int) -> None:
     """Shows what `quieten` hid, on absl's scale: -1 is warnings, 0 information, 1 debugging."""
     absl_logging.set_verbosity(verbosity)
     for name in (*_LIBRARIES, _JAX_BACKENDS):
-        logging.getLogger(name).setLevel(absl_logging.converter.absl_to_standard(verbosity))
+        logging.getLogger(name).setLevel(converter.absl_to_standard(verbosity))
 
 
 def start_jax() -> None:
