@@ -2,8 +2,9 @@
 
     posejax --config=wgail --config.data.path=h3.6m.zip
 
-For BC alone add --config.method.adversarial.steps=0, and for WGAIL-div alone
---config.method.cloning.steps=0. Times and scores are in docs/results.md.
+A third stage trains an improviser, which keeps long forecasts moving. For BC alone add
+--config.method.adversarial.steps=0. The preset `adversarial_only` is the paper's WGAIL-div alone.
+Times and scores are in docs/results.md.
 """
 
 from ml_collections import ConfigDict
@@ -15,6 +16,7 @@ from posejax.methods.improvisation import Improvisation
 from posejax.methods.wgail import Adversarial, Wgail
 from posejax.models.critic import LstmCritic
 from posejax.models.gru import GruPolicy
+from posejax.registry import describe
 from posejax.training.optimiser import Optimiser
 
 QUICK = Wgail(
@@ -47,6 +49,9 @@ QUICK = Wgail(
     improvisation=Improvisation(steps=3000),
 )
 
+# Any faster, and the policy outruns the critic, which is all that guides it.
+_CAUTIOUS = Optimiser(3e-5, "linear", 0.05, clip=1.0, ema_decay=0.995, b1=0.5, b2=0.9)
+
 PRESETS: base.Presets = {
     "smoke": {
         "method.policy.width": 32,
@@ -73,6 +78,20 @@ PRESETS: base.Presets = {
         "method.adversarial.batch": 32,
         "method.adversarial.policy_steps": 8,
         "method.adversarial.policy_optimiser.learning_rate": 1e-3,
+    },
+    # Algorithm 1 as it is written, on the small networks.
+    "adversarial_only": {
+        "method.cloning.steps": 0,
+        "method.adversarial.steps": 3000,
+        "method.adversarial.rollout_weight": 0.0,
+        "method.adversarial.through_states": False,
+        "method.adversarial.policy_steps": 1,
+        "method.adversarial.critic_warmup": 100,
+        "method.adversarial.critic_optimiser.schedule": "linear",
+        "method.adversarial.critic_optimiser.final_rate": 0.1,
+        "method.adversarial.policy_optimiser": describe(_CAUTIOUS),
+        "method.adversarial.validations": 6,
+        "method.improvisation.steps": 0,
     },
 }
 

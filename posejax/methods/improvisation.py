@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import chex
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from posejax.data.anatomy import find_mirror
@@ -61,7 +62,6 @@ class Improvisation:
         cohorts: the batches of rollouts that take turns.
         restart: the chance that a rollout starts again from real motion at its turn.
         reach: a real example comes up to this many frames after the past that gives its style.
-        early_bias: in the error on real motion, frame n weighs n to the power of minus this.
         temperature: scales the noise of forecasts, but not that of training.
     """
 
@@ -79,7 +79,6 @@ class Improvisation:
     cohorts: Positive = 8
     restart: Fraction = 0.08
     reach: Count = 250
-    early_bias: float = 0.0
     temperature: float = 0.9
 
 
@@ -160,7 +159,7 @@ def improviser_loss(
     both = jax.tree.map(_interleave, Examples(start, real.style), rollouts)
     noises = jax.vmap(_interleave)(jnp.zeros_like(noise), noise)
     actions = improviser.rollout(params, *both, noises, ranges)
-    error = mean_error((actions[::2] - truth) / ranges.spread.mean(), "pose", settings.early_bias)
+    error = mean_error((actions[::2] - truth) / ranges.spread.mean(), "pose", 0.0)
     continued = rollouts._replace(frames=jnp.concatenate([rollouts.frames, actions[1::2]], axis=1))
     judged = stretch_cues(settings, continued, ranges)
     score = jnp.mean(jnp.asarray(settings.critic.apply({"params": critic_params}, *judged)))
@@ -188,7 +187,7 @@ class Improvising(Supervised):
     def forecast(
         self, weights: Weights, past: Array, frames: int, key: Array, samples: int = 1
     ) -> Array:
-        """The first `improvisation.after` frames are the policy's, whatever the key."""
+        """The first `improvisation.after` frames are the policy's. No noise acts for a second."""
         settings, improviser = self.improvisation, self.improvisation.improviser
         own = {name: value for name, value in weights.items() if name != _KEY}
         if _KEY not in weights or frames <= settings.after:
@@ -201,7 +200,9 @@ class Improvising(Supervised):
         numbers = jnp.arange(math.ceil((frames - settings.after) / improviser.stride))
         shape = (len(past), improviser.noise)
         noise = jax.vmap(lambda n: jax.random.normal(jax.random.fold_in(key, n), shape))(numbers)
-        style, noise = style_of(past, ranges), settings.temperature * noise
+        past_a_second = settings.after + numbers * improviser.stride >= weights[_KEY]["second"]
+        noise *= settings.temperature * past_a_second[:, None, None]
+        style = style_of(past, ranges)
         later = improviser.rollout(weights[_KEY]["params"], recent, style, noise, ranges)
         return jnp.concatenate([first, later], axis=1)[:, None, :frames]
 
@@ -261,7 +262,8 @@ class Improvising(Supervised):
 
         def weights(state: _State) -> Weights:
             own = {"params": state.improviser.ema_params, "ranges": ranges._asdict()}
-            return {**state.inherited, _KEY: own}
+            second = np.array(round(problem.representation.fps), np.int32)  # In frames.
+            return {**state.inherited, _KEY: {**own, "second": second}}
 
         # No error can choose among improvisers: the one that freezes has the least.
         corpus = lambda _: problem.corpus(*self.window)  # noqa: E731

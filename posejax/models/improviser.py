@@ -18,7 +18,8 @@ __all__ = ["Improviser", "MotionCritic", "Ranges", "style_of"]
 
 _SMALLEST_SCALE = 0.2  # As a share of the channels' mean, so that noise in a still one stays small.
 _SLOWEST = 0.1  # In usual steps. Slower motion all looks alike.
-_MOMENTUM = 0.7
+_MOMENTUM = 0.7  # Each step keeps this share of the one before, so actions join smoothly.
+_PULL = 0.005  # Towards the style's pose: too weak to hinder a gesture, but it stops a slow drift.
 
 
 class Ranges(NamedTuple):
@@ -96,10 +97,10 @@ class Improviser(nn.Module):
         small = nn.initializers.variance_scaling(0.01, "fan_in", "normal")
         pushes = nn.Dense(self.stride * recent.shape[-1], kernel_init=small)(values)
         pushes = pushes.reshape(len(recent), self.stride, -1) * ranges.step
-        # Each step keeps a share of the one before, so actions join smoothly from the start.
+        home = ranges.mean + ranges.spread * style[:, : recent.shape[-1]]
         step, frame, frames = last[:, 0] - recent[:, max(self.history - 2, 0)], last[:, 0], []
         for push in pushes.swapaxes(0, 1):
-            step = _MOMENTUM * step + push
+            step = _MOMENTUM * step + _PULL * (home - frame) + push
             frame = frame + step
             frames.append(frame)
         low, high = jnp.minimum(ranges.low, last), jnp.maximum(ranges.high, last)

@@ -1,4 +1,3 @@
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy.linalg import sqrtm
@@ -6,12 +5,9 @@ from scipy.stats import wasserstein_distance
 
 from posejax import PosejaxError
 from posejax.data.dataset import Benchmark, Clip
-from posejax.data.representation import Representation
-from posejax.evaluation.forecasts import zero_velocity
-from posejax.evaluation.long_motion import long_motion_scores, score_long_motion
+from posejax.evaluation.long_motion import long_motion_scores
 from posejax.evaluation.metrics import npss_terms
 from posejax.evaluation.protocols import Selection, select
-from posejax.evaluation.recording import record
 from tests.walkers import walker
 
 
@@ -26,25 +22,21 @@ def test_npss_is_the_power_weighted_earth_movers_distance():
     assert weighted.sum() / weights.sum() == pytest.approx(np.average(distances, weights=powers))
 
 
-@pytest.mark.parametrize("features", ["angles", "positions"])
-def test_a_walk_that_goes_on_freezes_or_stops_after_six_seconds(features):
-    clips = [Clip("a", "walk", walker(300))]
-    representation = Representation.fit([clips[0].motion], features)
-    given = (representation, 25, {}, record(clips, representation))
-    selection = select("long", clips, Benchmark(context=25), 250)
+def test_a_walk_that_goes_on_freezes_or_stops_after_six_seconds():
+    true = walker(250).positions()[None]
+    true = true - true[:, :, :1]
 
-    def score(forecast):
-        return {k: v.mean() for k, v in score_long_motion(forecast, *given, selection).items()}
+    def score(last):
+        held = true[:, np.minimum(np.arange(250), last)]
+        scores, overall = long_motion_scores(held, true, true, groups("walk"), 25)
+        return {name: values.item() for name, values in scores.items()} | overall
 
-    def repeating(last):  # The stride takes 25 frames.
-        return lambda _, past, n, *rest: past[:, None, jnp.minimum(jnp.arange(n), last) % 25]
-
-    exact = {"speed_5s": 1, "npss_5s": 0, "speed_10s": 1, "npss_10s": 0}
-    assert score(repeating(250)) == pytest.approx(exact, abs=1e-3)
-    frozen, stopping = score(zero_velocity), score(repeating(150))
+    going, frozen, stopping = score(250), score(0), score(150)
+    assert going["speed_5s"] == going["speed_10s"] == stopping["speed_5s"] == pytest.approx(1)
     assert frozen["speed_5s"] == frozen["speed_10s"] == stopping["speed_10s"] == 0
-    assert stopping["speed_5s"] == pytest.approx(1, abs=1e-3)
+    assert frozen["frozen_10s"] == stopping["frozen_10s"] == 1
     assert stopping["npss_5s"] < 1e-3 < stopping["npss_10s"] < frozen["npss_10s"]
+    assert going["frechet_10s"] < 1e-3 < 1 < stopping["frechet_10s"]
 
 
 def test_short_clips_are_refused():

@@ -24,6 +24,7 @@ from posejax.methods.wgail import Adversarial, Wgail
 from posejax.models.gru import GruPolicy
 from posejax.models.improviser import Improviser, MotionCritic, Ranges
 from posejax.models.mixer import JointMixer
+from posejax.models.policy import Policy
 from posejax.training.loop import train
 from posejax.training.optimiser import Optimiser
 from tests.walkers import problem
@@ -89,7 +90,9 @@ def carried_on(theta, frames, style, noises):
         pushes = mlp(theta, jax.nn.silu, pose, *velocities(frames[-T:]), style, noise)
         action = frames[-2:]
         for push in pushes.reshape(M, C):
-            action.append(action[-1] + 0.7 * (action[-1] - action[-2]) + push * RANGES.step)
+            pull = RANGES.mean + RANGES.spread * style[:C] - action[-1]
+            step = 0.7 * (action[-1] - action[-2]) + 0.005 * pull + push * RANGES.step
+            action.append(action[-1] + step)
         frames += [jnp.clip(frame, RANGES.low, RANGES.high) for frame in action[2:]]
     return frames
 
@@ -145,6 +148,11 @@ def test_an_example_follows_its_past_within_reach_and_within_its_clip():
     assert set(np.round(frames[:, T, 0] - onsets).tolist()) == set(range(7))
 
 
+class Still(Policy):
+    def __call__(self, past, train=False):
+        return jnp.repeat(past[:, -1:], self.stride, axis=1)
+
+
 def fidgets(seed):
     """A motion whose future is open: its velocity wanders, and draws it slowly back to zero."""
     random, frames = np.random.default_rng(seed), np.zeros((2000, 2), "f4")
@@ -166,8 +174,9 @@ def test_the_critic_keeps_motion_alive_and_the_error_alone_lets_it_freeze():
         settings = Improvisation(
             800, 4, **networks, **rates, critic_weight=critic_weight, actions=2
         )
-        method = Improvising(GruPolicy(10, 4, 4), Cloning(1), improvisation=settings)
-        future = method.forecast(train(method.stages(task), KEY).weights, past, 250, KEY)[:, 0]
+        method = Improvising(Still(10, 4), improvisation=settings)
+        weights = train(method.improvisation_stages(task), KEY).weights
+        future = jax.jit(method.forecast, static_argnums=2)(weights, past, 250, KEY)[:, 0]
         return (
             np.abs(np.diff(future[:, -25:], axis=1)).mean() / np.abs(np.diff(track, axis=0)).mean()
         )
@@ -176,19 +185,21 @@ def test_the_critic_keeps_motion_alive_and_the_error_alone_lets_it_freeze():
     assert speed(0.0) < 0.4
 
 
-def test_any_policy_keeps_its_own_first_frames_and_a_longer_forecast_extends_a_shorter():
+def test_any_policy_keeps_its_first_frames_and_noise_waits_for_a_second():
     task = problem("positions")
-    method = Improvising(JointMixer(10, 4, 4, 1, 4, 0), Cloning(1), improvisation=SETTINGS)
-    weights, past = train(method.stages(task), KEY).weights, task.tracks[0][None, :10]
+    policy = JointMixer(10, 4, 4, 0, filters=0, tailored=False)
+    method, past = Improvising(policy, improvisation=SETTINGS), task.tracks[0][None, :10]
+    cloning, last = method.stages(task)
+    own = cloning.weights(jax.jit(cloning.init)(KEY, {}))
+    weights = last.weights(jax.jit(last.init)(KEY, own))
     forecast = jax.jit(method.forecast, static_argnums=2)
     short, long, other = (
         forecast(weights, past, frames, jax.random.key(seed))[0, 0]
-        for frames, seed in ((7, 0), (12, 0), (12, 1))
+        for frames, seed in ((29, 0), (40, 0), (40, 1))
     )
-    own = {name: value for name, value in weights.items() if name != "improviser"}
-    np.testing.assert_allclose(other[:4], method.policy.apply(own, past)[0], atol=1e-5)
-    np.testing.assert_allclose(long[:7], short, atol=1e-5)
-    assert np.abs(long - other)[4:].max() > 1e-4
+    np.testing.assert_allclose(other[:4], jax.jit(policy.apply)(own, past)[0], atol=1e-5)
+    np.testing.assert_allclose(long[:29], short, atol=1e-5)
+    assert np.flatnonzero((long != other).any(axis=1))[0] == 26  # The first action after 25 frames.
 
 
 @pytest.mark.parametrize(
