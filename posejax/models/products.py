@@ -114,6 +114,9 @@ def _rounded(labels: tuple[Labels, Labels, Labels], left: Array, right: Array) -
     # whether from the inputs or from a transpose of the result.
     order = batch + rows + sums
     left = left.transpose(places(order, first))
+    if len(rows) > 1:  # JAX 0.7 then has none for a transposed right side either.
+        upright = (*batch, *sums, *columns)
+        right, second = right.transpose(places(upright, second)), upright
     short = jax.lax.optimization_barrier((left.astype(jnp.bfloat16), right.astype(jnp.bfloat16)))
     axes: Any = tuple((places(part, order), places(part, second)) for part in (sums, batch))
     product = jax.lax.dot_general(short[0], short[1], axes, "default", jnp.float32)
