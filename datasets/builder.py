@@ -26,7 +26,7 @@ from posejax.formats.files import is_motion_file
 from posejax.formats.text import warn_once
 
 from . import records
-from .options import Options
+from .options import ReadingOptions
 from .sources import FORMAT_VERSION, Source, cache_error
 
 # TFDS installs ArrayRecord on Linux only.
@@ -68,12 +68,12 @@ class MotionBuilder(tfds.core.ShardBasedBuilder):
         self,
         *,
         path: str | Path | Source = "",
-        options: Options | None = None,
+        options: ReadingOptions | None = None,
         data_dir: str | Path | None = None,
         **kwargs: Any,
     ) -> None:
         self.source = path if isinstance(path, Source) else self.locate(path)
-        self.options = options or Options()
+        self.options = options or ReadingOptions()
         for option, use in _SPECIAL_OPTIONS.items():
             if getattr(self.options, option) and option not in self.OPTIONS:
                 raise PosejaxError(f"The dataset {self.name} takes no data.{option}, {use}.")
@@ -146,7 +146,7 @@ class MotionBuilder(tfds.core.ShardBasedBuilder):
         return matches
 
     @classmethod
-    def load(cls, source: Source, options: Options) -> Dataset:
+    def load(cls, source: Source, options: ReadingOptions) -> Dataset:
         """The clips in memory, prepared first if need be."""
         with source.reserved():
             try:

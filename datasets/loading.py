@@ -48,7 +48,7 @@ def load_dataset(
     import tensorflow_datasets as tfds
 
     from posejax_datasets.catalogue import NAMES, recognise
-    from posejax_datasets.options import Options
+    from posejax_datasets.options import ReadingOptions
     from posejax_datasets.sources import Source
 
     path = str(local_path(path, "The data path")) if path else ""
@@ -57,7 +57,9 @@ def load_dataset(
         raise PosejaxError(f"There is no dataset named {name!r}. {suggest(name, NAMES)}")
     body_model = _absolute(body_model, "The body model")
     skeleton = _absolute(skeleton, "The skeleton")
-    options = Options(fps, rate, unit, up, body_model, _names(groups), skeleton, _names(joints))
+    options = ReadingOptions(
+        fps, rate, unit, up, body_model, _names(groups), skeleton, _names(joints)
+    )
     source = tfds.builder_cls(name).locate(path) if name else Source(path)
     with source.reserved():
         builder_class = tfds.builder_cls(name or recognise(source))

@@ -15,7 +15,7 @@ MAX_RATE = 1000
 
 
 @dataclasses.dataclass(frozen=True)
-class Options:
+class ReadingOptions:
     """Zero and empty mean the dataset's own.
 
     Attributes:

@@ -30,7 +30,7 @@ QUICK = Supervised(
 
 # One network that trains this long overfits the far future, so four share the time.
 CPU = Supervised(
-    Ensemble(JointMixer(), size=4),
+    Ensemble(member=JointMixer(), size=4),
     dataclasses.replace(QUICK.cloning, steps=10_000, batch=256, early_bias=0.85, validations=5),
     augmentation=Augmentation(mirror=0.5, reverse=0.2, tempo=0.4, bend=0.1),
 )

@@ -45,6 +45,7 @@ _CLASSES = {
         "Judge": "posejax.models.window_mlp.PoseMlp",
     },
     "posejax.models.mixer": {"Mixer": "posejax.models.body_mixer.BodyMixer"},
+    "posejax_datasets.options": {"Options": "ReadingOptions"},
 }
 
 # The constructors that changed: their arguments in the order of 0.2.0.
@@ -310,7 +311,7 @@ def _merge(before: Any, changes: Any) -> Any:
 
 
 def _flatten(node: Mapping[str, Any]) -> dict[str, Any]:
-    fields = {}
+    fields: dict[str, Any] = {}
     for name, value in node.items():
         inner = _flatten(value) if isinstance(value, Mapping) else None
         fields |= {name: value} if inner is None else {f"{name}.{n}": v for n, v in inner.items()}
@@ -332,7 +333,12 @@ class _Finder:
             return None
         spec: Any = importlib.machinery.PathFinder.find_spec(name, path)
         run = spec.loader.exec_module
-        spec.loader.exec_module = lambda module: run(module) or _add_old_names(module)
+
+        def run_and_add(module: ModuleType) -> None:
+            run(module)
+            _add_old_names(module)
+
+        spec.loader.exec_module = run_and_add
         return spec
 
     @staticmethod
@@ -417,9 +423,13 @@ def _patch_cloning(module: Any) -> Callable[..., Any]:
             vars(method).update(cloning=plain(**fields), augmentation=augmentation)
 
     initialise = supervised.__init__
-    supervised.__init__ = functools.wraps(initialise)(
-        lambda self, *args, **kwargs: initialise(self, *args, **kwargs) or take_over(self)
-    )
+
+    @functools.wraps(initialise)
+    def initialise_and_take_over(method: Any, *args: Any, **kwargs: Any) -> None:
+        initialise(method, *args, **kwargs)
+        take_over(method)
+
+    supervised.__init__ = initialise_and_take_over
     supervised.__post_init__ = take_over  # For its subclasses, whose constructors are their own.
     return lambda _, arguments: carrier(**arguments)
 

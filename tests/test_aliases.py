@@ -35,7 +35,7 @@ CONFIGS = json.loads((FIXTURES / "configs_0.2.0.json").read_text())
 # All that its manual and notebooks name, and the modules that have moved since.
 PATHS = """
 experiments.base.forecasting experiments.base.with_preset experiments.configs.load_config
-experiments.data.load_dataset posejax_datasets.catalogue
+experiments.data.load_dataset posejax_datasets.catalogue posejax_datasets.options.Options
 posejax.predictor.Predictor posejax.synthesizer.Synthesizer posejax.saving.load
 posejax.data.bending.bend posejax.data.conforming.conform posejax.data.anatomy.Layout
 posejax.data.synthetic.perform posejax.data.synthetic_actions.ACTIONS posejax.data.synthetic_body

@@ -6,7 +6,7 @@ from pathlib import Path
 from posejax.errors import PosejaxError
 from posejax.formats import isolation
 from posejax.formats.positions import Take
-from posejax.formats.rigs import Rig, no_animation
+from posejax.formats.rigs import SceneRig, no_animation
 from posejax.geometry.skeleton import Axis
 
 __all__ = ["read_fbx"]
@@ -23,7 +23,9 @@ def read_fbx(path: Path) -> list[Take]:
     fps, unit = scene["fps"], scene["metres_per_unit"]
     if not (0 < fps < math.inf and 0 < unit < math.inf):
         raise PosejaxError(f"{path} has a damaged frame rate or unit. Export it again.")
-    rig = Rig(scene["names"], scene["parents"], scene["joints"], unit, _UP[scene["up"]], str(path))
+    rig = SceneRig(
+        scene["names"], scene["parents"], scene["joints"], unit, _UP[scene["up"]], str(path)
+    )
     people = rig.people()
     return [
         Take(rig.animate(joints, dict(enumerate(transforms.swapaxes(0, 1))), fps), name or "clip")

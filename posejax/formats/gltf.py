@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from posejax.formats import limits, text
 from posejax.formats.gltf_buffers import Asset, item
 from posejax.formats.positions import Take
-from posejax.formats.rigs import ROTATION, SCALE, TRANSLATION, Rig, no_animation
+from posejax.formats.rigs import ROTATION, SCALE, TRANSLATION, SceneRig, no_animation
 
 __all__ = ["is_animated_gltf", "read_gltf"]
 
@@ -67,7 +67,7 @@ def is_animated_gltf(path: Path) -> bool:
         return bool(document.get("animations") and _rig(document, str(path)).joints)
 
 
-def _rig(document: dict[str, Any], name: str) -> Rig:
+def _rig(document: dict[str, Any], name: str) -> SceneRig:
     nodes = document.get("nodes", [])
     limits.check_limit(len(nodes), limits.MAX_NODES, "nodes", name)
     parents = [-1] * len(nodes)
@@ -80,7 +80,7 @@ def _rig(document: dict[str, Any], name: str) -> Rig:
     if not all(0 <= joint < len(nodes) for joint in joints):
         raise ValueError("a skin names a node that does not exist")
     names = [str(node.get("name", "")) for node in nodes]
-    rig = Rig(names, parents, list(dict.fromkeys(joints)), 1.0, "y", name)
+    rig = SceneRig(names, parents, list(dict.fromkeys(joints)), 1.0, "y", name)
     if joints:
         return rig
     # Without a skin, the skeleton is whatever moves, and all that hangs from it.

@@ -14,14 +14,14 @@ from posejax.geometry.skeleton import Axis, Skeleton
 from posejax.geometry.subsets import parents_among
 from posejax.geometry.turns import unwrap
 
-__all__ = ["ROTATION", "SCALE", "TRANSLATION", "Rig", "no_animation"]
+__all__ = ["ROTATION", "SCALE", "TRANSLATION", "SceneRig", "no_animation"]
 
 # A node's transform is ten numbers, with the rotation as a quaternion x, y, z, w.
 TRANSLATION, ROTATION, SCALE = slice(0, 3), slice(3, 7), slice(7, 10)
 
 
 @dataclasses.dataclass(frozen=True)
-class Rig:
+class SceneRig:
     """A scene's N nodes, and which of them are joints. `place` names the file in messages."""
 
     names: Sequence[str]

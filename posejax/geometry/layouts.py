@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from posejax.geometry.anatomy import part_of
 
-__all__ = ["LAYOUTS", "Layout", "bone_costs", "find_layout", "telling_names"]
+__all__ = ["LAYOUTS", "JointLayout", "bone_costs", "find_layout", "telling_names"]
 
 # Among pairs of joints that are about as rigid, this makes the nearer pair the bone.
 _LENGTH_WEIGHT = 0.1
@@ -19,7 +19,7 @@ _MAX_COST = 1.6
 _MAX_ASYMMETRY = 0.13
 
 
-class Layout(NamedTuple):
+class JointLayout(NamedTuple):
     """A body's joints, and the numbers of joints in the files that start with them."""
 
     names: tuple[str, ...]
@@ -27,7 +27,7 @@ class Layout(NamedTuple):
     sizes: tuple[int, ...]
 
 
-def _layout(joints: str, *longer: int) -> Layout:
+def _layout(joints: str, *longer: int) -> JointLayout:
     """From `name:parent` pairs. `*name` stands for a left joint and then a right one."""
     pairs = [
         entry.replace("*", side).replace("<", "left_").replace(">", "right_").split(":")
@@ -36,7 +36,7 @@ def _layout(joints: str, *longer: int) -> Layout:
     ]
     names = tuple(name for name, _ in pairs)
     parents = tuple(names.index(parent) if parent else -1 for _, parent in pairs)
-    return Layout(names, parents, (len(names), *longer))
+    return JointLayout(names, parents, (len(names), *longer))
 
 
 def _chain(parent: str, side: str, joints: str) -> str:
@@ -119,7 +119,7 @@ def bone_costs(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return squareform(distances.std(axis=0) + _LENGTH_WEIGHT * lengths), squareform(lengths)
 
 
-def find_layout(positions: np.ndarray, names: Sequence[str]) -> Layout | None:
+def find_layout(positions: np.ndarray, names: Sequence[str]) -> JointLayout | None:
     """The layout that the names spell or, where they say nothing, that `[T, J, 3]` bears out."""
     layouts = [layout for layout in LAYOUTS.values() if len(names) in layout.sizes]
     if any(map(part_of, names)):
@@ -129,7 +129,7 @@ def find_layout(positions: np.ndarray, names: Sequence[str]) -> Layout | None:
     return layouts[int(np.argmin(misfits))] if min(misfits, default=np.inf) < 1 else None
 
 
-def telling_names(names: Sequence[str], layout: Layout | None) -> tuple[str, ...]:
+def telling_names(names: Sequence[str], layout: JointLayout | None) -> tuple[str, ...]:
     """The names, with the layout's in place of such as `joint7`."""
     return (*layout.names, *names[len(layout.names) :]) if layout else tuple(names)
 
@@ -138,7 +138,7 @@ def _limbs(names: Sequence[str]) -> list[tuple[str, str] | None]:
     return [(part.limb, part.side) if part else None for part in map(part_of, names)]
 
 
-def _misfit(layout: Layout, positions: np.ndarray) -> float:
+def _misfit(layout: JointLayout, positions: np.ndarray) -> float:
     """Below 1 where the layout's bones are short, steady and alike on the two sides."""
     costs, lengths = bone_costs(positions)
     if not costs.any():

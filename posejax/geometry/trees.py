@@ -8,7 +8,7 @@ from scipy.sparse import csgraph
 
 from posejax.geometry import anatomy
 from posejax.geometry.anatomy import Part, part_of
-from posejax.geometry.layouts import Layout, bone_costs, find_layout, telling_names
+from posejax.geometry.layouts import JointLayout, bone_costs, find_layout, telling_names
 
 __all__ = ["infer_parents"]
 
@@ -21,7 +21,9 @@ def infer_parents(positions: np.ndarray, names: Sequence[str]) -> tuple[int, ...
     return _grow(positions, telling_names(names, layout), layout)
 
 
-def _grow(positions: np.ndarray, names: Sequence[str], layout: Layout | None) -> tuple[int, ...]:
+def _grow(
+    positions: np.ndarray, names: Sequence[str], layout: JointLayout | None
+) -> tuple[int, ...]:
     """Prim's algorithm on `[T, J, 3]`, taking an unlikely bone only where no other is left."""
     if layout and len(layout.names) == len(names):
         return layout.parents

@@ -20,9 +20,10 @@ class Ensemble(Policy):
         size: how many copies, each with weights of its own.
     """
 
+    # As class variables these two are no longer fields, so a config sets them in one place.
     history: ClassVar = property(lambda self: self.member.history)  # type: ignore[misc]
     stride: ClassVar = property(lambda self: self.member.stride)  # type: ignore[misc]
-    member: Policy
+    member: Policy  # type: ignore[misc]
     size: Positive = 4
 
     def setup(self) -> None:

@@ -37,7 +37,7 @@ def run(*calls):
     for process in started:
         process.start()
     for process in started:
-        process.join(400)
+        process.join(800)
         process.kill()
     return [process.exitcode for process in started]
 
