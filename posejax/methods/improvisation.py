@@ -158,7 +158,7 @@ def improviser_loss(
     # Side by side, the two passes make one of twice the batch, and each stays on its device.
     both = jax.tree.map(_interleave, Examples(start, real.style), rollouts)
     noises = jax.vmap(_interleave)(jnp.zeros_like(noise), noise)
-    actions = improviser.rollout(params, *both, noises, ranges)
+    actions = improviser.rollout(params, both.frames, both.style, noises, ranges)
     error = mean_error((actions[::2] - truth) / ranges.spread.mean(), "pose", 0.0)
     continued = rollouts._replace(frames=jnp.concatenate([rollouts.frames, actions[1::2]], axis=1))
     judged = stretch_cues(settings, continued, ranges)
