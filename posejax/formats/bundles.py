@@ -144,7 +144,7 @@ def _holds_motion(fields: Fields) -> bool:
 def _sources(top: Fields) -> Iterator[tuple[str, Fields, str | None]]:
     """Each clip's name, the fields it is among, and its array, or None for SMPL's angles."""
     pending: list[tuple[tuple[str, ...], Fields]] = [((), top)]
-    visits = itertools.count(1)
+    seen = 0
     for trail, fields in pending:
         named = [key for key in POSITION_KEYS if key in fields]
         usual = next((key for key in named if shapes.may_be_positions(fields.shape(key))), None)
@@ -161,8 +161,10 @@ def _sources(top: Fields) -> Iterator[tuple[str, Fields, str | None]]:
             continue
         yield from (("/".join((*trail, key)), fields, key) for key in candidates if trail)
         for key in named or fields:
-            limits.check_limit(next(visits), 10 * limits.MAX_CLIPS, "arrays", top.name)
             if len(trail) < _MAX_NESTING and _may_be_named_so(key) and (inner := fields.group(key)):
+                # A pickled dict can hold itself.
+                seen += 1 + len(list(inner))
+                limits.check_limit(seen, 10 * limits.MAX_CLIPS, "arrays", top.name)
                 pending.append(((*trail, key), inner))
 
 

@@ -84,5 +84,5 @@ class SceneRig:
 def no_animation(name: str) -> PosejaxError:
     """The refusal of a model that does not move."""
     return PosejaxError(
-        f"{name} holds no skeletal animation. Export it again with its armature and actions."
+        f"{name} holds no skeletal animation, or is cut off. Export it with its animation."
     )

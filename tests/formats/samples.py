@@ -1,9 +1,18 @@
 """Small files of our own, in each text format, and motions to write."""
 
+import io
+from pathlib import Path
+
 import numpy as np
 
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton
+
+# Made-up files in the shapes that other programs write. Most hold the walk of plain.csv.
+CASES = Path(__file__).parent / "cases"
+NAMES = ("Hips", "Spine", "Head", "LHand", "RHand", "LKnee", "LFoot", "RKnee", "RFoot")
+PARENTS = (-1, 0, 1, 1, 1, 0, 5, 0, 7)
+WALK = np.loadtxt(CASES / "plain.csv", delimiter=",", skiprows=1)[:, 1:].reshape(30, 9, 3)
 
 BVH = """HIERARCHY
 ROOT rig:Hips
@@ -86,6 +95,22 @@ def ntu_text(frames):
 
 def expmap_text(rows):
     return "".join(",".join(f"{value:.7f}" for value in row) + "\n" for row in rows)
+
+
+def npz(**arrays):
+    np.savez(file := io.BytesIO(), **arrays)
+    return file.getvalue()
+
+
+def npy(array):
+    np.save(file := io.BytesIO(), array)
+    return file.getvalue()
+
+
+def table(head, rows, separator=","):
+    """Text from lines of a header, as lists of cells, and rows of numbers with NaN left empty."""
+    cells = [["" if np.isnan(value) else f"{value:.8g}" for value in row] for row in rows]
+    return "".join(separator.join(map(str, line)) + "\n" for line in [*head, *cells])
 
 
 def save(folder, name, content):

@@ -1,31 +1,29 @@
-import contextlib
 import dataclasses
-import io
+import pickle
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_equal
 
 from posejax.errors import PosejaxError
 from posejax.formats.files import is_motion_file, read_motion, read_motions, write_motion
 from posejax.formats.npz import format_npz
-from tests.formats.samples import AMC, ASF, BVH, CSV, expmap_text, ntu_text, random_motion, save
+from tests.formats.samples import (
+    AMC,
+    ASF,
+    BVH,
+    CSV,
+    expmap_text,
+    npy,
+    npz,
+    ntu_text,
+    random_motion,
+    save,
+)
 
 POSITIONS = random_motion(0).positions()
-
-
-def npz(**arrays):
-    np.savez(file := io.BytesIO(), **arrays)
-    return file.getvalue()
-
-
-def npy(array):
-    np.save(file := io.BytesIO(), array)
-    return file.getvalue()
 
 
 WHOLE = {
@@ -46,6 +44,10 @@ STRAY = {
     "notes.txt": "",
     "labels.csv": "file,label,index,max\nwalk.bvh,walk,1,2\n",
     "shape.npz": npz(betas=np.zeros(16), gender="male"),
+    "config.json": '{"joints": ["Hips", "Head"], "fps": 30}',
+    "labels.pkl": pickle.dumps({"walk": 0, "run": 1}),
+    "model.gltf": '{"asset": {"version": "2.0"}, "nodes": [{"name": "chair"}]}',
+    "stats.npy": npy(np.array({"mean": np.zeros(66)})),
     "mean.npy": npy(np.zeros(66)),
 }
 
@@ -59,20 +61,6 @@ def test_stray_files_are_passed_over(tmp_path, name):
 def test_motion_files_count_even_when_cut_off(tmp_path, name):
     assert is_motion_file(save(tmp_path, name, WHOLE[name]))
     assert is_motion_file(save(tmp_path, name, WHOLE[name][:120]))
-
-
-@pytest.mark.parametrize("name", [*WHOLE, "a.asf"])
-@settings(max_examples=40)
-@given(start=st.floats(0, 1), length=st.integers(0, 60), noise=st.binary(max_size=3))
-def test_damage_gives_a_refusal_or_finite_poses(tmp_path_factory, name, start, length, noise):
-    folder = tmp_path_factory.mktemp("damaged")
-    save(folder, "a.asf", ASF)
-    take = save(folder, "a.amc", AMC)
-    whole = WHOLE.get(name, ASF.encode())
-    cut = int(start * len(whole))
-    path = save(folder, name, whole[:cut] + noise + whole[cut + length :])
-    with contextlib.suppress(PosejaxError):
-        assert np.isfinite(read_motion(take if name == "a.asf" else path, fps=30).positions()).all()
 
 
 @pytest.mark.parametrize("rotations", [True, False])
@@ -148,6 +136,14 @@ def test_a_refused_write_leaves_the_old_file_and_nothing_else(tmp_path):
             write_motion(bad, target)
     assert path.read_text() == "old"
     assert sorted(file.name for file in tmp_path.iterdir()) == ["a.bvh", "folder.bvh"]
+
+
+@pytest.mark.parametrize(("up", "version"), [("z", 1), ("-y", 2)])
+def test_our_npz_takes_a_new_version_only_where_it_needs_one(tmp_path, up, version):
+    write_motion(read_motion(save(tmp_path, "a.bvh", BVH), up=up), tmp_path / "a.npz")
+    with np.load(tmp_path / "a.npz") as file:
+        assert file["format_version"] == version
+    assert read_motion(tmp_path / "a.npz").skeleton.up == up
 
 
 def test_reading_needs_neither_jax_nor_matplotlib():

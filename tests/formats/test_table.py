@@ -40,6 +40,9 @@ SAVED = {
     "axis first": "t,x_hip,y_hip,z_hip,x_tête,y_tête,z_tête\n" + BODY,
     "two header rows": ",hip,,,tête,,\nTime,X,Y,Z,X,Y,Z\ns,mm,mm,mm,mm,mm,mm\n" + BODY,
     "other columns": f"index,{HEADER},hip_score\n" + "".join(f"9,{row},0.9\n" for row in ROWS),
+    "velocities": f"{HEADER},hip_vx,hip_vy,hip_vz\n" + "".join(f"{row},1,2,3\n" for row in ROWS),
+    "degrees": f"{HEADER},a_x (deg),a_y (deg),a_z (deg)\n" + "".join(f"{x},1,2,3\n" for x in ROWS),
+    "rate in the title": "fps: 25\n" + stamped("frame", range(4), BARE),
     "milliseconds": stamped("time (ms)", [0, 40, 80, 120], BARE),
     "clock": stamped("timestamp", ["9:59:59.92", "9:59:59.96", "10:00:00", "10:00:00.04"], BARE),
     "a row a joint": "time,joint,x,y,z\n"
@@ -78,8 +81,9 @@ def test_tables_without_names_or_times(content):
         CSV.replace("0.04,1.5", "0.04,"),
         CSV.replace("2.5,1700", "NaN,1700"),
         CSV.replace(ROWS[1], ""),
+        f"{HEADER},hip_score\n{ROWS[0]},1\n0.04,7,8,9,1.5,1700.5,-2.5,0\n{ROWS[2]},1\n{ROWS[3]},1",
     ],
-    ids=["empty", "nan", "row"],
+    ids=["empty", "nan", "row", "score"],
 )
 def test_short_gaps_are_filled_with_a_warning(content, caplog):
     assert_allclose(parse(content).positions(), CSV_POSITIONS)
@@ -109,6 +113,8 @@ REFUSED = {
     "every joint is missing": CSV.replace("-2.5", ""),
     "--config.data.fps.*--fps.*fps=": "\n".join(BARE),
     r"time \(ms\)": stamped("time", [0, 40, 80]),
+    "holds 2D keypoints": CSV.replace("_z", "_score"),
+    "holds angles": CSV.replace("_", "_rot_"),
     "no joint positions": "file,label\na.bvh,walk\n",
 }
 

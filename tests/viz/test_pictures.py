@@ -17,9 +17,10 @@ from posejax.viz.staging import stage
 from tests.viz.scenes import MARKUP, pixels_of, walk, walking_scene
 
 UPRIGHT = {"y": [0, 0, 0], "z": [90, 0, 0], "x": [0, 0, -90]}
+UPRIGHT |= {"-y": [180, 0, 0], "-z": [-90, 0, 0], "-x": [0, 0, 90]}
 
 
-@given(st.sampled_from("xyz"), st.floats(-180, 180), st.floats(1e-3, 1e3), st.booleans())
+@given(st.sampled_from([*UPRIGHT]), st.floats(-180, 180), st.floats(1e-3, 1e3), st.booleans())
 def test_the_stage_is_the_same_for_any_axis_heading_unit_and_floor_marker(up, yaw, unit, marker):
     turn = Rotation.from_euler("xyz", UPRIGHT[up], True) * Rotation.from_euler("y", yaw, True)
     moved = walking_scene(

@@ -1,0 +1,115 @@
+"""TRC, C3D, and the tables of Vicon, Motive and Qualisys."""
+
+import ezc3d
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from trc import TRCData
+
+from posejax.errors import PosejaxError
+from posejax.formats.files import is_motion_file, read_motion, read_motions, write_motion
+from posejax.formats.upright import restate
+from tests.formats.samples import CASES, NAMES, WALK, random_motion, save, table
+
+FLAT = WALK.reshape(30, -1)
+STAMPED = np.column_stack([np.arange(30) + 1, np.arange(30) / 30, FLAT])
+TRC, VICON, MOTIVE = (
+    (CASES / name).read_text()
+    for name in ("markers.trc", "vicon_trajectories.csv", "motive_bones.csv")
+)
+QUALISYS = [["NO_OF_FRAMES", 30], ["FREQUENCY", 30], ["MARKER_NAMES", *NAMES]]
+DEVICES = "Devices\n1000\n,,Plate - Force\nFrame,Sub Frame,Fx,Fy,Fz\n,,N,N,N\n"
+LOADS = "".join(f"{row // 10 + 1},{row % 10},1,2,3\n" for row in range(9000))
+
+
+def c3d(folder, labels, positions, **parameters):
+    file = ezc3d.c3d()
+    for key, value in {"RATE": [30], "LABELS": labels, "UNITS": ["m"], **parameters}.items():
+        file.add_parameter("POINT", key, value)
+    file["data"]["points"] = positions.T
+    file.write(str(folder / "a.c3d"))
+    return folder / "a.c3d"
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("a.trc", TRC.replace("\t", ",")),
+        ("a.trc", TRC.replace("\t", " ")),
+        ("a.trc", TRC.replace("\t\t\t", "\t")),
+        ("a.trc", TRC.replace("\t", " ", 17).replace("\n", "\t\r\n")),
+        ("a.tsv", table(QUALISYS, FLAT, "\t")),
+        ("a.tsv", table([*QUALISYS, ["Frame", "Time", "Hips X", "Hips Y"]], STAMPED, "\t")),
+    ],
+    ids=["commas", "spaces", "names side by side", "mixed", "qualisys", "qualisys with times"],
+)
+def test_markers_as_programs_write_them(tmp_path, name, content):
+    motion = read_motion(path := save(tmp_path, name, content))
+    assert (motion.skeleton.names, motion.fps, is_motion_file(path)) == (NAMES, 30, True)
+    assert_allclose(motion.positions(), WALK)
+
+
+def test_vicon_finds_its_trajectories_after_a_long_section_of_forces(tmp_path):
+    path = save(tmp_path, "a.csv", DEVICES + LOADS + "\n" + VICON)
+    assert is_motion_file(path)
+    assert_allclose(read_motion(path).positions()[..., 2], 1000 * WALK[..., 1])
+
+
+def test_a_row_may_leave_out_the_markers_missing_at_its_end(tmp_path, caplog):
+    lines = TRC.splitlines()
+    lines[10] = lines[10].rsplit("\t", 3)[0]
+    motion = read_motion(save(tmp_path, "a.trc", "\n".join(lines)))
+    assert_allclose(motion.positions(), WALK, atol=0.01)
+    assert "frame 5 of joint 'RFoot'" in caplog.text
+
+
+def test_a_trc_whose_times_contradict_its_rate_gets_a_warning(tmp_path, caplog):
+    read_motion(save(tmp_path, "a.trc", TRC.replace("30\t30\t30", "60\t60\t30")))
+    assert "states 60 Hz, which is used, but its times go by at 30 Hz" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("a.trc", TRC[:-20], "line 36: .* cut off"),
+        ("a.trc", TRC[:30], "not a TRC file"),
+        ("a.csv", VICON[:-20], "line 35: .* cut off"),
+        ("a.csv", DEVICES + LOADS[:100], "no rows in a Trajectories section, only devices"),
+        ("a.csv", MOTIVE.replace("Global", "Local"), "relative to its parent"),
+        ("a.c3d", (CASES / "markers.c3d").read_bytes()[:3000], "cut off"),
+        ("a.c3d", "time,hip_x\n" * 99, "not a C3D file"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
+)
+def test_refusals(tmp_path, name, content, message):
+    with pytest.raises(PosejaxError, match=message):
+        read_motion(save(tmp_path, name, content))
+
+
+def test_a_c3d_gives_each_subject_without_the_angles(tmp_path):
+    labels = [f"{subject}:{name}" for subject in ("Ann", "Bo") for name in NAMES]
+    positions = np.concatenate([WALK, WALK + 2, 30 * WALK[:, :1]], axis=1)
+    people = read_motions(c3d(tmp_path, [*labels, "Bo:Bend"], positions, ANGLES=["Bo:Bend"]))
+    assert [name for person in people for name in person.skeleton.names] == labels
+    assert_allclose(people[1].positions(), WALK + 2, atol=1e-6)
+
+
+def test_a_c3d_names_more_than_255_markers(tmp_path):
+    labels = [f"m{marker}" for marker in range(270)]
+    motion = read_motion(c3d(tmp_path, labels, np.tile(WALK, (1, 30, 1))))
+    assert motion.skeleton.names == tuple(labels)
+
+
+@pytest.mark.parametrize(
+    ("unit", "written", "scale"), [(0.001, "mm", 1), (1.0, "m", 1), (0.0254, "m", 0.0254)]
+)
+def test_another_reader_opens_our_trc(tmp_path, unit, written, scale):
+    names = ("left hip", "b", "c", "d", "e", "rig:Épaule")
+    motion = restate(random_motion(0), names=names, metres_per_unit=unit)
+    write_motion(motion, tmp_path / "a b.trc")
+    (theirs := TRCData()).load(tmp_path / "a b.trc")
+    assert (theirs["DataRate"], theirs["Units"], theirs["NumFrames"]) == (30, written, 5)
+    assert theirs["Markers"] == ["left_hip", *names[1:]]
+    expected = scale * motion.positions()
+    assert_allclose(np.stack([theirs[x] for x in theirs["Markers"]], axis=1), expected, atol=1e-7)
+    assert_allclose(read_motion(tmp_path / "a b.trc").positions(), expected, atol=1e-7)
