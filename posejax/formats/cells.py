@@ -15,7 +15,7 @@ __all__ = ["MISSING", "Row", "check_widths", "is_numeric", "padded", "parse_numb
 # A row's line number and its cells.
 Row = tuple[int, list[str]]
 
-MISSING = {"", "-", "?", "na", "n/a", "#n/a", "null", "none"}
+MISSING = {"", "-", "?", "na", "n/a", "#n/a", "null", "none", "-1.#ind", "1.#qnan", "-nan(ind)"}
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,' ]*(e[-+]?\d+)?|nan", re.IGNORECASE)
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+([^{mark}]\d*)?") for mark in ",."

@@ -15,7 +15,7 @@ _OTHER_UNIT = re.compile(r"deg.*|rad.*|°.*|k?n|n[.·*]?m?m|w|v|g|.+/.+", re.IGN
 _AXIS_LAST = re.compile(r"(?P<joint>.+?)[\s_.:/-]?(?P<axis>[xyz])", re.IGNORECASE)
 _AXIS_FIRST = re.compile(r"(?P<axis>[xyz])[\s_.:/-]?(?P<joint>.+)", re.IGNORECASE)
 _BVH_CHANNEL = re.compile(r"[\s_.:-]?([xyz])(position|rotation)$", re.IGNORECASE)
-_POSITION = re.compile(r"(?<=.)(?:[\s_.:/-](?i:pos|position)|Pos|Position)$")
+_POSITION = re.compile(r"(?<=.)[\s_.:/-]?pos(ition)?$", re.IGNORECASE)
 # As in hip_qx, hip_rx, hip_vx and hip_ax, beside hip_x, hip_px or hip_tx.
 _LETTERED = re.compile(r"(.+?)([\s_.:/-])[qrva]", re.IGNORECASE)
 _SCORE = r"(visibility|vis|v|confidence|conf|c|score|likelihood|prob|trackingstate)"

@@ -15,7 +15,8 @@ __all__ = [
     "is_image_landmarks",
     "is_position_name",
     "note_left_out",
-    "refuse_impostors",
+    "refuse_angles",
+    "refuse_pixels",
     "some_of",
     "values_per_joint",
     "warn_if_unsteady",
@@ -23,9 +24,10 @@ __all__ = [
 
 logger = logging.getLogger(__name__)
 
+# In a name of one case, such as `hipsrot`, a word may follow another unmarked.
 _OTHER_QUANTITY = re.compile(
-    r"rot|quat(ernion)?|euler|ori(ent)?|angles?|ang|forces?|grf|moments?|torques?|powers?|vel|speed"
-    r"|acc(el)?|gyro?|scale|.*(rotation|orientation|velocity|acceleration)s?"
+    r"ori(ent)?|ang|vel|speed|acc(el)?|gyro?|scale|.*(rot|quat|euler|angle|force|grf|moment|torque"
+    r"|power|rotation|quaternion|orientation|velocity|acceleration)s?"
 )
 # The typical joint keeps its distance from some other to within this share, even when estimated.
 _MAX_WOBBLE = 0.12
@@ -61,14 +63,25 @@ def flat_refusal(name: str, evidence: str) -> PosejaxError:
     )
 
 
-def refuse_impostors(positions: np.ndarray, name: str) -> None:
-    """Refuses unlabelled `[T, J, 3]` that are pixels with a score, or angles."""
+def refuse_pixels(positions: np.ndarray, name: str) -> None:
+    """Refuses `[T, J, 3]` that are pixels and a score, and warns of others that may be flat."""
     poses = _some_poses(positions)
     if not len(poses) or poses.shape[1] < 5:
         return
     third = poses[..., 2]
     if third.min() >= 0 and 0 < third.max() <= 2 and np.ptp(poses[..., :2], axis=1).max() > 30:
         raise flat_refusal(name, "each has an x and a y in pixels, and a score")
+    jitter = np.abs(np.diff(poses, 2, axis=0)).sum(axis=(0, 1))
+    is_score = third.min() >= 0 and third.max() <= 1 and jitter[2] > 5 * jitter[:2].max() > 0
+    if (is_score and np.median(third) > 0.5) or (not np.ptp(third) and np.ptp(poses)):
+        logger.warning("%s may be 2D: its third values are flat, or vary like scores.", name)
+
+
+def refuse_angles(positions: np.ndarray, name: str) -> None:
+    """Refuses unlabelled `[T, J, 3]` that are small, and zero for most joints."""
+    poses = _some_poses(positions)
+    if not len(poses) or poses.shape[1] < 5:
+        return
     if (~poses.any(axis=(0, 2))).mean() > 0.5 and 0 < np.abs(poses).max() <= 2 * np.pi:
         raise PosejaxError(
             f"{name} seems to hold angles, not positions: most of its joints are always zero. "
@@ -79,13 +92,7 @@ def refuse_impostors(positions: np.ndarray, name: str) -> None:
 def warn_if_unsteady(positions: np.ndarray, name: str) -> None:
     """Warns of `[T, J, 3]` that do not move as points on a body do."""
     poses = _some_poses(positions)[:, :200]
-    if len(poses) < 4 or poses.shape[1] < 5:
-        return
-    third, shifts = poses[..., 2], np.abs(np.diff(positions[:200], axis=0)).mean(axis=(0, 1))
-    is_score = third.min() >= 0 and third.max() <= 1 and shifts[2] > 5 * shifts[:2].max()
-    if is_score or not np.ptp(third):
-        logger.warning("%s may be 2D: its third values are flat, or vary like scores.", name)
-    elif _wobble(poses) > _MAX_WOBBLE:
+    if len(poses) >= 4 and poses.shape[1] >= 5 and _wobble(poses) > _MAX_WOBBLE:
         logger.warning(
             "%s may hold angles or 2D keypoints, not 3D positions: the lengths between its points "
             "do not stay steady, as bones do.",

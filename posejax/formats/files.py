@@ -147,7 +147,14 @@ def read_motions(
     """Every person in every clip of a file, the main one first. See `read_motion`."""
     path = Path(path).expanduser()
     _check_options(fps, unit, up)
-    return [_finish(take, path, unit, up, joints) for take in _read_takes(path, fps)]
+    first, *others = _read_takes(path, fps)
+    motions = [_finish(first, path, unit, up, joints)]
+    for take in others:
+        try:
+            motions.append(_finish(take, path, unit, up, joints))
+        except PosejaxError as error:  # A passer-by is no reason to refuse the main person.
+            logger.warning("Left out one further person or clip. %s", error)
+    return motions
 
 
 def write_motion(motion: Motion, path: PathLike) -> None:

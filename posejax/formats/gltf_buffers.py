@@ -24,7 +24,7 @@ class Asset:
     def __init__(self, path: Path) -> None:
         self.path = path
         content, self._binary = self._chunks(text.read_bytes(path))
-        self.document = text.parse_json(content, str(path))
+        self.document = text.parse_json(content, str(path), _whole_if_possible)
         self._buffers: dict[int, bytes] = {}
         self._arrays: dict[int, np.ndarray] = {}
         self._bytes = 0
@@ -114,3 +114,9 @@ def item(entries: list[Any], index: int) -> Any:
     if index < 0:
         raise IndexError(f"index {index} is negative")
     return entries[index]
+
+
+def _whole_if_possible(word: str) -> float:
+    """glTF lets an index or a count be written as 1.0."""
+    value = float(word)
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value

@@ -37,7 +37,7 @@ def read_json(path: Path, fps: float | None) -> list[Take]:
     with text.reporting_damage(name, "MMPose"):
         about = content.get("meta_info", {}) if isinstance(content, dict) else {}
         labels = about.get("keypoint_id2name", {})
-        names = text.distinct(str(labels[key]) for key in sorted(labels, key=int))
+        names = text.distinct(str(labels[key] or f"joint{key}") for key in sorted(labels, key=int))
         # The predictions for an image are its instances alone.
         tracks = _follow(frames if "instances" in frames[0] else [{"instances": frames}], name)
         return [Take(_points(track, names, fps, name)) for track in tracks]
@@ -98,6 +98,5 @@ def _points(track: _Track, names: tuple[str, ...], fps: float | None, name: str)
     limits.check_size(max(track) - first + 1, poses.shape[1], name)
     values = np.full((max(track) - first + 1, *poses.shape[1:]), np.nan)
     values[[frame - first for frame in track]] = poses
-    doubts.refuse_impostors(poses[..., :3], name)
     # MMPose's 3D demos turn their poses to stand on z = 0.
     return Points(values[..., :3], fps, name, names or None, None, None, values[..., 3], "z")

@@ -12,6 +12,7 @@ from posejax.formats.cells import Row, padded, parse_numbers
 from posejax.formats.columns import is_length
 from posejax.formats.positions import Points
 from posejax.formats.units import length_unit
+from posejax.geometry.subsets import parents_among
 
 __all__ = ["marker_positions", "parser_of", "stated_rate"]
 
@@ -74,6 +75,8 @@ def _parse_vicon(rows: list[Row], name: str, fps: float | None) -> Points:
     body = list(itertools.takewhile(lambda row: any(row[1][1:]) or row[1][0].isdigit(), body))
     named, stated = _carried_on(labels, len(axes)), dict(enumerate(units))
     starts = _triples(axes, "xyz") + _triples(axes, ["tx", "ty", "tz"])
+    if 3 * len(starts) != sum(bool(re.fullmatch("t?[xyz]", x, re.IGNORECASE)) for x in axes):
+        raise PosejaxError(f"{name}, line {number + 2}: a marker lacks X, Y or Z. Export it again.")
     kept = [start for start in starts if is_length(named[start], stated.get(start))]
     doubts.note_left_out([named[start] for start in starts if start not in kept], name, kept)
     if not kept:
@@ -111,9 +114,11 @@ def _parse_motive(rows: list[Row], name: str, fps: float | None) -> Points:
             found.setdefault(kind.lower(), []).append(start)
     if not (starts := next((found[kind] for kind in _MOTIVE_TYPES if kind in found), [])):
         raise PosejaxError(f"{name} has no positions of bones or markers. Export it with them.")
+    limits.check_limit(len(starts), limits.MAX_JOINTS, "joints", name)
     names, parents = text.distinct(labels[start] for start in starts), None
     if above := next((x for x in middle if "Parent" in x[:2] and "bone" in found), None):
-        parents = [names.index(above[x]) if above[x] in names else -1 for x in starts]
+        forest = [names.index(above[x]) if above[x] in names else -1 for x in starts]
+        parents = parents_among(forest, range(len(forest)))
     fps = stated_rate(settings.get("export frame rate"), f"{name}, line {number}") or fps
     body = padded(rows[first + last + 2 :], _width(axes), name)
     positions = marker_positions(body, starts, 0, fps, name)

@@ -15,8 +15,9 @@ MAX_NODES = 100_000
 def check_limit(count: int, limit: int, what: str, place: str) -> None:
     """Refuses more than `limit` of `what`, naming the file or line `place`."""
     if count > limit:
+        amount = f"{count:,}" if count < 10**18 else "over 10^18"
         raise PosejaxError(
-            f"{place}: {count:,} {what} is past the limit of {limit:,}. "
+            f"{place}: {amount} {what} is past the limit of {limit:,}. "
             "If the file is not damaged, export a smaller part of it."
         )
 

@@ -22,7 +22,10 @@ def parse_c3d(path: Path) -> dict[str, Any]:
     """The points `[T, J, 3]`, with NaN where unseen, and the parameters that describe them."""
     import ezc3d
 
-    file = ezc3d.c3d(str(path))
+    try:
+        file = ezc3d.c3d(str(path))
+    except (OSError, RuntimeError, ValueError):  # Some writers end their parameters untidily.
+        file = ezc3d.c3d(str(path), ignore_bad_formatting=True)
     group = file["parameters"]["POINT"]
     return {
         "positions": np.ascontiguousarray(file["data"]["points"][:3].T),

@@ -10,7 +10,7 @@ import numpy as np
 from posejax.errors import PosejaxError
 from posejax.formats import doubts, limits, text, upright
 from posejax.formats.gaps import MAX_GAP_SECONDS, fill_gaps, find_gaps, frames_in_view, patchy
-from posejax.geometry.anatomy import is_whole_body, part_of
+from posejax.geometry.anatomy import is_whole_body
 from posejax.geometry.layouts import find_layout, telling_names
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Axis, Skeleton
@@ -91,14 +91,16 @@ def to_motion(
     place, names = points.place, _checked_names(points)
     positions = np.asarray(points.positions, np.float64)
     if points.names is None:
-        doubts.refuse_impostors(positions, place)
+        doubts.refuse_angles(positions, place)
+    doubts.refuse_pixels(positions, place)
     if (fps := points.fps) is None:
         raise text.missing_rate(place)
     gaps = find_gaps(positions, names, points.confidence)
     kept = np.array(match_joints(joints, names, place) if joints else _usual_joints(points, names))
     # A layout is an order of all the joints, so it is looked for before any is left out.
-    whole = positions[~gaps.any(axis=1)] if gaps.any() else positions
-    layout = find_layout(whole, names) if len(whole) else None
+    some = slice(None, None, max(1, len(positions) // 256))
+    sample = np.where(gaps[some, :, None], np.nan, positions[some])
+    layout, whole = find_layout(sample, names), sample[~gaps[some].any(axis=1)]
     telling = telling_names(names, layout)
 
     frames = frames_in_view(gaps[:, kept], fps, place)
@@ -110,7 +112,7 @@ def to_motion(
         parents = parents_among(stated, kept.tolist())
     else:
         parents = infer_parents(positions, own if len(kept) == len(names) else own_telling)
-        if not any(map(part_of, telling)):
+        if not layout:
             doubts.warn_if_unsteady(positions, place)
     # A few chosen joints may not show which way the body stands.
     body = (whole, telling) if joints and len(whole) else (positions, own_telling)

@@ -5,6 +5,7 @@ import csv
 import io
 import itertools
 import re
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -145,7 +146,8 @@ def _is_title(cells: list[str]) -> bool:
 
 
 def _is_aside(cells: list[str], header: list[str]) -> bool:
-    return cells == header or bool(text.COMMENT.match(cells[0]))
+    is_summary = cells[0].lower() in ("total", "sum", "mean", "average")
+    return cells == header or is_summary or bool(text.COMMENT.match(cells[0]))
 
 
 def _values(rows: list[Row], columns: Columns, name: str) -> np.ndarray:
@@ -175,15 +177,16 @@ def _pivot(
     key = roles.get("frame", roles.get("time"))
     if key is None:
         raise PosejaxError(f"{name} has a row for each joint, so it needs a frame or time column.")
-    models = {cells[roles["model"]] for _, cells in rows} if "model" in roles else set()
-    body = next((x for x in sorted(models) if re.search("(body|pose)$", x, re.IGNORECASE)), None)
+    owners = [cells[roles["model"]].lower() if "model" in roles else "" for _, cells in rows]
+    models = Counter(owners)
+    body = next((x for x, _ in models.most_common() if x.endswith(("body", "pose"))), None)
     joints: dict[str, int] = {}
     frames: dict[str, tuple[int, Row]] = {}
     places: dict[tuple[int, int], None] = {}
-    for number, cells in rows:
+    for (number, cells), owner in zip(rows, owners, strict=True):
         label = cells[roles["joint"]]
-        if body and cells[roles["model"]] != body:
-            label = f"{cells[roles['model']]}:{label}"
+        if body and owner != body:
+            label = f"{owner}:{label}"
         frame, _ = frames.setdefault(cells[key], (len(frames), (number, cells)))
         if (place := (frame, joints.setdefault(label, len(joints)))) in places:
             raise PosejaxError(

@@ -8,7 +8,7 @@ import logging
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -79,10 +79,10 @@ def content_lines(data: bytes) -> list[Line]:
     return [(number, line) for number, line in lines if line and not COMMENT.match(line)]
 
 
-def parse_json(data: bytes, name: str) -> Any:
+def parse_json(data: bytes, name: str, parse_float: Callable[[str], Any] | None = None) -> Any:
     """What a JSON text holds."""
     try:
-        return json.loads(decode(data))
+        return json.loads(decode(data), parse_float=parse_float)
     except (ValueError, RecursionError) as error:
         raise PosejaxError(
             f"{name} is cut off, or is not JSON ({str(error)[:100]}). Copy it again."

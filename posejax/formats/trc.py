@@ -45,7 +45,8 @@ def parse_trc(data: bytes, name: str, fps: float | None) -> list[Points]:
     names = _marker_names(rows[header][1])
     body = rows[header + 1 :]
     if body and re.fullmatch(r"[xX]\d*", _words(body[0][1])[0]):
-        body = body[1:]
+        # Markers that were never labelled may have axes and no name.
+        names += [f"joint{x}" for x in range(len(names), len(_words(body.pop(0)[1])) // 3)]
     limits.check_size(len(body), len(names), name)
     body = padded(body, 2 + 3 * len(names), name)
     if declared := settings.get("numframes"):

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-__all__ = ["Part", "is_whole_body", "part_of", "words_of"]
+__all__ = ["Part", "is_whole_body", "part_of", "side_of", "words_of"]
 
 Limb = Literal["trunk", "arm", "leg"]
 
@@ -74,6 +74,15 @@ def part_of(name: str) -> Part | None:
         starts_a_word = re.match("leg|low|ring|radius|root|little", rest)
         return sided if sided and not starts_a_word else whole
     return whole
+
+
+def side_of(name: str) -> str:
+    """`l`, `r`, or nothing for the trunk. A label such as `RFAulna` has a side but no part."""
+    if part := part_of(name):
+        return part.side
+    sides = (word[0] for word in words_of(name) if word in ("left", "right", "l", "r"))
+    initial = re.match("[LR](?=[A-Z])", name.split(":")[-1])
+    return next(sides, initial[0].lower() if initial else "")
 
 
 def is_whole_body(names: Iterable[str]) -> bool:

@@ -140,9 +140,10 @@ def _limbs(names: Sequence[str]) -> list[tuple[str, str] | None]:
 
 def _misfit(layout: JointLayout, positions: np.ndarray) -> float:
     """Below 1 where the layout's bones are short, steady and alike on the two sides."""
-    costs, lengths = bone_costs(positions)
-    if not costs.any():
+    positions = positions[np.isfinite(positions).all(axis=(1, 2))]
+    if not len(positions) or not np.ptp(positions, axis=1).any():
         return np.inf
+    costs, lengths = bone_costs(positions)
     bones = {layout.names[j]: (j, parent) for j, parent in enumerate(layout.parents) if parent >= 0}
     cheapest = csgraph.minimum_spanning_tree(costs + 1e-9 * costs.max()).sum()
     # Where a layout has no pelvis, one hip is the root and has no bone to compare.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from posejax.geometry import anatomy
-from posejax.geometry.anatomy import Part, part_of
+from posejax.geometry.anatomy import Part, part_of, side_of
 from posejax.geometry.layouts import JointLayout, bone_costs, find_layout, telling_names
 
 __all__ = ["infer_parents"]
@@ -31,7 +31,7 @@ def _grow(
     costs = costs / (costs.max() or 1)
     parts = [part_of(name) for name in names]
     root = _find_root(names, parts, costs, lengths)
-    costs = costs + 2 * ~_likely_bones(parts)
+    costs = costs + 2 * ~_likely_bones(parts, [side_of(name) for name in names])
     if layout:
         root = layout.parents.index(-1)
         bones = [(parent, joint) for joint, parent in enumerate(layout.parents) if parent >= 0]
@@ -64,13 +64,18 @@ def _find_root(
     return int(along.sum(axis=1).argmin())
 
 
-def _likely_bones(parts: Sequence[Part | None]) -> np.ndarray:
-    """`[J, J]`, whether the row's joint may carry the column's. An unknown name may go anywhere."""
+def _likely_bones(parts: Sequence[Part | None], sides: Sequence[str]) -> np.ndarray:
+    """`[J, J]`, whether the row's joint may carry the column's."""
     present = {part for part in parts if part}
-    carriers = {part: _carriers(part, present) | {part, None} for part in present}
-    return np.array(
-        [[child is None or parent in carriers[child] for child in parts] for parent in parts]
-    )
+    carriers = {part: _carriers(part, present) | {part} for part in present}
+
+    def is_likely(parent: int, child: int) -> bool:
+        if parts[parent] and (part := parts[child]):
+            return parts[parent] in carriers[part]
+        return sides[parent] in ("", sides[child]) or not (sides[child] or parts[child])
+
+    joints = range(len(parts))
+    return np.array([[is_likely(parent, child) for child in joints] for parent in joints])
 
 
 def _carriers(part: Part, present: set[Part]) -> set[Part]:

@@ -63,6 +63,7 @@ def endless():
         ("a.npy", npy(np.ones((30, 263))), "HumanML3D's features"),
         ("a.npz", npz(keypoints=WALK[..., :2]), "2D keypoints"),
         ("a.json", '[{"instances": [{"keypoints": [[1, 2], [3, 4]]}]}]', "2D keypoints"),
+        ("a.npz", npz(keypoints=np.load(CASES / "keypoints2d_score.npy"), names=NAMES), "2D"),
         ("a.json", "[" * 100_000, "not JSON"),
         ("a.pkl", endless(), "past the limit"),
         ("a.pkl", pickle.dumps([[[[0.0] * 3] * 999] * 999] * 999), "past the limit"),
@@ -86,6 +87,13 @@ def test_mmpose_people_are_followed_when_their_order_changes(tmp_path, caplog):
     assert_allclose(first.positions(), WALK)
     assert_allclose(second.positions(), WALK + 3, atol=0.01)
     assert "filled gaps in 1 frames" in caplog.text
+
+
+def test_someone_seen_on_and_off_does_not_refuse_the_main_person(tmp_path, caplog):
+    people = np.stack([WALK, WALK + 3])
+    people[1, 5:25] = np.nan
+    assert len(read_motions(save(tmp_path, "a.npy", npy(people)), fps=30)) == 1
+    assert "Left out one further person" in caplog.text
 
 
 def test_hdf5_gives_its_groups_and_attributes_but_no_other_file(tmp_path):

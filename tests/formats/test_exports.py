@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from posejax.errors import PosejaxError
 from posejax.formats.files import is_motion_file, read_motion, read_motions
 from posejax.formats.smpl import approximate_skeleton
-from posejax.geometry.anatomy import part_of
+from posejax.geometry.anatomy import part_of, side_of
 from tests.formats.samples import by_name
 
 pytestmark = pytest.mark.real_data
@@ -74,13 +74,15 @@ def test_unnamed_smpl_joints_get_all_their_bones(exports, name):
     assert read_motion(exports / name, fps=20).skeleton.parents == approximate_skeleton().parents
 
 
-@pytest.mark.parametrize("name", ["freemocap_squat.csv", "pose2sim.trc", "cmu_85_02.c3d"])
+@pytest.mark.parametrize(
+    "name", ["freemocap_squat.csv", "pose2sim.trc", "cmu_85_02.c3d", "vicon_with_angles.csv"]
+)
 def test_no_leg_hangs_from_the_other(exports, name):
     skeleton = read_motion(exports / name, fps=30).skeleton
-    parts = [part_of(joint) for joint in skeleton.names]
-    legs = [(parts[a], parts[b]) for a, b in skeleton.bones if parts[b] and parts[b].limb == "leg"]
-    assert len(legs) > 8
-    assert all(above.side == below.side or below.rank == 0 for above, below in legs)
+    bones = [(skeleton.names[parent], skeleton.names[child]) for parent, child in skeleton.bones]
+    legs = [(a, b) for a, b in bones if part_of(b) and part_of(b).limb == "leg" and part_of(b).rank]
+    assert len(legs) > 6
+    assert all(side_of(above) == side_of(below) for above, below in legs)
 
 
 def test_2d_keypoints_are_refused(exports):

@@ -74,6 +74,7 @@ def test_a_trc_whose_times_contradict_its_rate_gets_a_warning(tmp_path, caplog):
         ("a.trc", TRC[:-20], "line 36: .* cut off"),
         ("a.trc", TRC[:30], "not a TRC file"),
         ("a.csv", VICON[:-20], "line 35: .* cut off"),
+        ("a.csv", VICON.replace("X,Y,Z", "X,Z", 1), "a marker lacks X, Y or Z"),
         ("a.csv", DEVICES + LOADS[:100], "no rows in a Trajectories section, only devices"),
         ("a.csv", MOTIVE.replace("Global", "Local"), "relative to its parent"),
         ("a.c3d", (CASES / "markers.c3d").read_bytes()[:3000], "cut off"),

@@ -83,6 +83,11 @@ def test_the_rate_is_that_of_the_keys(tmp_path, fps):
     assert (len(motion), motion.fps) == (200, pytest.approx(fps))
 
 
+def test_an_index_may_be_written_with_a_point(tmp_path):
+    content = gltf(*SLIDE)[0].replace('"joints": [1, 2]', '"joints": [1.0, 2e0]')
+    assert read_motion(save(tmp_path, "a.gltf", content)).skeleton.names == ("Hips", "Head")
+
+
 def test_a_buffer_is_read_from_the_files_folder_alone(tmp_path):
     content, data = gltf(*SLIDE, uri="the%20keys.bin")
     save(tmp_path, "in/the keys.bin", data)

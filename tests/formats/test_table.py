@@ -42,6 +42,8 @@ SAVED = {
     "other columns": f"index,{HEADER},hip_score\n" + "".join(f"9,{row},0.9\n" for row in ROWS),
     "velocities": f"{HEADER},hip_vx,hip_vy,hip_vz\n" + "".join(f"{row},1,2,3\n" for row in ROWS),
     "degrees": f"{HEADER},a_x (deg),a_y (deg),a_z (deg)\n" + "".join(f"{x},1,2,3\n" for x in ROWS),
+    "lower case": f"{HEADER},hiprotx,hiproty,hiprotz\n" + "".join(f"{x},1,2,3\n" for x in ROWS),
+    "total row": CSV + "Total,8,4001,-10,8,6802,-10\n",
     "rate in the title": "fps: 25\n" + stamped("frame", range(4), BARE),
     "milliseconds": stamped("time (ms)", [0, 40, 80, 120], BARE),
     "clock": stamped("timestamp", ["9:59:59.92", "9:59:59.96", "10:00:00", "10:00:00.04"], BARE),
