@@ -153,7 +153,7 @@ class Bundle(Fields):
     def shape(self, key: str) -> tuple[int, ...]:
         if key not in self._values:
             raise self._lacking(key)
-        value, shape = self._values[key], []
+        value, shape = self._values[key], list[int]()
         while isinstance(value, list | tuple) and value and len(shape) <= _MAX_AXES:
             shape.append(len(value))
             value = value[0]

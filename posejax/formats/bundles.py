@@ -1,5 +1,6 @@
 """Finds the motions among the arrays of `.npz`, `.npy`, pickle, HDF5 and CDF files."""
 
+import contextlib
 import dataclasses
 import itertools
 import re
@@ -136,9 +137,9 @@ def _is_motion(content: Any) -> bool:
 
 
 def _holds_motion(fields: Fields) -> bool:
-    if next(_sources(fields), None) or fields.first(*POSITION_KEYS):
+    if any(key in fields and len(fields.shape(key)) > 1 for key in POSITION_KEYS):
         return True
-    return len(_candidates(fields)) > 1
+    return bool(next(_sources(fields), None)) or len(_candidates(fields)) > 1
 
 
 def _sources(top: Fields) -> Iterator[tuple[str, Fields, str | None]]:
@@ -161,11 +162,20 @@ def _sources(top: Fields) -> Iterator[tuple[str, Fields, str | None]]:
             continue
         yield from (("/".join((*trail, key)), fields, key) for key in candidates if trail)
         for key in named or fields:
-            if len(trail) < _MAX_NESTING and _may_be_named_so(key) and (inner := fields.group(key)):
+            if len(trail) < _MAX_NESTING and (inner := _group(fields, key)):
                 # A pickled dict can hold itself.
                 seen += 1 + len(list(inner))
                 limits.check_limit(seen, 10 * limits.MAX_CLIPS, "arrays", top.name)
                 pending.append(((*trail, key), inner))
+
+
+def _group(fields: Fields, key: str) -> Fields | None:
+    """A dict that may hold motion. Other objects, such as a sparse matrix, are not our concern."""
+    if key in POSITION_KEYS:
+        return fields.group(key)
+    with contextlib.suppress(PosejaxError):
+        return fields.group(key) if _may_be_named_so(key) else None
+    return None
 
 
 def _candidates(fields: Fields) -> list[str]:

@@ -2,8 +2,8 @@
 
 import atexit
 import contextlib
+import json
 import os
-import pickle
 import subprocess
 import sys
 import threading
@@ -77,7 +77,7 @@ def _ask(child: subprocess.Popen[bytes], kind: str, path: Path, seconds: float) 
     timer = threading.Timer(seconds, child.kill)
     timer.start()
     try:
-        child.stdin.write(pickle.dumps((kind, str(path.resolve()))))
+        child.stdin.write(json.dumps([kind, str(path.resolve())]).encode() + b"\n")
         child.stdin.flush()
         length = int.from_bytes(child.stdout.read(8), "little")
         answer = child.stdout.read(length)

@@ -152,7 +152,10 @@ def _triples(cells: list[str], axes: Sequence[str]) -> list[int]:
 
 def _carried_on(labels: list[str], width: int) -> list[str]:
     """Each column's name, where a name stands above the first of its columns only."""
-    return list(itertools.accumulate(labels + [""] * width, lambda last, own: own or last))
+    names = [""]
+    for label in labels + [""] * width:
+        names.append(label or names[-1])
+    return names[1:]
 
 
 def _width(cells: list[str]) -> int:

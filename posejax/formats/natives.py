@@ -1,6 +1,7 @@
 """Turns files into plain data with other people's parsers. `isolation` runs this as a process."""
 
 import contextlib
+import json
 import math
 import os
 import pickle
@@ -162,8 +163,8 @@ def _serve() -> None:
     # What a library prints must not get among the answers.
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    while sys.stdin.buffer.peek(1):
-        answer = _answer(*pickle.load(sys.stdin.buffer))
+    for request in sys.stdin:
+        answer = _answer(*json.loads(request))
         answers.write(len(answer).to_bytes(8, "little"))
         answers.write(answer)
         answers.flush()

@@ -49,7 +49,7 @@ def _from_buffer(data: Any, kind: _DType, shape: tuple[int, ...], order: Any = "
     return np.frombuffer(raw, kind.dtype).reshape(shape, order=order)
 
 
-_STAND_INS = {
+_STAND_INS: dict[str, Any] = {
     "numpy.ndarray": None,
     "numpy.dtype": _DType,
     "numpy.core.multiarray._reconstruct": lambda *_: _Array(0),

@@ -41,7 +41,11 @@ _PARTS: tuple[tuple[str, Limb, int], ...] = (
     (rf"\b(hand)?({_FINGERS})(finger)?\b(?!.*(spine|back|hip))|finger|hand ?tip", "arm", FINGER),
     (r"hand|palm|^fin\b", "arm", HAND),
     (r"wrist|^wr[abi]\b", "arm", WRIST),
-    (r"elbow|fore ?arm|low(er)? ?arm|arm lower|radius|\bf ?arm|^(elb|frm|[lm]el)\b", "arm", ELBOW),
+    (
+        r"elbow|fore ?arm|low(er)? ?arm|arm lower|radius|ulna|\bf ?arm|^(elb|frm|[lm]el)\b",
+        "arm",
+        ELBOW,
+    ),
     (r"\barm\b|(up|upper|\bu)arm|humerus|^(upa|ua)\b", "arm", UPPER_ARM),
     (r"spine shoulder|shoulder cent|chest|thorax|stern|^(clav|strn|ster|t \d)", "trunk", CHEST),
     (r"shoulder|shldr|^(sho|acro?)\b", "arm", SHOULDER),

@@ -49,7 +49,7 @@ def parents_among(parents: Sequence[int], kept: Sequence[int]) -> tuple[int, ...
         found.append(among[1] if len(among) > 1 else -1)
         depths.append(len(line))
         loads[among[-1]] += 1
-    root = int(np.lexsort([depths, -loads])[0])
+    root = int(np.lexsort(np.array([depths, -loads]))[0])
     return tuple(root if x < 0 and joint != root else x for joint, x in enumerate(found))
 
 

@@ -46,6 +46,8 @@ STRAY = {
     "shape.npz": npz(betas=np.zeros(16), gender="male"),
     "config.json": '{"joints": ["Hips", "Head"], "fps": 30}',
     "labels.pkl": pickle.dumps({"walk": 0, "run": 1}),
+    "rig.pkl": pickle.dumps({"joints": ["Hips", "Head"]}),
+    "model.npz": npz(v_template=np.ones((9, 3)), J_regressor=np.array(print, object)),
     "model.gltf": '{"asset": {"version": "2.0"}, "nodes": [{"name": "chair"}]}',
     "stats.npy": npy(np.array({"mean": np.zeros(66)})),
     "mean.npy": npy(np.zeros(66)),
