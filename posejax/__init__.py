@@ -4,10 +4,9 @@ The names in `__all__` are the stable interface. They are imported on first use,
 a file does not wait for JAX.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from posejax import aliases
+from posejax import aliases, lazy
 
 if TYPE_CHECKING:
     from posejax.data.dataset import Dataset
@@ -24,6 +23,8 @@ if TYPE_CHECKING:
     from posejax.runs.scores import Scores
     from posejax.runs.scoring import evaluate
     from posejax.viz.notebook import show
+else:
+    __getattr__, __dir__ = lazy.exports(__name__)
 
 aliases.install()
 
@@ -48,34 +49,3 @@ __all__ = [
     "show",
     "write_motion",
 ]
-
-_HOMES = {
-    "fit": "runs.fitting",
-    "evaluate": "runs.scoring",
-    "recipe": "runs.recipes",
-    "ForecastRecipe": "runs.recipes",
-    "SynthesisRecipe": "runs.recipes",
-    "Scores": "runs.scores",
-    "save": "inference.saving",
-    "show": "viz.notebook",
-    "Dataset": "data.dataset",
-    "Motion": "geometry.motion",
-    "PosejaxError": "errors",
-    "Predictor": "inference.predictor",
-    "Skeleton": "geometry.skeleton",
-    "Synthesizer": "inference.synthesizer",
-    "example_motion": "data.synthetic",
-    "load": "inference.saving",
-    "read_motion": "formats.files",
-    "write_motion": "formats.files",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'posejax' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"posejax.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]

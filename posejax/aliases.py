@@ -14,6 +14,7 @@ from types import ModuleType
 from typing import Any
 
 from posejax.errors import require_choice
+from posejax.settings import flatten
 
 Node = dict[str, Any]  # The description of one registered object.
 
@@ -149,7 +150,7 @@ def upgrade(description: Any) -> Any:
 
 def old_fields(settings: Mapping[str, Any]) -> dict[str, Any]:
     """The old dotted names that today's `settings` accept, each with a value of its type."""
-    fields = _flatten(_old_view(settings))
+    fields = flatten(_old_view(settings))
     for name, value in settings.items():
         if isinstance(value, Mapping):
             fields |= {f"{name}.{field}": item for field, item in old_fields(value).items()}
@@ -308,14 +309,6 @@ def _merge(before: Any, changes: Any) -> Any:
     if not (isinstance(before, Mapping) and isinstance(changes, Mapping)) or "kind" in changes:
         return changes
     return {**before, **{name: _merge(before.get(name), item) for name, item in changes.items()}}
-
-
-def _flatten(node: Mapping[str, Any]) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    for name, value in node.items():
-        inner = _flatten(value) if isinstance(value, Mapping) else None
-        fields |= {name: value} if inner is None else {f"{name}.{n}": v for n, v in inner.items()}
-    return fields
 
 
 # Imports and constructors.

@@ -20,8 +20,9 @@ from experiments.tables.compare import compare as compare_runs
 from posejax.errors import PosejaxError
 from posejax.runs import folder, reporting
 from posejax.runs.forecast_scores import ForecastScoring
-from posejax.runs.recipes import Recipe, as_recipe, flatten
+from posejax.runs.recipes import Recipe, as_recipe
 from posejax.runs.synthesis import SynthesisScoring
+from posejax.settings import flatten
 from posejax.training import hosts
 
 logger = logging.getLogger(__name__)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from posejax import aliases
 from posejax.errors import PosejaxError, suggest
+from posejax.settings import flatten
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
@@ -64,17 +65,6 @@ def assign(config: "ConfigDict", values: Mapping[str, Any]) -> None:
             raise KeyError(field)
     before = config.to_dict()
     _update(config, before, aliases.with_fields(before, values))
-
-
-def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Dotted names to values. Sequences become tuples, whether from a config or from JSON."""
-    fields: dict[str, Any] = {}
-    for name, value in settings.items():
-        if isinstance(value, Mapping):
-            fields |= flatten(value, f"{prefix}{name}.")
-        else:
-            fields[prefix + name] = tuple(value) if isinstance(value, list) else value
-    return fields
 
 
 def _settable(config: "ConfigDict") -> dict[str, Any]:

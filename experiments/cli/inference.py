@@ -95,7 +95,7 @@ def _read_inputs(options: Options) -> list[Motion]:
             "--fps, --unit, --up and --joints."
         )
     described = {name: vars(options)[name] or trained.get(name) for name in ("fps", "up", "joints")}
-    described["unit"] = options.unit
+    described |= {"unit": options.unit, "clip": options.clip, "person": options.person}
     given: dict[str, Any] = {name: value for name, value in described.items() if value}
     return [read_motion(path, **given) for path in options.input]
 

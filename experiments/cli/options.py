@@ -55,6 +55,8 @@ class Options:
     unit: str | None = None
     up: str | None = None
     joints: tuple[str, ...] = ()
+    clip: str | None = None
+    person: int = 0
     code: str = ""
     blend: float = 0.5
 
@@ -125,6 +127,8 @@ FLAGS = {
             "the input's vertical: x, y, z, -x, -y or -z",
         ),
         Flag("joints=NAME,NAME", _TEXTS, "the input's joints to keep"),
+        Flag("clip=NAME", _TEXT, "which of the input's named clips to read"),
+        Flag("person=N", _INTEGER, "which of the input's people to read, from 0"),
         Flag("code=X,Y", _TEXT, "the code to generate from"),
         Flag("blend=SHARE", _NUMBER, "of the second input's code"),
     ),

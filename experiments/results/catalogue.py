@@ -48,6 +48,7 @@ def printed(label: str, columns: Sequence[Column], figures: str) -> Quoted:
 MIXER, MIXER_CPU = Trained("mixer:quick", seeds=3), Trained("mixer:cpu", seeds=3)
 WGAIL, WGAIL_CPU = Trained("wgail:quick", seeds=3), Trained("wgail:cpu", seeds=3)
 CLONING = WGAIL.but("BC alone", "method.adversarial.steps=0")
+ALGORITHM_1 = Trained("wgail:adversarial_only")
 GCN, GCN_CPU = Trained("dct_gcn:quick"), Trained("dct_gcn:cpu")
 SIMLPE = Trained("simlpe:quick")
 ANGLES = "features=angles"
@@ -62,6 +63,7 @@ RELEASED = dataclasses.replace(
 )
 CLEAN = Results("h36m", _CLEAN, [RELEASED, SIMLPE, GCN, GCN_CPU, WGAIL, MIXER, MIXER_CPU])
 
+_NO_CRITIC = "method.improvisation.critic_weight=0"
 _LONG = [
     *horizons("windows256", "angle_error", (80, 400, 1000), digits=3),
     *totals("long", "speed_5s", "speed_10s", "frozen_10s", digits=2),
@@ -126,6 +128,7 @@ TABLES = {
             Trained("residual_gru:quick"),
             from_paper("dct_gcn", [1], "angle_error", "Residual sup.", ELEVEN),
             CLONING,
+            ALGORITHM_1,
             WGAIL,
             WGAIL_CPU,
             from_paper("wgail", [3, 2, 1], "angle_error", "BC + WGAIL-div", ELEVEN),
@@ -135,7 +138,19 @@ TABLES = {
             MIXER.but("", ANGLES),
         ],
     ),
-    "long": Results("h36m", _LONG, [CLONING, WGAIL, WGAIL_CPU]),
+    "long": Results(
+        "h36m",
+        _LONG,
+        [
+            CLONING,
+            WGAIL.but("no third stage", "method.improvisation.steps=0"),
+            WGAIL.but("no critic in the third", _NO_CRITIC, seeds=3),
+            WGAIL,
+            WGAIL_CPU.but("no critic in the third", _NO_CRITIC),
+            WGAIL_CPU,
+            ALGORITHM_1,
+        ],
+    ),
     "world": Results(
         "h36m", horizons("world", "world_mpjpe", SIX), [WGAIL, MIXER, MIXER_CPU], baseline="glide"
     ),
@@ -153,6 +168,11 @@ TABLES = {
                 ),
             ),
             MIXER.but("plain windows", "method.augmentation.tempo=0", "method.augmentation.bend=0"),
+            MIXER_CPU.but(""),
+            MIXER_CPU.but(
+                "one network",
+                *("method.policy.size=1", "method.cloning.steps=20000", "method.cloning.batch=128"),
+            ),
         ],
         ("eval.split=validation",),
     ),
@@ -196,7 +216,7 @@ TABLES = {
         [*_SAMPLED, *totals("windows256", "plausible")],
         [*_MANY, Trained("hpgan:cpu_adversarial"), Trained("hpgan:cpu_best_of")],
     ),
-    "dlow_h36m": Results("h36m3d", _DLOW, _MANY),
+    "dlow_h36m": Results("h36m3d", _DLOW, _MANY[2:]),
     "dlow_humaneva": Results("humaneva", _DLOW, _MANY),
     "circle": _plane("circle"),
     "traffic": _plane("traffic"),

@@ -61,7 +61,9 @@ def build_table(
     for number, (run, seed) in enumerate(jobs, 1):
         folder = workdir / "runs" / f"{names[run]}-seed{seed}"
         logger.info("Run %d of %d: %s", number, len(jobs), folder.name)
-        results = train(f"{run.config}:{preset}", _settings(run, common, seed), folder)
+        results = train(
+            f"{run.config}:{run.preset_for(preset)}", _settings(run, common, seed), folder
+        )
         finished[run].append(_scores(definition, folder, results))
     laid_out = (
         layout.by_horizon(definition, finished)

@@ -53,11 +53,18 @@ BENCHMARKS = {benchmark.name: benchmark for benchmark in (H36M, CMU, PW3D)}
 
 @dataclasses.dataclass(frozen=True)
 class Run:
-    """A config, and the fields that a table sets in it. Equal runs share a folder."""
+    """A config, and the fields that a table sets in it. Equal runs share a folder.
+
+    `presets` pairs a table's preset with the one that this run takes in its place.
+    """
 
     config: str
     settings: tuple[tuple[str, str], ...] = ()
     uses_data: bool = True
+    presets: tuple[tuple[str, str], ...] = ()
+
+    def preset_for(self, preset: str) -> str:
+        return dict(self.presets).get(preset, preset)
 
     def but(self, settings: Mapping[str, object]) -> "Run":
         changed = dict(self.settings) | {field: str(value) for field, value in settings.items()}
@@ -71,7 +78,7 @@ class Run:
             else f"{field.removeprefix('method.').removeprefix('policy.')}={value}"
             for field, value in self.settings
         ]
-        return "-".join([self.config, *[dataset] * self.uses_data, preset, *words])
+        return "-".join([self.config, *[dataset] * self.uses_data, self.preset_for(preset), *words])
 
 
 RESIDUAL = Run("residual_gru").but({"features": "angles"})

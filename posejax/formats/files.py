@@ -127,7 +127,7 @@ def read_motion(
         raise PosejaxError(f"{path} has no clip {clip!r}. {choices if any(clips) else ''}".strip())
     if clip is None and len(clips) > 1:
         logger.warning(
-            "%s has %d clips: %s. The first is read; choose another with clip=.",
+            "%s has %d clips: %s. The first is read; choose another with --clip, or clip=.",
             *(path, len(clips), some_of(clips)),
         )
     people = [take for take in takes if take.clip == (clips[0] if clip is None else clip)]

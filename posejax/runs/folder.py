@@ -15,7 +15,8 @@ from posejax.errors import PosejaxError
 from posejax.inference.provenance import Provenance
 from posejax.inference.saving import read_json, write_json
 from posejax.runs.plan import Model
-from posejax.runs.recipes import Recipe, as_recipe, flatten
+from posejax.runs.recipes import Recipe, as_recipe
+from posejax.settings import flatten
 
 logger = logging.getLogger(__name__)
 
@@ -137,4 +138,10 @@ def _difference(stored: dict[str, Any], recipe: Recipe, fingerprint: str) -> str
     for field, value in flatten(recipe.data).items():
         if field not in ("path", "name") and (then.get(field) or None) != (value or None):
             return f"its config.data.{field} is {then.get(field)!r}, not {value!r}"
-    return f"it was trained on other data, then at {then.get('path') or 'no path'}"
+    other = f"it was trained on other data, then at {then.get('path') or 'no path'}"
+    if started_by(stored) == __version__:
+        return other
+    return (
+        f"{other}, or on the same files as posejax {started_by(stored)} read and split them. Its "
+        "model still works with --mode=eval and --mode=predict"
+    )

@@ -159,17 +159,6 @@ def as_recipe(source: Any) -> Recipe:
     return kind(**known | {"extra": fields})
 
 
-def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Dotted names to values. Sequences become tuples, whether from a recipe or from JSON."""
-    fields: dict[str, Any] = {}
-    for name, value in settings.items():
-        if isinstance(value, Mapping):
-            fields |= flatten(value, f"{prefix}{name}.")
-        else:
-            fields[prefix + name] = tuple(value) if isinstance(value, list) else value
-    return fields
-
-
 def require_range(field: str, number: float, low: float, high: float) -> None:
     if not low <= number <= high:
         raise PosejaxError(f"--config.{field} must be from {low} to {high}, not {number}.")

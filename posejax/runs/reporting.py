@@ -15,7 +15,8 @@ import numpy as np
 from posejax import __version__
 from posejax.data.dataset import Dataset
 from posejax.runs import folder
-from posejax.runs.recipes import Recipe, flatten
+from posejax.runs.recipes import Recipe
+from posejax.settings import flatten
 from posejax.training.monitor import Curves
 from posejax.viz.plots import line_panels
 from posejax.viz.report import Figure, Section, write_report

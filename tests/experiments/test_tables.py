@@ -168,6 +168,8 @@ def test_tables_share_a_folder_exactly_when_they_share_a_run(tmp_path):
 def test_flags_reach_every_run_but_leave_the_ablations_alone(tmp_path):
     calls = build("wgail_4", tmp_path, {**PATH, "method.cloning.steps": "7"})
     assert [settings["method.cloning.steps"] for _, settings in calls.values()] == ["7", "0", "7"]
+    assert [spec for spec, _ in calls.values()][1:] == ["wgail:adversarial_only", "wgail:cpu"]
+    assert "supervised term" in (tmp_path / "wgail_4.md").read_text("utf-8")
     assert "--config.method.cloning.steps=7" in (tmp_path / "wgail_4.md").read_text("utf-8")
 
 
