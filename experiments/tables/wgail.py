@@ -21,8 +21,8 @@ SPLIT = "The paper also trains on subject 11, which posejax keeps for validation
 BORROWED = "Quoted figures for walking, eating, smoking and discussion are from Tables 1 and 2."
 
 SUPERVISED = (
-    "Outside the paper preset, our BC + WGAIL-div adds a supervised term to the critic's score, with "
-    "15 times its weight, and owes its accuracy to that term. The paper's has none."
+    "Outside the paper preset, our BC + WGAIL-div adds a supervised term to the critic's score, "
+    "with 15 times its weight, and owes its accuracy to that term. The paper's has none."
 )
 ALONE = (
     "Our WGAIL-div row is the paper's algorithm, with no cloning and no supervised term. For the "
