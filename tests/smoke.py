@@ -11,7 +11,7 @@ import posejax
 import posejax_datasets
 from experiments.cli.configs import load_config, packaged_configs
 from experiments.main import main
-from posejax.runs.recipes import flatten
+from posejax.settings import flatten
 from tests.walkers import walkers
 
 CASES = [*((name, "float32") for name in packaged_configs()), ("wgail", "bfloat16")]
