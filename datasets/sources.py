@@ -12,6 +12,7 @@ import filelock
 
 from posejax.data.dataset import digest
 from posejax.errors import PosejaxError
+from posejax.paths import library_folder
 
 from . import archives, listing
 
@@ -22,7 +23,7 @@ logger = logging.getLogger(__name__)
 
 
 def cache_folder() -> Path:
-    return Path(os.environ.get("POSEJAX_CACHE") or "~/.cache/posejax").expanduser().absolute()
+    return library_folder(os.environ.get("POSEJAX_CACHE") or "~/.cache/posejax", "POSEJAX_CACHE")
 
 
 def stamp(file: Path) -> tuple[str, int, int, int]:

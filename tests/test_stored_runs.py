@@ -13,12 +13,17 @@ import posejax_datasets
 from experiments.main import main
 from posejax.runs import folder
 from posejax.training.checkpoints import Checkpoints
-from tests.fixtures.make_runs import RUNS as FLAGS
 from tests.walkers import walkers
 
 FIXTURES = Path(__file__).parent / "fixtures"
 RUNS = sorted(path.parent for path in FIXTURES.glob("*/*/config.json"))
 each_run = pytest.mark.parametrize("run", RUNS, ids=lambda run: f"{run.parent.name}/{run.name}")
+# Some of the flags with which the runs of version 1 were made.
+OLD_FLAGS = {
+    "mixer": {"method.policy.body_width": 2, "method.policy.context": 1, "eval.frames": 2},
+    "wgail": {"method.adversarial.critic.head": "2", "eval.frames": 2},
+    "hpgan": {"method.discriminator.judge.width": 2, "eval.frames": 5},
+}
 
 
 def results_of(workdir):
@@ -68,8 +73,8 @@ def test_one_scores_again_as_it_did(tmp_path):
 @pytest.mark.parametrize("name", ["mixer", "wgail", "hpgan"])
 def test_the_same_command_still_opens_a_run_whose_preset_has_changed(name, tmp_path, capsys):
     copy = shutil.copytree(FIXTURES / "version1" / name, tmp_path / "run")
-    command = [f"--config={name}:smoke", f"--workdir={copy}"]
-    command += [f"--config.{field}={value}" for field, value in FLAGS[name].items()]
+    command = [f"--config={name}:smoke", f"--workdir={copy}", "--config.data.groups=walking"]
+    command += [f"--config.{field}={value}" for field, value in OLD_FLAGS[name].items()]
     old_field = "method.mirror" if name == "hpgan" else "method.cloning.tempo"
     for flag in (f"{old_field}=0.2", "seed=7"):
         assert main([*command, f"--config.{flag}"]) == 1

@@ -1,5 +1,7 @@
 """Euler angles in any order of axes, as BVH and AMC files hold them."""
 
+import warnings
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -22,7 +24,9 @@ def from_euler(axes: str, angles: np.ndarray) -> np.ndarray:
 def to_euler(axes: str, expmaps: np.ndarray) -> np.ndarray:
     """Angles `[T, 3]` about three distinct `axes`, whose curves have no jumps to interpolate."""
     rotations = Rotation.from_rotvec(np.array(expmaps, np.float64))
-    angles = rotations.as_euler(axes, suppress_warnings=True)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Gimbal lock")  # The angles still give the rotation.
+        angles = rotations.as_euler(axes)
     # Every rotation has a second set of angles, which takes over as the middle one passes ±90°.
     twins = angles * [1, -1, 1] + np.pi
     swaps = _distance(twins[1:], angles[:-1]) < _distance(angles[1:], angles[:-1])

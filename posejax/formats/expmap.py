@@ -161,12 +161,12 @@ def _level(motion: Motion) -> tuple[np.ndarray, np.ndarray]:
     turn = _raising(body[length >= np.quantile(length, 0.9)].mean(axis=0))
     # Then the plane through the lowest point of the feet, refitted as that point may change.
     for _ in range(4):
-        turned = turn.apply(feet)
+        turned = feet @ turn.as_matrix().T
         turn = (
             _raising(_floor_normal(turned[np.arange(len(feet)), turned[..., 1].argmin(axis=1)]))
             * turn
         )
-    floor = np.quantile(turn.apply(feet)[..., 1].min(axis=1), 0.25)
+    floor = np.quantile((feet @ turn.as_matrix().T)[..., 1].min(axis=1), 0.25)
     rotations = (turn * Rotation.from_rotvec(motion.rotations[:, 0])).as_rotvec()
     return rotations, turn.apply(motion.translations[:, 0]) - [0, floor, 0]
 

@@ -16,7 +16,7 @@ from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.inference import saving
 from posejax.inference.provenance import Provenance
-from posejax.paths import local_path
+from posejax.paths import library_folder
 from posejax.runs import folder, forecast_plan, reporting, synthesis
 from posejax.runs.plan import Model, Plan
 from posejax.runs.recipes import ForecastRecipe, Recipe, SynthesisRecipe, as_recipe
@@ -44,7 +44,7 @@ def fit(
             run, or returns its model if it has finished (on the first of several hosts).
         seed: fixes the initial weights and every batch. By default it is the recipe's, which is 0.
     """
-    place = None if workdir is None else local_path(workdir, "workdir")
+    place = None if workdir is None else library_folder(workdir, "workdir")
     recipe, dataset = as_recipe(method), as_dataset(data)
     recipe = dataclasses.replace(
         recipe,

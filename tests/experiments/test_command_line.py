@@ -16,7 +16,7 @@ from experiments.cli.configs import load_config, packaged_configs
 from experiments.main import main
 from posejax import registry
 from tests.training import processes
-from tests.walkers import walkers
+from tests.walkers import walker, walkers
 
 TINY = [
     "--config=wgail:smoke",
@@ -95,7 +95,8 @@ def test_eval_repeats_the_scores_and_keeps_those_it_replaces(run, tmp_path, caps
 
 
 def test_long_motion_is_scored_and_compared(run, tmp_path, capsys):
-    for number, motion in enumerate(walkers(4, frames=270)):
+    for number in range(4):
+        motion = walker(270, cadence=0.85 + 0.1 * number)  # None that the run was trained on.
         posejax.write_motion(motion, tmp_path / "clips" / f"{number}.bvh")
     copy = shutil.copytree(run, tmp_path / "copy")
     flags = [f"--config.data.path={tmp_path / 'clips'}", "--config.eval.protocols=windows8,long"]

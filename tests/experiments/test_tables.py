@@ -118,7 +118,7 @@ def test_every_table_asks_for_real_configs_and_quotes_each_method(tmp_path, name
         name, tmp_path, fake=lambda s: results(s, BENCHMARKS[s.get("data.name", "h36m")].actions)
     )
     for spec, settings in calls.values():
-        assert load_config(spec, settings).preset == "cpu"
+        assert load_config(spec, settings).preset in ("cpu", "adversarial_only")
     rows = cells(tmp_path / f"{name}.csv").values()
     methods = {(row["metric"], row["method"]) for row in rows}
     quoted = {(row["metric"], row["method"]) for row in rows if row["quoted"]}

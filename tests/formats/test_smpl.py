@@ -129,7 +129,7 @@ def test_up_in_a_file_with_the_keys_of_amass(tmp_path, turn, place, up):
 
 
 def test_an_estimators_matrices_within_a_dict_are_read_as_rotations(tmp_path):
-    matrices = Rotation.from_rotvec(POSES[:, :72].reshape(4, 24, 3)).as_matrix()
+    matrices = Rotation.from_rotvec(POSES[:, :72].reshape(-1, 3)).as_matrix().reshape(4, 24, 3, 3)
     person = {"global_orient": matrices[:, :1], "body_pose": matrices[:, 1:], "transl": TRANS}
     motion = read_motion(save(tmp_path, "a.pkl", pickle.dumps({1: person})), fps=30)
     assert_allclose(motion.rotations.reshape(4, 66), POSES[:, :66], atol=1e-12)

@@ -68,8 +68,9 @@ def test_resampling_is_slerp_by_time():
 
 
 def test_unwrapping_follows_a_spin_past_pi():
-    spin = np.linspace(0, 15, 90)[:, None, None] * np.array([0.6, 0, 0.8])
-    np.testing.assert_allclose(unwrap(Rotation.from_rotvec(spin).as_rotvec()), spin, atol=1e-9)
+    spin = np.linspace(0, 15, 90)[:, None] * np.array([0.6, 0, 0.8])
+    wrapped = Rotation.from_rotvec(spin).as_rotvec()
+    np.testing.assert_allclose(unwrap(wrapped[:, None])[:, 0], spin, atol=1e-9)
 
 
 def test_the_pelvis_is_found_below_a_reference_joint():
