@@ -4,7 +4,7 @@ Both are told the *style* of the observed past, so that a walk stays a walk howe
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import flax.linen as nn
 import jax
@@ -113,7 +113,7 @@ class Improviser(nn.Module):
         """`[B, K·stride, C]`, an action for each of `noise` `[K, B, noise]`."""
 
         def act(recent: Array, noise: Array) -> tuple[Array, Array]:
-            action = self.apply({"params": params}, recent, style, noise, ranges)
+            action: Any = self.apply({"params": params}, recent, style, noise, ranges)
             return jnp.concatenate([recent, action], axis=1)[:, -self.history :], action
 
         _, actions = jax.lax.scan(act, recent, noise)
