@@ -216,7 +216,7 @@ TABLES = {
         [*_SAMPLED, *totals("windows256", "plausible")],
         [*_MANY, Trained("hpgan:cpu_adversarial"), Trained("hpgan:cpu_best_of")],
     ),
-    "dlow_h36m": Results("h36m3d", _DLOW, _MANY[2:]),
+    "dlow_h36m": Results("h36m3d", _DLOW, _MANY[1:]),
     "dlow_humaneva": Results("humaneva", _DLOW, _MANY),
     "circle": _plane("circle"),
     "traffic": _plane("traffic"),

@@ -58,7 +58,7 @@ def full_table(table: Results, finished: Finished) -> str:
             lines.append([_label(row), _duration(minutes(runs[row])), *cells])
     absent = [_label(row) for row, each in runs.items() if not each]
     header = ["ROW", "training", *(column.heading for column in table.columns)]
-    parts = [f"```sh\n{_command(table)}\n```", _grid(header, lines)]
+    parts = [f"```sh\n{_command(table)}\n```", *[_grid(header, lines)] * bool(lines)]
     return "\n\n".join(parts + [f"Not run: {'; '.join(absent)}."] * bool(absent))
 
 

@@ -31,10 +31,15 @@ def accuracy(finished: Finished) -> Figure:
             colour = palette.series_colour(number)
             axes.plot(*zip(*sorted(points.values()), strict=True), color=colour, linewidth=1)
             marks += [(spec, point, colour, "left") for spec, point in points.items()]
+        highest = max(place[1] for _, place, _, _ in marks)
         for label, place, colour, side in marks:
+            # Labels hang below, clear of the quoted line and of the highest point's.
+            above = place[1] in (highest, theirs[1])
             axes.plot(*place, "o", color=colour)
             style = {"color": colour, "fontsize": 8, "ha": side, "parse_math": False}
-            axes.annotate(label, place, (0, 5), textcoords="offset points", **style)
+            axes.annotate(
+                label, place, (0, 5 if above else -12), textcoords="offset points", **style
+            )
         axes.axhline(theirs[1], color=palette.MUTED, linewidth=0.8, linestyle="--")
         axes.set_xscale("log")
         axes.set_xticks(list(_TICKS), list(_TICKS.values()))
