@@ -1,6 +1,7 @@
 """Scores any forecaster on any dataset, under each protocol asked for."""
 
 import dataclasses
+import functools
 import logging
 import math
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ import numpy as np
 
 from posejax.data.dataset import Clip, Dataset
 from posejax.data.representation import Representation
+from posejax.data.takes import listed
 from posejax.errors import PosejaxError, require_choice
 from posejax.evaluation import forecasts, functions, long_motion, samples, world
 from posejax.evaluation.protocols import PROTOCOLS, Selection, select
@@ -18,7 +20,6 @@ from posejax.evaluation.rows import interval_rows, metric_rows, total_rows
 from posejax.inference.conforming import on_model_skeleton
 from posejax.inference.predictor import Predictor
 from posejax.runs import forecast_report, subjects
-from posejax.runs.reporting import named
 from posejax.runs.scores import Scores
 from posejax.runs.subjects import Errors, Subject
 
@@ -96,7 +97,9 @@ def evaluate(
         counts[protocol] = len(selection.groups)
         groups |= set(selection.members())
         logger.info("Scoring %d %s windows under %s.", counts[protocol], scoring.split, protocol)
-        trial = _Trial(protocol, dataset, clips, recording, selection, frames, subject.stochastic)
+        trial = _Trial(
+            protocol, dataset, body, clips, recording, selection, frames, subject.stochastic
+        )
         where = (selection, body.fps, scoring.split, protocol)
         for key, scored in (("metrics", subject), ("baseline", baseline)):
             errors, totals = trial.measure(scored)
@@ -130,7 +133,7 @@ def short_clips(dataset: Dataset, window: tuple[int, int] | None, frames: int) -
         if short := [clip.name for clip in clips if len(clip.motion) < least]:
             lines.append(
                 f"{len(short)} of {len(clips)} {split} clips are shorter than one window of "
-                f"{least} frames, and are left out: {named(short)}."
+                f"{least} frames, and are left out: {listed(short)}."
             )
     return lines
 
@@ -141,6 +144,7 @@ class _Trial:
 
     protocol: str
     dataset: Dataset
+    body: Representation
     clips: Sequence[Clip]
     recording: Recording
     selection: Selection
@@ -149,7 +153,7 @@ class _Trial:
 
     def measure(self, subject: Subject) -> tuple[Errors, dict[str, float]]:
         """Each window's errors, and the figures that only all windows together have."""
-        windows, body = self.selection.windows, subject.representation
+        windows, body = self.selection.windows, self.body
         if self.protocol == "long":
             return self._long_motion(subject)
         if self.protocol == "world":
@@ -164,17 +168,21 @@ class _Trial:
         found = subject.sample_errors(self.recording, windows, self.frames)
         return samples.with_cmd(found, self.selection)
 
+    @functools.cached_property
+    def _training_poses(self) -> list[np.ndarray]:
+        joints = list(self.body.skeleton.subtree(self.body.pelvis))
+        return [self.body.path(c.motion).pose[:, joints] for c in self.dataset.splits["train"]]
+
     def _long_motion(self, subject: Subject) -> tuple[Errors, dict[str, float]]:
-        body, windows = subject.representation, self.selection.windows
+        body, windows = self.body, self.selection.windows
         joints = list(body.skeleton.subtree(body.pelvis))
         numbers = np.asarray(windows.frames(0, self.frames))
         ours = subject.future(self.recording, windows, self.frames)
         true = forecasts.Future(self.recording.poses[numbers], self.recording.positions[numbers])
-        training = [body.path(c.motion).pose[:, joints] for c in self.dataset.splits["train"]]
         spectra = forecasts.spectral_features(ours, body), forecasts.spectral_features(true, body)
         positions = ours.positions[:, :, joints], true.positions[:, :, joints]
         return long_motion.long_motion_scores(
-            *positions, training, self.selection, body.fps, spectra
+            *positions, self._training_poses, self.selection, body.fps, spectra
         )
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from posejax import __version__
 from posejax.data.dataset import Dataset
+from posejax.data.takes import listed
 from posejax.runs import folder
 from posejax.runs.recipes import Recipe
 from posejax.settings import flatten
@@ -25,7 +26,6 @@ from posejax.viz.tables import Table
 logger = logging.getLogger(__name__)
 
 _LIBRARIES = ("jax", "jaxlib", "flax", "optax", "orbax-checkpoint", "tensorflow-datasets", "numpy")
-_NAMED = 5
 
 
 def environment() -> dict[str, Any]:
@@ -42,16 +42,10 @@ def environment() -> dict[str, Any]:
     return {"versions": versions, "hardware": hardware}
 
 
-def named(names: Sequence[str]) -> str:
-    """The first few names, for a notice."""
-    rest = len(names) - _NAMED
-    return ", ".join(names[:_NAMED]) + (f" and {rest} more" if rest > 0 else "")
-
-
 def data_notices(dataset: Dataset | None) -> list[str]:
     if dataset is None:
         return []
-    lacks = [f"This copy of {dataset.name} lacks {named(dataset.missing)}."]
+    lacks = [f"This copy of {dataset.name} lacks {listed(dataset.missing)}."]
     return [*(lacks if dataset.missing else []), *dataset.notes]
 
 

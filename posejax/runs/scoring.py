@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from posejax.data.dataset import Dataset
+from posejax.data.takes import listed
 from posejax.errors import PosejaxError, suggest
 from posejax.inference.predictor import Predictor
 from posejax.inference.synthesizer import Synthesizer
@@ -105,12 +106,12 @@ def _unseen(model: Any, dataset: Dataset, split: str) -> tuple[Dataset, list[str
     names, clips = [clip.name for clip in seen], dataset.splits[split]
     if len(seen) == len(clips):
         raise PosejaxError(
-            f"The model was trained on every {split} clip of this data: {reporting.named(names)}. "
+            f"The model was trained on every {split} clip of this data: {listed(names)}. "
             "Score it on other clips."
         )
     notice = (
         f"{len(seen)} of {len(clips)} {split} clips were in the model's training data, and are "
-        f"left out: {reporting.named(names)}."
+        f"left out: {listed(names)}."
     )
     logger.warning(notice)
     splits = {**dataset.splits, split: [clip for clip in clips if clip.name not in names]}
