@@ -22,7 +22,7 @@ BORROWED = "Quoted figures for walking, eating, smoking and discussion are from 
 
 SUPERVISED = (
     "Outside the paper preset, our BC + WGAIL-div adds a supervised term to the critic's score, "
-    "with 15 times its weight, and owes its accuracy to that term. The paper's has none."
+    "with 15 times its weight. The paper's has none."
 )
 ALONE = (
     "Our WGAIL-div row is the paper's algorithm, with no cloning and no supervised term. For the "
