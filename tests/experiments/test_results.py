@@ -9,7 +9,8 @@ import pytest
 import posejax
 from experiments.main import main
 from experiments.results import build, markdown, plot
-from experiments.results.catalogue import ELEVEN, NINE, TABLES
+from experiments.results.catalogue import TABLES
+from experiments.results.columns import ELEVEN, NINE
 from experiments.results.definitions import SOURCES
 from posejax import PosejaxError
 from posejax.runs import folder
