@@ -46,7 +46,7 @@ def restore(future: Motion, recent: Motion, motion: Motion, count: int) -> Motio
     bridged = Motion(future.skeleton, future.fps, joined("translations"), rotations)
     frames = np.arange(1, count + 1) / frame_stride(motion.fps, future.fps)
     future = interpolate(bridged, frames, motion.fps)
-    gain = _spread(motion[-1:]) / _spread(recent[-1:])
+    gain = unit_ratio(motion, recent)
     future = dataclasses.replace(future, translations=future.translations * gain)
     if future.skeleton.up != motion.skeleton.up:
         future = _turned(future, motion.skeleton)
@@ -56,6 +56,11 @@ def restore(future: Motion, recent: Motion, motion: Motion, count: int) -> Motio
     if motion.rotations is None:
         return Motion.from_positions(motion.skeleton, motion.fps, positions)
     return following(motion, fit_motion(motion, positions, find_pelvis([motion])))
+
+
+def unit_ratio(motion: Motion, recent: Motion) -> float:
+    """What turns a length of the conformed end of `motion` back into one of its own."""
+    return _spread(motion[-1:]) / _spread(recent[-1:])
 
 
 def on_model_skeleton(motion: Motion, representation: Representation) -> Motion:

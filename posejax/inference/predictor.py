@@ -3,42 +3,46 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import numpy as np
+from jax.typing import ArrayLike
 
 from posejax.data.representation import Representation
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
-from posejax.inference.conforming import conform, restore
+from posejax.inference.conforming import conform, restore, unit_ratio
+from posejax.inference.futures import (
+    MOST_FRAMES,
+    Region,
+    Sample,
+    check_region,
+    check_request,
+    labels,
+    likeliest_first,
+)
 from posejax.inference.provenance import Provenance
-from posejax.methods.forecaster import Forecaster
+from posejax.methods.forecaster import Forecaster, Outlook
 from posejax.registry import register
 from posejax.training.stage import Weights
 
-MOST_FRAMES = 1_000_000
+__all__ = ["Predictor", "Sample", "labels"]
 
 _PACE_FRAMES = 30  # History that is read, if there is that much, to measure the root's pace.
 _LARGEST_FIRST_STEP = 1.5  # As a multiple of the largest of the last three observed steps.
 _SEAM_SECONDS = 0.3
 
 
-class Sample(NamedTuple):
-    """One future, and how real it looks from 0 to 1 (None for a model that cannot tell)."""
+class _Request(NamedTuple):
+    """A user's clip, its end in the model's terms, and the frames ahead at the two rates."""
 
     motion: Motion
-    quality: float | None
-
-
-def labels(samples: Sequence[Sample]) -> list[str]:
-    """A caption for each sample."""
-    return [
-        (f"sample {number}" if len(samples) > 1 else "prediction")
-        + ("" if quality is None else f", quality {quality:.2f}")
-        for number, (_, quality) in enumerate(samples, 1)
-    ]
+    recent: Motion
+    past: np.ndarray
+    frames: int
+    count: int
 
 
 @register("predictor")
@@ -66,32 +70,47 @@ class Predictor:
         return f"Predictor({name}, {data.features} of {len(data.skeleton)} joints, {data.fps:g} Hz)"
 
     def predict(self, motion: Motion, seconds: float = 1.0, *, seed: int = 0) -> Motion:
-        """The `seconds` that follow `motion`, on its skeleton, at its rate and in its world."""
-        return self.sample(motion, seconds, samples=1, seed=seed)[0].motion
+        """The `seconds` that follow `motion`, on its skeleton, at its rate and in its world.
+
+        Of a model that gives probabilities, it is the central future.
+        """
+        if not self.method.calibrated:
+            return self.sample(motion, seconds, samples=1, seed=seed)[0].motion
+        request = self._request(motion, seconds, 1)
+        return self._in_world(request, self._outlook(request, seed, 1, ()).centre)
 
     def sample(
         self, motion: Motion, seconds: float = 1.0, *, samples: int = 1, seed: int = 0
     ) -> list[Sample]:
-        """`samples` different futures. The same seed gives the same ones."""
-        self._check_request(seconds * max(motion.fps, self.representation.fps), samples)
-        count, (history, horizon) = max(1, round(seconds * motion.fps)), self.method.window
-        recent = conform(motion, self.representation, max(history, _PACE_FRAMES), self.context)
-        seen = self.representation.encode(recent)[-history:]
-        past = np.pad(seen, ((history - len(seen), 0), (0, 0)), mode="edge")
-        frames = math.ceil(count * self.representation.fps / motion.fps - 1e-6)
-        key = jax.random.key(seed)
-        futures = self._forecast(self.weights, past[None], max(frames, horizon), key, samples)
-        if not np.isfinite(futures).all():
-            raise PosejaxError(
-                f"The forecast diverges within {seconds:g} s. Ask for fewer seconds."
-            )
+        """`samples` different futures, the likeliest first. The same seed gives the same ones."""
+        request = self._request(motion, seconds, samples)
+        if self.method.calibrated:
+            futures, probabilities, *_ = self._outlook(request, seed, samples, ())
+            return likeliest_first([self._in_world(request, f) for f in futures], probabilities)
+        frames, key = max(request.frames, self.method.window[1]), jax.random.key(seed)
+        futures = self._forecast(self.weights, request.past[None], frames, key, samples)
         found = []
         for future in np.asarray(futures[0]):
-            future = _close_seam(past, future, self.representation.fps)
-            body = self.representation.continue_motion(recent, future[:frames])
-            quality = self._quality(np.concatenate([past, future]))
-            found.append(Sample(restore(body, recent, motion, count), quality))
+            motion = self._in_world(request, future)
+            future = _close_seam(request.past, future, self.representation.fps)
+            found.append(Sample(motion, self._quality(np.concatenate([request.past, future]))))
         return found
+
+    def region(self, motion: Motion, seconds: float = 1.0, *, probability: float = 0.9) -> Region:
+        """How far each joint may be from the central future, as seen from the pelvis."""
+        data = self.representation
+        if not self.method.calibrated:
+            raise PosejaxError("This model has no regions. Train one with --config=sampler.")
+        check_region(seconds, self.method.window[1] / data.fps, probability)
+        request = self._request(motion, seconds, 1)
+        outlook = self._outlook(request, 0, 1, (probability,))
+        centre = self._in_world(request, outlook.centre)
+        # A joint that never moves from the pelvis reads the column of zeros.
+        radii = np.pad(outlook.radii[0], ((1, 0), (0, 1)))[:, data.sources[::3] // 3]
+        radii = radii[:, [data.skeleton.names.index(name) for name in motion.skeleton.names]]
+        frames = np.arange(1, len(centre) + 1) * data.fps / motion.fps
+        radii = np.stack([np.interp(frames, np.arange(len(radii)), r) for r in radii.T], axis=1)
+        return Region(centre, radii * unit_ratio(motion, request.recent), probability)
 
     def score(self, motion: Motion) -> float:
         """How real any clip looks, from 0 to 1: the discriminator's mean over its windows."""
@@ -106,6 +125,10 @@ class Predictor:
         return jax.jit(self.method.forecast, static_argnums=(2, 4))
 
     @functools.cached_property
+    def _look(self) -> Callable[..., Outlook]:
+        return jax.jit(self.method.outlook, static_argnums=(2, 4, 5))
+
+    @functools.cached_property
     def _judge(self) -> Callable[..., jax.Array | None]:
         return jax.jit(self.method.quality)
 
@@ -117,18 +140,38 @@ class Predictor:
         )
         return None if scores is None else float(np.mean(scores))
 
-    def _check_request(self, frames: float, samples: int) -> None:
-        if not frames > 0 or samples < 1:
-            raise PosejaxError("Ask for more than 0 seconds and at least 1 sample.")
-        if frames * samples > MOST_FRAMES:
-            raise PosejaxError(
-                f"That is over {MOST_FRAMES:,} frames. Ask for fewer seconds or samples."
-            )
+    def _request(self, motion: Motion, seconds: float, samples: int) -> _Request:
+        check_request(seconds * max(motion.fps, self.representation.fps), samples)
         if samples > 1 and not self.method.stochastic:
             raise PosejaxError(
                 "This model predicts one future for each past. Ask for one sample, or train a "
-                "model that draws many with --config=hpgan."
+                "model that draws many with --config=sampler."
             )
+        count, history = max(1, round(seconds * motion.fps)), self.method.window[0]
+        recent = conform(motion, self.representation, max(history, _PACE_FRAMES), self.context)
+        seen = self.representation.encode(recent)[-history:]
+        past = np.pad(seen, ((history - len(seen), 0), (0, 0)), mode="edge")
+        frames = math.ceil(count * self.representation.fps / motion.fps - 1e-6)
+        return _Request(motion, recent, past, frames, count)
+
+    def _outlook(
+        self, request: _Request, seed: int, samples: int, levels: tuple[float, ...]
+    ) -> Outlook:
+        """On the host, and without the batch's axis."""
+        frames, key = max(request.frames, self.method.window[1]), jax.random.key(seed)
+        outlook = self._look(self.weights, request.past[None], frames, key, samples, levels)
+        return jax.tree.map(lambda part: np.asarray(part)[0], outlook)
+
+    def _in_world(self, request: _Request, future: ArrayLike) -> Motion:
+        """The answer to a request, from its features `[T, C]`."""
+        if not np.isfinite(future).all():
+            seconds = request.count / request.motion.fps
+            raise PosejaxError(
+                f"The forecast diverges within {seconds:g} s. Ask for fewer seconds."
+            )
+        joined = _close_seam(request.past, np.asarray(future), self.representation.fps)
+        body = self.representation.continue_motion(request.recent, joined[: request.frames])
+        return restore(body, request.recent, request.motion, request.count)
 
 
 def _close_seam(past: np.ndarray, future: np.ndarray, fps: float) -> np.ndarray:

@@ -2,12 +2,13 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from jax import Array
 
 from posejax.data.augmentation import Augmentation, Sampler
+from posejax.data.dataset import Benchmark
 from posejax.data.representation import Representation
 from posejax.data.windows import Corpus, build_corpus
 from posejax.errors import PosejaxError
@@ -50,14 +51,33 @@ class Problem:
         return lambda corpus, key, batch: shard_batch(sample(corpus, key, batch))
 
 
+class Outlook(NamedTuple):
+    """What a method that knows its own uncertainty says of B pasts.
+
+    Attributes:
+        futures: `[B, S, T, C]`.
+        probabilities: `[B, S]`, the chance that each is the nearest of them to the truth.
+        centre: `[B, T, C]`, the future with the least expected error.
+        radii: `[B, L, T, C / 3]`, in the skeleton's unit. For each of L probabilities, a joint is
+            that likely to be within its radius of the centre. They end with the trained horizon.
+    """
+
+    futures: Array
+    probabilities: Array
+    centre: Array
+    radii: Array
+
+
 class Forecaster:
     """A method: a registered, frozen dataclass of settings with these members.
 
     Attributes:
         stochastic: whether one past gives many futures.
+        calibrated: whether it has an `outlook`.
     """
 
     stochastic: ClassVar[bool] = False
+    calibrated: ClassVar[bool] = False
 
     @property
     def window(self) -> tuple[int, int]:
@@ -69,8 +89,16 @@ class Forecaster:
         """The metric that picks its weights; empty for the usual one of its kind of features."""
         return "ade" if self.stochastic else ""
 
+    def for_benchmark(self, benchmark: Benchmark) -> "Forecaster":
+        """The method with the settings filled in that it leaves to the dataset."""
+        return self
+
     def stages(self, problem: Problem) -> list[Stage]:
         return []
+
+    def calibrate(self, weights: Weights, held_out: Problem) -> Weights:
+        """The trained weights, with whatever is fitted last, on the validation split."""
+        return weights
 
     def forecast(
         self, weights: Weights, past: Array, frames: int, key: Array, samples: int = 1
@@ -79,6 +107,18 @@ class Forecaster:
 
         A deterministic method returns one sample, however many are asked for.
         """
+        raise NotImplementedError
+
+    def outlook(
+        self,
+        weights: Weights,
+        past: Array,
+        frames: int,
+        key: Array,
+        samples: int = 1,
+        levels: tuple[float, ...] = (),
+    ) -> Outlook:
+        """The futures of `forecast` with their probabilities, and regions for some `levels`."""
         raise NotImplementedError
 
     def quality(self, weights: Weights, windows: Array) -> Array | None:

@@ -27,7 +27,8 @@ _VALIDATION_WINDOWS_WITH_SAMPLES = 256
 
 
 def plan(recipe: ForecastRecipe, dataset: Dataset) -> Plan:
-    method, scoring = _for_benchmark(recipe.method, dataset), ForecastScoring(**recipe.eval)
+    method = _within_context(recipe.method.for_benchmark(dataset.benchmark), dataset)
+    scoring = ForecastScoring(**recipe.eval)
     motions, benchmark = [clip.motion for clip in dataset.splits["train"]], dataset.benchmark
     on_positions = motions[0].rotations is None or method.stochastic
     automatic: Features = "positions" if on_positions else "angles"
@@ -46,10 +47,16 @@ def plan(recipe: ForecastRecipe, dataset: Dataset) -> Plan:
     validate = _validator(method, representation, dataset, scoring.samples)
     stages = method.stages(Problem(tracks, representation, benchmark.context, validate))
     context = min(method.window[0], benchmark.context)
-    return Plan(stages, lambda weights: Predictor(method, weights, representation, context))
+
+    def finish(weights: Weights) -> Predictor:
+        held_out = [representation.encode(clip.motion) for clip in dataset.splits["validation"]]
+        weights = method.calibrate(weights, Problem(held_out, representation, benchmark.context))
+        return Predictor(method, weights, representation, context)
+
+    return Plan(stages, finish)
 
 
-def _for_benchmark(method: Forecaster, dataset: Dataset) -> Forecaster:
+def _within_context(method: Forecaster, dataset: Dataset) -> Forecaster:
     """The method, reading no more of the past than `dlow` shows, where that is the benchmark."""
     context = dataset.benchmark.context
     if dataset.benchmark.protocols[0] != "dlow" or method.window[0] <= context:

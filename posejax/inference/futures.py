@@ -1,0 +1,85 @@
+"""What a forecaster says of many futures, and the limits on what it may be asked."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from posejax.errors import PosejaxError
+from posejax.geometry.motion import Motion
+
+__all__ = ["Region", "Sample", "labels"]
+
+MOST_FRAMES = 1_000_000
+
+
+class _Judged(NamedTuple):
+    motion: Motion
+    quality: float | None
+
+
+class Sample(_Judged):
+    """One future. It unpacks as `motion, quality`.
+
+    Attributes:
+        motion: the future.
+        quality: how real it looks from 0 to 1, or None for a model that cannot tell.
+        probability: the chance that, of the futures drawn with it, it is the nearest to the truth;
+            or None for a model that cannot tell.
+    """
+
+    probability: float | None = None
+
+    def __new__(
+        cls, motion: Motion, quality: float | None, probability: float | None = None
+    ) -> "Sample":
+        sample = super().__new__(cls, motion, quality)
+        sample.probability = probability
+        return sample
+
+
+class Region(NamedTuple):
+    """With this `probability`, a joint is within its radius of the `centre`.
+
+    `radii` are `[T, J]`, in the motion's unit. It holds for each joint and frame on its own.
+    """
+
+    centre: Motion
+    radii: np.ndarray
+    probability: float
+
+
+def likeliest_first(motions: Sequence[Motion], probabilities: Any) -> list[Sample]:
+    order = np.argsort(-np.asarray(probabilities), kind="stable")
+    return [Sample(motions[n], None, float(probabilities[n])) for n in order]
+
+
+def labels(samples: Sequence[Sample]) -> list[str]:
+    """A caption for each sample."""
+    captions = []
+    for number, sample in enumerate(samples, 1):
+        caption = f"sample {number}" if len(samples) > 1 else "prediction"
+        if sample.quality is not None:
+            caption += f", quality {sample.quality:.2f}"
+        if sample.probability is not None and len(samples) > 1:
+            caption += f", {sample.probability:.0%}"
+        captions.append(caption)
+    return captions
+
+
+def check_request(frames: float, samples: int) -> None:
+    if not frames > 0 or samples < 1:
+        raise PosejaxError("Ask for more than 0 seconds and at least 1 sample.")
+    if frames * samples > MOST_FRAMES:
+        raise PosejaxError(
+            f"That is over {MOST_FRAMES:,} frames. Ask for fewer seconds or samples."
+        )
+
+
+def check_region(seconds: float, horizon: float, probability: float) -> None:
+    if not 0.01 <= probability <= 0.99:
+        raise PosejaxError(f"A region's probability must be from 0.01 to 0.99, not {probability}.")
+    if seconds > horizon + 1e-6:
+        raise PosejaxError(
+            f"This model's regions reach {horizon:g} s ahead, not {seconds:g}. Ask for no more."
+        )
