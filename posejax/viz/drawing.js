@@ -5,6 +5,7 @@ const DISTANCE = 6;
 const TILE = 0.5;
 const FLOOR_RADIUS = 3.5;
 const BONE_WIDTH = 0.034;
+const FINE_SHARE = 0.4;
 
 /** Point `index` of the `count` in each frame, at a frame that may be fractional. */
 function pointAt(values, count, frame, index) {
@@ -66,6 +67,47 @@ function drawShadow(context, camera, scene, pose) {
   }
 }
 
+function headOf(scene, pose) {
+  const mean = (axis) => scene.head.reduce((sum, j) => sum + pose[j][axis], 0) / scene.head.length;
+  return [0, 1, 2].map(mean);
+}
+
+/** A less likely future: one thin, translucent stroke, so that many can share a picture. */
+function drawGhost(context, camera, scene, actor, pose) {
+  const joints = pose.map(camera);
+  context.beginPath();
+  scene.bones.forEach(([a, b], bone) => {
+    if (scene.fine[bone] || !joints[a].visible || !joints[b].visible) return;
+    context.moveTo(joints[a].x, joints[a].y);
+    context.lineTo(joints[b].x, joints[b].y);
+  });
+  // Strokes add up where futures agree, so each is fainter than its strength.
+  context.globalAlpha = actor.strength ** 1.4;
+  context.strokeStyle = actor.colour;
+  context.lineWidth = BONE_WIDTH * (0.15 + 0.5 * actor.strength) * Math.max(joints[0].scale, 1);
+  context.stroke();
+  context.globalAlpha = 1;
+}
+
+/** The region's spheres, `frame` frames after the first future one. */
+function drawRegion(context, camera, region, frame) {
+  if (frame < 0 || frame >= region.frames) return;
+  const radius = (at, index) => region.radii[Math.min(at, region.frames - 1) * region.count + index];
+  const [before, share] = [Math.floor(frame), frame % 1];
+  context.fillStyle = `${region.colour}12`;
+  context.strokeStyle = `${region.colour}55`;
+  context.lineWidth = 1;
+  for (let index = 0; index < region.count; index++) {
+    const centre = camera(pointAt(region.centres, region.count, frame, index));
+    if (!centre.visible) continue;
+    const reach = (1 - share) * radius(before, index) + share * radius(before + 1, index);
+    context.beginPath();
+    context.arc(centre.x, centre.y, reach * centre.scale, 0, 2 * Math.PI);
+    context.fill();
+    context.stroke();
+  }
+}
+
 /** An actor's bones and head, each with its nearness and a function that draws it. */
 function bodyParts(context, camera, scene, actor, pose, headRadius) {
   const joints = pose.map(camera);
@@ -73,11 +115,11 @@ function bodyParts(context, camera, scene, actor, pose, headRadius) {
   const parts = scene.bones.map(([a, b], bone) => {
     const scale = (joints[a].scale + joints[b].scale) / 2;
     const colour = scene.left[bone] ? actor.leftColour : actor.colour;
-    return { scale, draw: () => drawLine(context, joints[a], joints[b], colour, thickness * scale) };
+    const width = thickness * scale * (scene.fine[bone] ? FINE_SHARE : 1);
+    return { scale, draw: () => drawLine(context, joints[a], joints[b], colour, width) };
   });
   if (scene.head.length) {
-    const mean = (axis) => scene.head.reduce((sum, j) => sum + pose[j][axis], 0) / scene.head.length;
-    const head = camera([0, 1, 2].map(mean));
+    const head = camera(headOf(scene, pose));
     const draw = () => {
       if (!head.visible) return;
       context.fillStyle = actor.colour;
@@ -90,14 +132,17 @@ function bodyParts(context, camera, scene, actor, pose, headRadius) {
   return parts;
 }
 
-function drawPanel(context, { scene, actors, frame, view, target, box, label, headRadius }) {
+function drawPanel(context, panel) {
+  const { scene, actors, lead, region, frame, view, target, box, label, headRadius } = panel;
   const camera = makeCamera(view, target, box, scene.height);
   const shown = actors.filter((actor) => actor.start <= frame && frame < actor.stop);
-  const poses = shown.map((actor) =>
+  const isGhost = (actor) => actor.strength < 1 && actor !== lead;
+  const [ghosts, bodies] = [shown.filter(isGhost), shown.filter((actor) => !isGhost(actor))];
+  const poseOf = (actor) =>
     Array.from({ length: scene.joints }, (_, joint) =>
       pointAt(actor.positions, scene.joints, frame - actor.start, joint),
-    ),
-  );
+    );
+  const poses = bodies.map(poseOf);
   context.save();
   context.beginPath();
   context.rect(box.x, box.y, box.width, box.height);
@@ -105,7 +150,9 @@ function drawPanel(context, { scene, actors, frame, view, target, box, label, he
   context.lineCap = "round";
   poses.forEach((pose) => drawShadow(context, camera, scene, pose));
   drawFloor(context, camera, target);
-  shown
+  if (region) drawRegion(context, camera, region, frame - scene.onset);
+  ghosts.reverse().forEach((actor) => drawGhost(context, camera, scene, actor, poseOf(actor)));
+  bodies
     .flatMap((actor, index) => bodyParts(context, camera, scene, actor, poses[index], headRadius))
     .sort((a, b) => a.scale - b.scale)
     .forEach((part) => part.draw());

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from posejax.geometry.motion import Motion
 from posejax.viz.pages import render
 from posejax.viz.player import player_data, write_player
-from posejax.viz.scene import Scene
+from posejax.viz.scene import RegionLike, Scene
 
 _HEIGHT = 720
 
@@ -36,7 +36,14 @@ def show(
     truth: Motion | None = None,
     labels: Sequence[str] = (),
     title: str = "Motion",
+    *,
+    probabilities: Sequence[float] = (),
+    region: RegionLike | None = None,
 ) -> InlinePlayer:
-    """A player of `history`, then of each prediction beside the `truth`."""
+    """A player of `history`, then of each prediction beside the `truth`.
+
+    With `probabilities`, likelier predictions are drawn more strongly. `region` is what a model's
+    `region` returns.
+    """
     futures = [predictions] if isinstance(predictions, Motion) else list(predictions)
-    return InlinePlayer(Scene(title, history, futures, truth, labels))
+    return InlinePlayer(Scene(title, history, futures, truth, labels, probabilities, region))

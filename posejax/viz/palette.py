@@ -1,11 +1,14 @@
 """The colours that plots, animations and the player share."""
 
+import functools
+
 INK = "#1f2933"
 MUTED = "#66727f"
 GRID = "#d9dee4"
 PAPER = "#ffffff"
 HISTORY = "#2563b0"
 TRUTH = "#8b95a1"
+REGION = "#12a4a0"
 
 _PREDICTIONS = ("#e8590c", "#0b9a6d", "#9c46c9", "#c99700", "#d6336c", "#1098ad", "#8a5a3c")
 
@@ -22,6 +25,7 @@ def series_colour(index: int) -> str:
     return colours[index % len(colours)]
 
 
+@functools.lru_cache(maxsize=1024)
 def fade(colour: str, amount: float) -> str:
     """`colour`, mixed with `amount` of white."""
     mixed = (round(level + (255 - level) * amount) for level in bytes.fromhex(colour[1:]))

@@ -1,12 +1,39 @@
 // The player's state and controls. player.py writes the data, and drawing.js draws it.
 
 const SHOWN_AT_FIRST = 6;
+const MOST_LISTED = 9;
+const MOST_WEIGHTED_PANELS = 8;
 const PANEL_COLUMNS = 4;
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 function unpack(text) {
   return new Float32Array(Uint8Array.from(atob(text), (byte) => byte.charCodeAt(0)).buffer);
+}
+
+/** Gives `owner` a checkbox as its `toggle`, and returns the label that holds it. */
+function makeToggle(owner, checked) {
+  const label = document.createElement("label");
+  owner.toggle = Object.assign(document.createElement("input"), { type: "checkbox", checked });
+  owner.toggle.style.accentColor = owner.colour;
+  owner.toggle.style.opacity = Math.sqrt(owner.strength ?? 1);
+  label.append(owner.toggle, ` ${owner.label}`);
+  return label;
+}
+
+/** One checkbox for all of `actors`, and a folded list of their own `labels`. */
+function makeGroup(actors, labels) {
+  const [{ colour, strength, probability, toggle }] = actors;
+  const total = actors.reduce((sum, actor) => sum + actor.probability, 0);
+  const share = probability === null ? "" : `, ${Math.round(100 * total)}%`;
+  const group = { colour, strength, label: `${actors.length} more${share}` };
+  const label = makeToggle(group, toggle.checked);
+  group.toggle.addEventListener("change", () => {
+    for (const actor of actors) actor.toggle.checked = group.toggle.checked;
+  });
+  const list = document.createElement("details");
+  list.append(Object.assign(document.createElement("summary"), { textContent: "each" }), ...labels);
+  return [label, list];
 }
 
 class Player {
@@ -21,6 +48,10 @@ class Player {
       for (const actor of scene.actors) {
         actor.positions = unpack(actor.positions);
         actor.camera = unpack(actor.camera);
+      }
+      if (scene.region) {
+        scene.region.centres = unpack(scene.region.centres);
+        scene.region.radii = unpack(scene.region.radii);
       }
     });
     this.controls.scene.hidden = this.data.scenes.length === 1 && !root.closest("section");
@@ -40,23 +71,29 @@ class Player {
     const { controls } = this;
     const scene = (this.scene = this.data.scenes[index]);
     this.predictions = scene.actors.filter((actor) => actor.role === "prediction");
-    this.root.querySelector(".cast").replaceChildren(...scene.actors.map((a) => this.makeToggle(a)));
+    this.root.querySelector(".cast").replaceChildren(...this.makeLegend());
     controls.scene.value = index;
     controls.frame.max = scene.frames - 1;
     controls.frame.style.setProperty("--onset", `${(100 * scene.onset) / scene.frames}%`);
     controls.split.parentElement.hidden = this.predictions.length < 2;
     // Motions without a shared past soon walk out of one another's view.
-    controls.split.checked = this.predictions.length > 1 && scene.onset === 0;
+    controls.split.checked = this.predictions.length > 1 && scene.onset === 0 && !scene.weighted;
     this.seek(0);
   }
 
-  makeToggle(actor) {
-    const label = document.createElement("label");
-    actor.toggle = Object.assign(document.createElement("input"), { type: "checkbox" });
-    actor.toggle.checked = this.predictions.indexOf(actor) < SHOWN_AT_FIRST;
-    actor.toggle.style.accentColor = actor.colour;
-    label.append(actor.toggle, ` ${actor.label}`);
-    return label;
+  makeLegend() {
+    const { scene, predictions } = this;
+    const labels = scene.actors.map((actor) =>
+      makeToggle(actor, scene.weighted || predictions.indexOf(actor) < SHOWN_AT_FIRST),
+    );
+    if (predictions.length > MOST_LISTED) {
+      const rest = predictions.slice(scene.weighted ? 3 : SHOWN_AT_FIRST);
+      labels.push(...makeGroup(rest, labels.splice(-rest.length)));
+    }
+    if (scene.region) {
+      labels.splice(scene.actors.length - predictions.length, 0, makeToggle(scene.region, true));
+    }
+    return labels;
   }
 
   play(playing) {
@@ -108,7 +145,8 @@ class Player {
     const predictions = shown.filter((actor) => actor.role === "prediction");
     const recorded = shown.filter((actor) => actor.role !== "prediction");
     if (this.controls.split.checked && predictions.length) {
-      return predictions.map((lead) => ({ lead, actors: [...recorded, lead], label: lead.label }));
+      const leads = this.scene.weighted ? predictions.slice(0, MOST_WEIGHTED_PANELS) : predictions;
+      return leads.map((lead) => ({ lead, actors: [...recorded, lead], label: lead.label }));
     }
     const lead = predictions[0] ?? recorded.at(-1) ?? this.scene.actors[0];
     return [{ lead, actors: shown, label: "" }];
@@ -131,7 +169,8 @@ class Player {
       if (this.controls.follow.checked) this.followedFrame = frame;
       const target = pointAt(lead.camera, 1, this.followedFrame, 0);
       const { headRadius } = this.data;
-      drawPanel(context, { scene, actors, frame, view, target, box, label, headRadius });
+      const region = scene.region?.toggle.checked ? scene.region : null;
+      drawPanel(context, { scene, actors, lead, region, frame, view, target, box, label, headRadius });
     });
   }
 
@@ -186,6 +225,7 @@ class Player {
       "-": () => this.zoom(1 / 1.15),
       r: () => this.resetView(),
       n: () => this.open((this.controls.scene.selectedIndex + 1) % this.data.scenes.length),
+      g: () => this.scene.region?.toggle.click(),
       t: () => this.scene.actors.find((actor) => actor.role === "truth")?.toggle.click(),
     };
     for (let digit = 1; digit <= 9; digit++) {

@@ -11,7 +11,7 @@ from posejax.errors import PosejaxError
 from posejax.viz import palette
 from posejax.viz.pages import write_page
 from posejax.viz.scene import Scene
-from posejax.viz.staging import AZIMUTH, ELEVATION, HEAD_RADIUS, stage
+from posejax.viz.staging import AZIMUTH, ELEVATION, HEAD_RADIUS, Spheres, stage
 
 
 def write_player(scenes: Sequence[Scene], path: str | os.PathLike[str]) -> None:
@@ -40,6 +40,8 @@ def _describe(scene: Scene) -> dict[str, Any]:
             "label": actor.label,
             "colour": actor.colour,
             "leftColour": palette.fade(actor.colour, palette.LEFT_FADE),
+            "probability": actor.probability,
+            "strength": actor.strength,
             "start": actor.start,
             "stop": actor.stop,
             "positions": _pack(actor.positions),
@@ -55,9 +57,23 @@ def _describe(scene: Scene) -> dict[str, Any]:
         "joints": staging.actors[0].positions.shape[1],
         "bones": staging.bones.tolist(),
         "left": staging.left.tolist(),
+        "fine": staging.fine.tolist(),
         "head": staging.head,
         "height": staging.height,
+        "weighted": staging.weighted,
         "actors": actors,
+        "region": staging.spheres and _describe_region(staging.spheres),
+    }
+
+
+def _describe_region(spheres: Spheres) -> dict[str, Any]:
+    return {
+        "label": spheres.label,
+        "colour": palette.REGION,
+        "frames": len(spheres.radii),
+        "count": spheres.radii.shape[1],
+        "centres": _pack(spheres.centres),
+        "radii": _pack(spheres.radii),
     }
 
 

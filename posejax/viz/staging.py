@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from posejax.errors import PosejaxError
+from posejax.geometry import anatomy
 from posejax.geometry.body import body_size, find_pelvis
 from posejax.geometry.skeleton import y_up_rotation
 from posejax.viz import palette
@@ -24,21 +24,37 @@ AZIMUTH = -0.95
 ELEVATION = 0.2
 
 _CAMERA_LAG_SECONDS = 0.25
+# Along the bones, so that a hand has one sphere however many fingers it has.
+_SPHERE_SPACING = 0.3
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Actor:
-    """One motion: `positions` `[T, J, 3]` from frame `start` on. Joint 0 is the pelvis."""
+    """One motion: `positions` `[T, J, 3]` from frame `start` on. Joint 0 is the pelvis.
 
-    role: Literal["history", "truth", "prediction"]
+    `strength` is how boldly to draw it, up to 1, and `probability` is the scene's, if it has any.
+    """
+
+    role: Literal["history", "truth", "prediction", "region"]
     label: str
     colour: str
     start: int
     positions: np.ndarray
+    probability: float | None = None
+    strength: float = 1.0
 
     @property
     def stop(self) -> int:
         return self.start + len(self.positions)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Spheres:
+    """A region, round K joints: `[T, K, 3]` and `[T, K]` from the first future frame on."""
+
+    label: str
+    centres: np.ndarray
+    radii: np.ndarray
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -47,19 +63,23 @@ class Staging:
 
     Attributes:
         fps: frames a second.
-        actors: the history, the truth and the predictions, of those that exist.
+        actors: the history, the truth and the predictions (likeliest first), of those that exist.
         bones: `[B, 2]`, pairs of joints.
         left: `[B]`, whether a bone is on the body's left.
+        fine: `[B]`, whether it is in a finger or the face.
         head: the joints whose mean is the centre of the head; empty if none is so named.
         height: what a picture must span to hold the body.
+        spheres: the region, if there is one.
     """
 
     fps: float
     actors: Sequence[Actor]
     bones: np.ndarray
     left: np.ndarray
+    fine: np.ndarray
     head: list[int]
     height: float
+    spheres: Spheres | None
 
     @property
     def frames(self) -> int:
@@ -69,6 +89,11 @@ class Staging:
     def onset(self) -> int:
         """The first frame after the history."""
         return sum(actor.stop for actor in self.cast("history"))
+
+    @property
+    def weighted(self) -> bool:
+        """Whether the predictions have probabilities, and so share one colour and one picture."""
+        return any(actor.probability is not None for actor in self.actors)
 
     def cast(self, *roles: str) -> list[Actor]:
         return [actor for actor in self.actors if actor.role in roles]
@@ -81,7 +106,8 @@ class Staging:
         # An odd reflection continues the path, so that the camera keeps pace at both ends.
         margin = int(4 * lag) + 1
         padded = np.pad(path, ((margin, margin), (0, 0)), "reflect", reflect_type="odd")
-        path = gaussian_filter1d(padded, lag, axis=0)[margin:-margin]
+        bell = np.exp(-0.5 * (np.arange(-margin, margin + 1) / lag) ** 2)
+        path = np.stack([np.convolve(axis, bell / bell.sum(), "valid") for axis in padded.T], 1)
         # Rise only with a body that climbs.
         path[:, 1] = np.maximum(0.47 * self.height, path[:, 1] - 0.25 * self.height)
         return np.pad(path, ((0, self.frames - len(path)), (0, 0)), "edge")
@@ -102,12 +128,24 @@ def stage(scene: Scene) -> Staging:
     place = {joint: index for index, joint in enumerate(joints)}
     bones = np.array([(place[skeleton.parents[j]], place[j]) for j in joints[1:]], int)
     bones = bones.reshape(-1, 2) if len(bones) else np.zeros((1, 2), int)
-    on_left = [place[j] for left, _ in pairs for j in skeleton.subtree(joints[left])]
-    heads = [joint for joint, name in zip(joints, names, strict=True) if "head" in name]
-    head = [place[joint] for joint in skeleton.subtree(heads[0])] if heads else []
+    # In a tree of markers, the right side may hang from a marker on the left.
+    below = [
+        (left, right, [place[j] for j in skeleton.subtree(joints[left])]) for left, right in pairs
+    ]
+    on_left = [j for left, right, limb in below for j in ([left] if right in limb else limb)]
+    parts = [anatomy.part_of(skeleton.names[joint]) for joint in joints]
+    heads = [j for j, part in zip(joints, parts, strict=True) if _is_in_head(part)]
+    head = sorted({place[joint] for top in heads for joint in skeleton.subtree(top)})
+    fingers = [index for index, part in enumerate(parts) if part and part.finger]
+    fine = np.isin(bones[:, 1], fingers) | np.isin(bones, fingers + head).all(axis=1)
+    spheres = None
+    if scene.region is not None and actors[-1].role == "region":
+        radii = np.asarray(scene.region.radii)[:, joints] / size
+        spheres = _spheres(actors.pop(), radii, bones)
     tallest = max(np.ptp(actor.positions[..., 1], axis=1).max() for actor in _trusted(actors))
     height = max(tallest + HEAD_RADIUS, 1.4)
-    return Staging(first.fps, actors, bones, np.isin(bones[:, 1], on_left), head, float(height))
+    left = np.isin(bones[:, 1], on_left)
+    return Staging(first.fps, actors, bones, left, fine, head, float(height), spheres)
 
 
 def view_matrix(azimuth: float = AZIMUTH, elevation: float = ELEVATION) -> np.ndarray:
@@ -124,10 +162,17 @@ def _actors(scene: Scene) -> list[Actor]:
         actors.append(Actor("history", "history", palette.HISTORY, 0, scene.history.positions()))
     if scene.truth:
         actors.append(Actor("truth", "truth", palette.TRUTH, onset, scene.truth.positions()))
-    for index, (name, motion) in enumerate(zip(scene.names, scene.predictions, strict=True)):
-        if len(motion):
-            colour = palette.prediction_colour(index)
-            actors.append(Actor("prediction", name, colour, onset, motion.positions()))
+    futures = {
+        index: Actor("prediction", name, palette.prediction_colour(index), onset, m.positions())
+        for index, (name, m) in enumerate(zip(scene.names, scene.predictions, strict=True))
+        if len(m)
+    }
+    actors += (
+        _ranked(futures, scene.probabilities) if len(scene.probabilities) else futures.values()
+    )
+    if scene.region is not None and scene.region.centre:
+        label, centre = f"{scene.region.probability:.0%} region", scene.region.centre.positions()
+        actors.append(Actor("region", label, palette.REGION, onset, centre))
     for actor in actors:
         if not np.isfinite(actor.positions).all():
             raise PosejaxError(
@@ -135,6 +180,37 @@ def _actors(scene: Scene) -> list[Actor]:
                 "the clip or model that it came from."
             )
     return actors
+
+
+def _ranked(futures: dict[int, Actor], probabilities: Sequence[float]) -> list[Actor]:
+    """The likeliest at full strength, then the others: fainter as they are rarer, and more."""
+    order = sorted(futures, key=lambda index: -probabilities[index])
+    chances, colour = [float(probabilities[index]) for index in order], palette.prediction_colour(0)
+    most = 0.45 + 1.2 / max(len(order), 4)
+    strengths = [1.0, *(0.14 + (most - 0.14) * p / (chances[0] or 1) for p in chances[1:])]
+    return [
+        dataclasses.replace(futures[index], colour=colour, probability=chance, strength=strength)
+        for index, chance, strength in zip(order, chances, strengths, strict=False)
+    ]
+
+
+def _spheres(centre: Actor, radii: np.ndarray, bones: np.ndarray) -> Spheres:
+    """Of joints that are close along the bones, only the least certain gets a sphere."""
+    pose = centre.positions[0]
+    apart = np.full((len(pose), len(pose)), np.inf)
+    np.fill_diagonal(apart, 0)
+    for parent, child in bones:
+        length = np.linalg.norm(pose[child] - pose[parent])
+        apart[child] = apart[:, child] = np.minimum(apart[child], apart[parent] + length)
+    kept: list[int] = []
+    for joint in np.argsort(-radii.mean(axis=0), kind="stable"):
+        if radii[:, joint].any() and (apart[joint, kept] > _SPHERE_SPACING).all():
+            kept.append(joint)
+    return Spheres(centre.label, centre.positions[:, kept], radii[:, kept])
+
+
+def _is_in_head(part: anatomy.Part | None) -> bool:
+    return part is not None and part.limb == "trunk" and part.rank >= anatomy.HEAD
 
 
 def _pelvis(scene: Scene) -> int:
@@ -164,7 +240,7 @@ def _mirror_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
 
 def _trusted(actors: Sequence[Actor]) -> Sequence[Actor]:
     """Those that set the floor and the framing, which a wild prediction should not move."""
-    return [actor for actor in actors if actor.role != "prediction"] or actors
+    return [actor for actor in actors if actor.role in ("history", "truth")] or actors
 
 
 def _centred(actors: Sequence[Actor], pairs: Sequence[tuple[int, int]]) -> list[Actor]:

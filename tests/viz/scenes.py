@@ -1,9 +1,13 @@
 """A small walking figure, whose frames are known exactly."""
 
+import dataclasses
+
 import numpy as np
+from PIL import Image
 
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton
+from posejax.inference.futures import Region
 from posejax.viz.scene import Scene
 
 MARKUP = '</script><img src=x onerror="window.ran=1"> $a^$ & {{ 7 * 7 }}'
@@ -41,6 +45,25 @@ def walking_scene(title="walk", samples=1, labels=(), **options):
     motion = walk(20 + 2 * samples, **options)
     predictions = [motion[10 + 2 * n : 20 + 2 * n] for n in range(1, samples + 1)]
     return Scene(title, motion[:10], predictions, motion[10:20], labels)
+
+
+def likely_scene(probabilities, radius=None):
+    """Futures that stand apart, with a region round the truth for half their time."""
+    future = walk()[10:]
+    shifts = [[0, 0, 0.7 * (n % 3 - 1)] for n in range(len(probabilities))]
+    futures = [walk(transform=lambda points, by=by: points + by)[10:] for by in shifts]
+    scene = Scene("likely", walk(10), futures, probabilities=probabilities)
+    if radius is None:
+        return scene
+    region = Region(future[:5], np.full((5, len(JOINTS)), radius), 0.9)
+    return dataclasses.replace(scene, region=region)
+
+
+def tint(image):
+    """How much redder than blue each pixel is, on white: positive for a future, not for grey."""
+    paper = Image.new("RGBA", image.size, "white")
+    pixels = np.asarray(Image.alpha_composite(paper, image.convert("RGBA")), int)
+    return pixels[..., 0] - pixels[..., 2]
 
 
 def pixels_of(image, colour):

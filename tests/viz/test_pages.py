@@ -2,6 +2,7 @@ import base64
 import io
 import shutil
 
+import numpy as np
 import pytest
 from PIL import Image
 from playwright.sync_api import sync_playwright
@@ -12,7 +13,7 @@ from posejax.viz.plots import pose_strips
 from posejax.viz.report import Figure, Player, Section, write_report
 from posejax.viz.scene import Scene
 from posejax.viz.tables import Table
-from tests.viz.scenes import MARKUP, pixels_of, walk, walking_scene
+from tests.viz.scenes import MARKUP, likely_scene, pixels_of, tint, walk, walking_scene
 
 pytestmark = pytest.mark.browser
 
@@ -120,6 +121,34 @@ def test_the_camera_follows_each_sample_unless_told_not_to(player):
     player.get_by_label("Follow").uncheck()
     player.keyboard.press("Home")
     assert not showing(player)
+
+
+def open_at(page, scene, frame, folder):
+    write_player([scene], folder / "player.html")
+    page.goto((folder / "player.html").as_uri())
+    page.get_by_label("Frame").fill(str(frame))
+
+
+def test_likelier_futures_are_stronger_and_the_region_can_be_hidden(page, tmp_path):
+    open_at(page, likely_scene([0.05, 0.6, 0.35], radius=0.2), 14, tmp_path)
+    assert (tint(picture(page)) < -25).sum() > 1000
+    page.get_by_label("90% region").uncheck()
+    assert (tint(picture(page)) < -25).sum() == 0
+    inks = [tint(picture(page)).clip(0).sum()]
+    for name in ("sample 1, 5%", "sample 3, 35%", "sample 2, 60%"):
+        page.get_by_label(name).uncheck()
+        inks.append(tint(picture(page)).clip(0).sum())
+    rare, second, first = -np.diff(inks)
+    assert first > 1.5 * second > 3 * rare > 0
+
+
+def test_fifty_futures_have_a_short_legend(page, tmp_path):
+    open_at(page, likely_scene([0.02] * 50), 19, tmp_path)
+    assert page.locator(".cast label:visible").count() == 5
+    page.get_by_label("47 more, 94%").uncheck()
+    assert page.locator(".cast input:checked").count() == 4
+    page.get_by_text("each", exact=True).click()
+    assert page.get_by_label("sample 50, 2%").is_visible()
 
 
 def test_a_report_shows_everything_and_text_stays_text(page, tmp_path):

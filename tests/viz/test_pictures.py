@@ -1,4 +1,7 @@
+import dataclasses
 import io
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -9,13 +12,17 @@ from scipy.spatial.transform import Rotation
 
 from posejax.errors import PosejaxError
 from posejax.formats.files import read_motion
+from posejax.geometry.motion import Motion
+from posejax.geometry.skeleton import Skeleton
+from posejax.inference.futures import Region
 from posejax.viz import palette
 from posejax.viz.animation import write_gif
 from posejax.viz.plots import line_panels, pose_strips
 from posejax.viz.scene import Scene
 from posejax.viz.staging import stage
-from tests.viz.scenes import MARKUP, pixels_of, walk, walking_scene
+from tests.viz.scenes import MARKUP, likely_scene, pixels_of, tint, walk, walking_scene
 
+PANEL = (0, 52, 480, 352)
 UPRIGHT = {"y": [0, 0, 0], "z": [90, 0, 0], "x": [0, 0, -90]}
 UPRIGHT |= {"-y": [180, 0, 0], "-z": [-90, 0, 0], "-x": [0, 0, 90]}
 
@@ -54,6 +61,11 @@ def test_no_bone_leads_to_a_root_that_stays_behind(mocap):
     [
         ((None, []), "empty"),
         ((walk(), [walk()], None, ["a", "b"]), "2 labels for 1"),
+        ((walk(), [walk()], None, (), [0.5, 0.5]), "2 probabilities for 1"),
+        ((walk(), [walk()], None, (), [np.nan]), "from 0 to 1"),
+        ((walk(), [walk()], None, (), [None]), "from 0 to 1"),
+        ((walk(), [], None, (), (), Region(walk(2), np.ones((3, 11)), 0.9)), r"shape \(2, 11\)"),
+        ((walk(), [], None, (), (), Region(walk(2, 30), np.ones((2, 11)), 0.9)), "one rate"),
         ((walk(), [walk(fps=30)]), "one rate"),
         ((walk(), [walk(marker=True)]), "one skeleton"),
         ((walk(), [walk(transform=lambda p: p * np.nan)]), "prediction holds NaN"),
@@ -90,7 +102,7 @@ def test_a_gif_plays_at_true_speed_and_changes_colour_at_the_seam(tmp_path, fps)
     with Image.open(tmp_path / "walk.gif") as gif:
         frames = [frame.copy() for frame in ImageSequence.Iterator(gif)]
     assert sum(frame.info["duration"] for frame in frames) == pytest.approx(20_000 / fps, abs=20)
-    first, last = (frames[index].crop((0, 70, 520, 350)) for index in (0, -1))
+    first, last = (frames[index].crop(PANEL) for index in (0, -1))
     past, future = palette.HISTORY, palette.prediction_colour(0)
     assert len(pixels_of(first, past)) > 500 > 0 == len(pixels_of(first, future))
     assert len(pixels_of(last, future)) > 500 > 0 == len(pixels_of(last, past))
@@ -103,6 +115,9 @@ def test_a_gif_plays_at_true_speed_and_changes_colour_at_the_seam(tmp_path, fps)
         Scene("one frame", None, [walk(1)]),
         Scene("uneven", walk(1), [walk(2), walk(4)], walk(1)),
         Scene("many", None, [walk(2)] * 9),
+        Scene("wild", walk(2), [walk(2, transform=lambda points: 1e9 * points)]),
+        likely_scene([0.0, 0.0], radius=0.0),
+        likely_scene(np.full(4, 0.25), radius=1e6),
     ],
 )
 def test_sparse_scenes_are_drawn(tmp_path, scene):
@@ -110,3 +125,55 @@ def test_sparse_scenes_are_drawn(tmp_path, scene):
     with Image.open(tmp_path / "scene.gif") as gif:
         assert len(pixels_of(gif, stage(scene).actors[0].colour)) > 500
     assert pose_strips(scene).axes[0].collections
+
+
+def panel_at(scene, frame, folder):
+    write_gif(scene, folder / "scene.gif")
+    with Image.open(folder / "scene.gif") as gif:
+        gif.seek(frame)
+        return gif.convert("RGB").crop(PANEL)
+
+
+@given(st.lists(st.floats(0, 1), min_size=2, max_size=12))
+def test_a_likelier_future_is_never_weaker(probabilities):
+    futures = stage(likely_scene(probabilities)).cast("prediction")
+    strengths = [actor.strength for actor in futures]
+    assert [actor.probability for actor in futures] == sorted(probabilities, reverse=True)
+    assert strengths == sorted(strengths, reverse=True)
+    assert strengths[0] == 1 > strengths[1] >= strengths[-1] > 0.1
+
+
+def test_a_gif_follows_the_likeliest_future_and_draws_the_others_by_their_chance(tmp_path):
+    ink = tint(panel_at(likely_scene([0.05, 0.6, 0.35]), 19, tmp_path)).clip(0).sum(axis=0)
+    behind, middle, ahead = (part.sum() for part in np.split(ink, [205, 275]))
+    assert middle > 1.5 * ahead > 3 * behind > 0
+
+
+def test_a_gif_shows_the_region_while_it_lasts(tmp_path):
+    def area(radius, frame):
+        return (tint(panel_at(likely_scene([1.0], radius), frame, tmp_path)) < -8).sum()
+
+    assert area(0.2, 14) > 2 * area(0.1, 14) > 2000
+    assert area(0.2, 15) == area(None, 15)
+
+
+def test_a_hand_of_many_joints_has_one_sphere_with_its_largest_radius():
+    names = ["hips", "chest", "l_hand", *(f"l_index{n}" for n in range(1, 4))]
+    skeleton = Skeleton(names, range(-1, 5), np.zeros((6, 3)), up="y")
+    points = np.array([0, 50, 94, 96, 98, 100.0])[None, :, None] * [0, 1, 0]
+    motion = Motion.from_positions(skeleton, 25, points)
+    region = Region(motion, np.array([[0, 5, 10, 11, 13, 12.0]]), 0.5)
+    staging = stage(dataclasses.replace(Scene("arm", motion, [motion]), region=region))
+    assert staging.spheres.label == "50% region"
+    np.testing.assert_allclose(staging.spheres.radii, [[0.13, 0.05]])
+    np.testing.assert_allclose(staging.spheres.centres[0, :, 1], [0.98, 0.5])
+    assert staging.fine.tolist() == [False, False, True, True, True]
+
+
+def test_a_gif_waits_for_no_plotting_or_template_library(tmp_path):
+    code = (
+        "import sys, posejax.viz.player; from posejax.viz.animation import write_gif;"
+        "from tests.viz.scenes import walking_scene; write_gif(walking_scene(), sys.argv[1]);"
+        "sys.exit(any(name in sys.modules for name in ('matplotlib', 'jinja2', 'jax')))"
+    )
+    subprocess.run([sys.executable, "-c", code, tmp_path / "walk.gif"], check=True)

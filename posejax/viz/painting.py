@@ -1,0 +1,208 @@
+"""One view of the stage, as a GIF holds it: indices into a palette.
+
+Pillow draws without antialiasing, so everything is drawn larger and reduced. That is the main cost,
+so the floor is drawn in one channel, and colour only in the box that the bodies fill.
+"""
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from PIL import Image, ImageChops, ImageDraw
+
+from posejax.viz import palette
+from posejax.viz.staging import HEAD_RADIUS, Actor, Staging, view_matrix
+
+_OVERSAMPLING = 2
+_DISTANCE = 6.0
+_TILE = 0.5
+_FLOOR_RADIUS = 2.5
+_BONE_WIDTH = 0.038
+_FINE_SHARE = 0.4
+# A palette starts with this many greys from white on, so that the floor's indices can be averaged.
+_GREYS = 12
+_SHADOW = 5
+_VIEW = view_matrix()
+_GRID = np.array(
+    [
+        [[across, 0, along][::way] for along in (-_FLOOR_RADIUS, _FLOOR_RADIUS)]
+        for across in np.arange(-_FLOOR_RADIUS, _FLOOR_RADIUS + _TILE, _TILE)
+        for way in (1, -1)
+    ]
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Camera:
+    """Looks at `target`, and draws a unit of length there as `scale` pixels."""
+
+    target: np.ndarray
+    size: tuple[int, int]
+    scale: float
+
+    def project(self, points: np.ndarray) -> np.ndarray:
+        """From the stage `[..., 3]` to x, y and pixels a unit at that depth, all oversampled."""
+        seen = (points - self.target) @ _VIEW.T
+        scale = self.scale * _DISTANCE / np.maximum(_DISTANCE - seen[..., 2:], 1.0)
+        pixels = np.divide(self.size, 2) + seen[..., :2] * scale * [1, -1]
+        # A wild prediction stays within the numbers that Pillow draws quickly.
+        return _OVERSAMPLING * np.concatenate([pixels.clip(-4000, 4000), scale], axis=-1)
+
+
+def gif_palette(colours: Iterable[str]) -> Image.Image:
+    """One palette for all frames, so that nothing flickers: each colour, fading to white."""
+    inks = dict.fromkeys(colours)
+    shades = [
+        palette.fade(palette.TRUTH, amount) for amount in [1, *np.linspace(0.92, 0.5, _GREYS - 1)]
+    ]
+    amounts = np.linspace(0, 0.96, (256 - _GREYS) // len(inks))
+    shades += [palette.fade(ink, amount) for ink in inks for amount in amounts]
+    levels = np.array([list(bytes.fromhex(shade[1:])) for shade in shades], np.uint8)
+    # Pillow matches colours on their top six bits, and would take a shade this pale for the paper.
+    levels[levels.min(axis=1) > 246] = 255
+    image = Image.new("P", (1, 1))
+    image.putpalette(levels.tobytes())
+    return image
+
+
+def indexed(image: Image.Image, colours: Image.Image) -> Image.Image:
+    return image.quantize(palette=colours, dither=Image.Dither.NONE)
+
+
+def between(values: np.ndarray, frame: float) -> np.ndarray:
+    before, share = int(frame), frame % 1
+    return (1 - share) * values[before] + share * values[min(before + 1, len(values) - 1)]
+
+
+def paint(
+    staging: Staging, cast: Sequence[Actor], camera: Camera, frame: float, colours: Image.Image
+) -> Image.Image:
+    """Those of `cast` that are on stage at `frame`, each over the ones before it."""
+    shown = [actor for actor in cast if actor.start <= frame < actor.stop]
+    poses = [between(actor.positions, frame - actor.start) for actor in shown]
+    solid = [pose for actor, pose in zip(shown, poses, strict=True) if actor.strength == 1]
+    panel = _floor(staging, solid, camera)
+    panel.putpalette(colours.palette)
+    if not shown:
+        return panel
+    bodies, discs = camera.project(np.stack(poses)), _discs(staging, camera, frame)
+    reaches = np.concatenate([bodies.reshape(-1, 3) * [1, 1, 1.2 * HEAD_RADIUS], discs])
+    left, top, right, bottom = box = _bounds(reaches, camera.size)
+    if left == right or top == bottom:
+        return panel
+    large = (_OVERSAMPLING * (right - left), _OVERSAMPLING * (bottom - top))
+    patch = panel.crop(box).convert("RGB").resize(large, Image.Resampling.NEAREST)
+    corner = _OVERSAMPLING * np.array([left, top, 0])
+    _draw_discs(patch, discs - corner)
+    draw = ImageDraw.Draw(patch)
+    for actor, joints in zip(shown, bodies - corner, strict=True):
+        if actor.strength < 1:
+            _draw_ghost(draw, staging, joints, actor)
+        else:
+            is_backdrop = actor.role == "truth" and actor is not cast[-1]
+            _draw_body(draw, staging, joints, palette.fade(actor.colour, 0.2 * is_backdrop))
+    panel.paste(indexed(patch.reduce(_OVERSAMPLING), colours), box)
+    return panel
+
+
+def _bounds(discs: np.ndarray, size: tuple[int, int]) -> tuple[int, int, int, int]:
+    """The part of a panel that holds `discs` `[N, 3]`: oversampled x, y and radius."""
+    low, high = (discs[:, :2] - discs[:, 2:]).min(axis=0), (discs[:, :2] + discs[:, 2:]).max(axis=0)
+    corners = np.stack([low, high]) // _OVERSAMPLING + [[-1], [2]]
+    left, top, right, bottom = corners.clip(0, size).astype(int).ravel().tolist()
+    return left, top, right, bottom
+
+
+def _floor(staging: Staging, poses: Sequence[np.ndarray], camera: Camera) -> Image.Image:
+    """Shadows, and a grid that is fixed to the world and fades with distance from the body."""
+    light = _floor_light(camera.size, camera.scale, round(camera.target[1], 1))
+    top = camera.size[1] - light.height
+    floor = Image.new("L", (_OVERSAMPLING * light.width, _OVERSAMPLING * light.height))
+    draw, corner = ImageDraw.Draw(floor), np.array([0, _OVERSAMPLING * top])
+    lines = _GRID + np.round(camera.target * [1, 0, 1] / _TILE) * _TILE
+    thickness = round(_BONE_WIDTH * _OVERSAMPLING * camera.scale)
+    for pose in poses:
+        joints = camera.project(pose * [1, 0, 1])[:, :2] - corner
+        for chain in _chains(staging):
+            draw.line(joints[chain].ravel().tolist(), _SHADOW, thickness)
+    for ends in (camera.project(lines)[..., :2] - corner).reshape(-1, 4).tolist():
+        draw.line(ends, _GREYS - 1, _OVERSAMPLING)
+    panel = Image.new("L", camera.size)
+    panel.paste(ImageChops.multiply(floor.reduce(_OVERSAMPLING), light), (0, top))
+    return panel
+
+
+@functools.lru_cache(maxsize=32)
+def _floor_light(size: tuple[int, int], scale: float, height: float) -> Image.Image:
+    """How strongly the floor shows, in the rows where it does, to a camera aimed at `height`."""
+    x, y = np.arange(size[0]) - size[0] / 2, size[1] / 2 - np.arange(size[1])[:, None]
+    _, up, towards = _VIEW[:, 1]
+    # Each pixel's ray meets the floor at this multiple of the way from the eye to the target.
+    depth = (height + _DISTANCE * towards) / np.maximum(_DISTANCE * towards - up * y / scale, 1e-6)
+    squares = depth**2 * (x**2 + y**2) / scale**2 + (_DISTANCE * (1 - depth)) ** 2 - height**2
+    light = np.clip(1.15 * (1 - np.sqrt(squares.clip(0)) / _FLOOR_RADIUS), 0, 1)
+    return Image.fromarray((255 * light[light.any(axis=1).argmax() :]).astype(np.uint8))
+
+
+@functools.lru_cache(maxsize=1)
+def _chains(staging: Staging) -> list[np.ndarray]:
+    """The main bones, as a few runs of joints that take one stroke each."""
+    chains: list[list[int]] = []
+    for parent, child in staging.bones[~staging.fine].tolist():
+        if chain := next((chain for chain in chains if chain[-1] == parent), None):
+            chain.append(child)
+        else:
+            chains.append([parent, child])
+    return [np.array(chain) for chain in chains]
+
+
+def _discs(staging: Staging, camera: Camera, frame: float) -> np.ndarray:
+    """The region's spheres as the camera sees them `[K, 3]`: x, y and radius."""
+    spheres, ahead = staging.spheres, frame - staging.onset
+    if spheres is None or not 0 <= ahead < len(spheres.radii):
+        return np.zeros((0, 3))
+    discs = camera.project(between(spheres.centres, ahead))
+    discs[:, 2] = np.minimum(discs[:, 2] * between(spheres.radii, ahead), 4000)
+    return discs
+
+
+def _draw_discs(patch: Image.Image, discs: np.ndarray) -> None:
+    """One even wash with faint rims: washes that added up would hide the bodies."""
+    if not len(discs):
+        return
+    opacity = Image.new("L", patch.size)
+    draw = ImageDraw.Draw(opacity)
+    for style, (x, y, radius) in itertools.product(({"fill": 22}, {"outline": 70}), discs.tolist()):
+        draw.circle((x, y), radius, width=_OVERSAMPLING, **style)
+    patch.paste(palette.REGION, mask=opacity)
+
+
+def _draw_ghost(
+    draw: ImageDraw.ImageDraw, staging: Staging, joints: np.ndarray, actor: Actor
+) -> None:
+    """A less likely future: thin and pale, so that many can share a picture."""
+    colour = palette.fade(actor.colour, 1 - actor.strength)
+    width = max(1, round(_BONE_WIDTH * (0.1 + 0.45 * actor.strength) * joints[0, 2]))
+    for chain in _chains(staging):
+        draw.line(joints[chain, :2].ravel().tolist(), colour, width)
+
+
+def _draw_body(
+    draw: ImageDraw.ImageDraw, staging: Staging, joints: np.ndarray, colour: str
+) -> None:
+    bones, fills = joints[staging.bones], (colour, palette.fade(colour, palette.LEFT_FADE))
+    nearness = bones[..., 2].mean(axis=1)
+    widths = np.round(_BONE_WIDTH * nearness * np.where(staging.fine, _FINE_SHARE, 1)).astype(int)
+    order = np.argsort(nearness)
+    strokes = (part[order].tolist() for part in (bones[..., :2], widths, staging.left))
+    for (start, (x, y)), width, is_left in zip(*strokes, strict=True):
+        if start != [x, y]:
+            # The bone before it rounds off its start.
+            radius = max(width - 1, 1) / 2
+            draw.line([*start, x, y], fills[is_left], width)
+            draw.ellipse((x - radius, y - radius, x + radius, y + radius), fills[is_left])
+    if staging.head:
+        x, y, scale = joints[staging.head].mean(axis=0)
+        draw.circle((x, y), HEAD_RADIUS * scale, colour)
