@@ -47,7 +47,11 @@ _PARTS: tuple[tuple[str, Limb, int], ...] = (
         ELBOW,
     ),
     (r"\barm\b|(up|upper|\bu)arm|humerus|^(upa|ua)\b", "arm", UPPER_ARM),
-    (r"spine shoulder|shoulder cent|chest|thorax|stern|^(clav|strn|ster|t \d)", "trunk", CHEST),
+    (
+        r"spine shoulder|shoulder cent|chest|thorax|stern|^(clav(?!icle)|strn|ster|t \d)",
+        "trunk",
+        CHEST,
+    ),
     (r"shoulder|shldr|^(sho|acro?)\b", "arm", SHOULDER),
     (r"collar|clavicle|scapula", "arm", COLLAR),
     (r"nose|\beye|\bears?\b|mouth|jaw|head ?(end|top)", "trunk", FACE),

@@ -57,7 +57,7 @@ LAYOUTS = {
     "SMPL's body": _layout(_SMPL, 52, 55, 73, 127, 144),
     "Human3.6M's 17": _layout(
         f"""pelvis: {_chain("pelvis", ">", _LEG)} {_chain("pelvis", "<", _LEG)} spine:pelvis
-        thorax:spine neck:thorax head:neck {_chain("thorax", "<", _ARM)}
+        thorax:spine head:thorax head_top:head {_chain("thorax", "<", _ARM)}
         {_chain("thorax", ">", _ARM)}"""
     ),
     "Human3.6M's 32": _layout(
@@ -73,7 +73,7 @@ LAYOUTS = {
     ),
     "MPII": _layout(
         """>ankle:>knee >knee:>hip >hip:pelvis <hip:pelvis <knee:<hip <ankle:<knee pelvis:
-        thorax:pelvis neck:thorax head:neck >wrist:>elbow >elbow:>shoulder >shoulder:thorax
+        thorax:pelvis head:thorax head_top:head >wrist:>elbow >elbow:>shoulder >shoulder:thorax
         <shoulder:thorax <elbow:<shoulder <wrist:<elbow"""
     ),
     "COCO": _layout(

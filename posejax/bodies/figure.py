@@ -1,0 +1,93 @@
+"""What can be measured on a clip without knowing which joint is which."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial.distance import pdist, squareform
+
+from posejax.geometry.motion import Motion
+
+__all__ = ["Figure", "Group", "mean_of", "sample_of"]
+
+# The joints whose mean is one joint of the body.
+Group = tuple[int, ...]
+
+_FRAMES = 48
+
+
+def sample_of(motion: Motion) -> Motion:
+    """A few dozen frames from all over the clip."""
+    return motion[:: -(-len(motion) // _FRAMES)]
+
+
+def mean_of(values: np.ndarray) -> np.ndarray:
+    """The mean over the first axis of what is finite, or NaN where nothing is."""
+    known = np.isfinite(values)
+    with np.errstate(invalid="ignore"):
+        return np.where(known, values, 0).sum(axis=0) / known.sum(axis=0)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Figure:
+    """Some frames `[T, J, 3]` of a tree of joints, with NaN where a joint is missing."""
+
+    positions: np.ndarray
+    parents: tuple[int, ...]
+
+    def __len__(self) -> int:
+        return len(self.parents)
+
+    @functools.cached_property
+    def _moments(self) -> tuple[np.ndarray, np.ndarray]:
+        distances = np.array([pdist(frame) for frame in self.positions])
+        means = mean_of(distances)
+        return squareform(means), squareform(np.sqrt(mean_of((distances - means) ** 2)))
+
+    @property
+    def lengths(self) -> np.ndarray:
+        """`[J, J]`, the mean distance between two joints."""
+        return self._moments[0]
+
+    @functools.cached_property
+    def wobbles(self) -> np.ndarray:
+        """`[J, J]`, how much each distance varies, as a share of itself."""
+        return self._moments[1] / (self.lengths + self.tiny)
+
+    @functools.cached_property
+    def tiny(self) -> float:
+        """A distance below which two joints are one."""
+        bones = [self.lengths[joint, p] for joint, p in enumerate(self.parents) if p >= 0]
+        bones = [length for length in bones if length > 0]
+        return 3e-3 * float(np.quantile(bones, 0.85)) if bones else 1.0
+
+    @functools.cached_property
+    def above(self) -> np.ndarray:
+        """`[J, J]`, whether the column's joint is the row's, or one that carries it."""
+        above, parents = np.eye(len(self), dtype=bool), np.array(self.parents)
+        joints = current = np.arange(len(self))
+        while len(joints):
+            current = parents[current]
+            joints, current = joints[current >= 0], current[current >= 0]
+            above[joints, current] = True
+        return above
+
+    @functools.cached_property
+    def first_of(self) -> np.ndarray:
+        """`[J]`, for each joint the one nearest the root among those in the same place."""
+        same = (self.lengths <= self.tiny) & self.above
+        return np.where(same, self.above.sum(axis=1), np.inf).argmin(axis=1)
+
+    def fork(self, joints: Sequence[int]) -> int:
+        """The last joint that carries all of these."""
+        common = self.above[list(joints)].all(axis=0)
+        return int((common * self.above.sum(axis=1)).argmax())
+
+    def with_means(self, groups: Sequence[Group]) -> "Figure":
+        """The figure with one more joint at the middle of each group, as a leaf of the root."""
+        if not groups:
+            return self
+        means = np.stack([self.positions[:, list(group)].mean(axis=1) for group in groups], axis=1)
+        roots = (self.parents.index(-1),) * len(groups)
+        return Figure(np.concatenate([self.positions, means], axis=1), self.parents + roots)

@@ -1,0 +1,178 @@
+"""Finds the body in a skeleton: by its names, by a known order of joints, or by its shape."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from posejax.bodies.bearing import find_up, handedness, is_quadruped, leg_length
+from posejax.bodies.corrections import parse_corrections
+from posejax.bodies.figure import Figure, Group, mean_of, sample_of
+from posejax.bodies.joint_map import JointMap
+from posejax.bodies.limbs import limbs_by_names, limbs_by_shape
+from posejax.bodies.names import Choices, limb_choices, marker_groups, plain_names, read_part
+from posejax.bodies.standard import BODY, LEGS, LIMBS
+from posejax.bodies.trunk import with_trunk
+from posejax.errors import PosejaxError
+from posejax.geometry.anatomy import side_of
+from posejax.geometry.layouts import find_layout, telling_names
+from posejax.geometry.motion import Motion
+from posejax.geometry.trees import infer_parents
+
+__all__ = ["find_body"]
+
+# The largest misfits of limbs that the shape alone vouches for, and that their names do too.
+_MAX_MISFIT, _MAX_NAMED_MISFIT = 7.5, 20.0
+# Below minus this handedness, a body is clearly the mirror image of what its names say.
+_CLEARLY_MIRRORED = 0.15
+_OTHER_SIDE = [3, 4, 5, 0, 1, 2, 9, 10, 11, 6, 7, 8]
+_REMEDY = "If it is a person, name the joints, as in --body=left_wrist=LHand,right_wrist=RHand."
+
+
+def find_body(motion: Motion, corrections: str = "") -> JointMap:
+    """Where the joints of `BODY` are in a motion of a whole person.
+
+    Args:
+        motion: in any unit and axes. Joints may be missing (NaN) in some frames.
+        corrections: joints to use whatever is found, such as `left_wrist=LHand,neck=A+B`.
+
+    Raises:
+        PosejaxError: if the motion is not of a person with two arms and two legs.
+    """
+    if not len(motion):
+        raise PosejaxError("The motion has no frames, so there is no body to find in it.")
+    skeleton = motion.skeleton
+    given = parse_corrections(corrections, skeleton.names)
+    if skeleton.difference(BODY) is None:
+        given = {joint: (joint,) for joint in range(len(BODY))} | given
+    with np.errstate(invalid="ignore", divide="ignore"):
+        figure = Figure(sample_of(motion).positions(), skeleton.parents)
+        names = _telling_names(figure, skeleton.names)
+        limbs, sided, figure = _find_limbs(figure, names, given)
+        weights = _weights(dict(enumerate(limbs, start=3)) | given, len(figure))
+        on_skin = all(marker_groups(names)[6::3]) and motion.rotations is None
+        weights = with_trunk(weights, figure, names, on_skin)
+        body = JointMap(skeleton.names, weights, skeleton.sky).body(figure.positions)
+        if corrections:
+            _check_corrected(body, figure.tiny)
+        if len(given) < LIMBS.size and is_quadruped(body):
+            raise PosejaxError(f"The motion is of an animal on four legs, not a person. {_REMEDY}")
+        right_handed = handedness(body, _feet(figure, weights, body))
+        up = find_up(body, skeleton.sky)
+    if not sided and right_handed < 0:
+        weights[3:] = weights[3:][_OTHER_SIDE]
+    return JointMap(skeleton.names, weights, up, sided and right_handed < -_CLEARLY_MIRRORED)
+
+
+def _telling_names(figure: Figure, names: Sequence[str]) -> list[str]:
+    """The plain names or, where they say nothing, those of a layout that the joints fit."""
+    plain = plain_names(names)
+    if any(part and part.side for part in map(read_part, plain)):
+        return plain
+    layout = find_layout(figure.positions, [""] * len(names))
+    return plain_names(telling_names(plain, layout)) if layout else plain
+
+
+def _find_limbs(
+    figure: Figure, names: Sequence[str], given: dict[int, Group]
+) -> tuple[list[Group], bool, Figure]:
+    """The 12 limb joints, whether their sides are known, and the tree in which they were found."""
+    fixed = {row - 3: group for row, group in given.items() if row >= 3}
+    if len(fixed) == LIMBS.size:
+        return [fixed[joint] for joint in range(LIMBS.size)], True, figure
+    choices = limb_choices(names)
+    named = limbs_by_names(figure, choices)
+    if named and named.misfit < _MAX_MISFIT:
+        return named.groups, True, figure
+    # The user's word counts as a name does, where the others alone do not make a body.
+    choices = [{fixed[k]: 0.0} if k in fixed else each for k, each in enumerate(choices)]
+    named = limbs_by_names(figure, choices) if fixed else named
+    for tree in _trees(figure):
+        found = limbs_by_shape(tree)
+        is_body = found and found.misfit < _MAX_MISFIT and _explains(tree, names, found.groups)
+        if found and is_body and not (named and named.misfit < found.misfit + 4):
+            votes = _votes(found.groups, names, fixed)
+            groups = [found.groups[k] for k in _OTHER_SIDE] if votes < 0 else found.groups
+            return groups, votes != 0, tree
+        if named and (fixed or named.misfit < _MAX_NAMED_MISFIT):
+            return named.groups, True, figure
+    raise PosejaxError(f"{_why_no_body(figure, choices)} {_REMEDY}")
+
+
+def _trees(figure: Figure) -> Iterator[Figure]:
+    """The figure, and then its joints on the most rigid tree, since a file's may be arbitrary."""
+    yield figure
+    whole = figure.positions[np.isfinite(figure.positions).all(axis=(1, 2))]
+    if len(whole) and LIMBS.size <= len(figure) <= 200:
+        yield Figure(figure.positions, infer_parents(whole, [""] * len(figure)))
+
+
+def _explains(figure: Figure, names: Sequence[str], limbs: Sequence[Group]) -> bool:
+    """Whether limbs found by shape alone agree with the names, and leave few joints over."""
+    joints = np.array(limbs).reshape(4, 3)
+    for limb, own in zip(("arm", "arm", "leg", "leg"), joints, strict=True):
+        parts = [part for joint in own[1:] if (part := read_part(names[joint]))]
+        if len(parts) == 2 and all(part.limb != limb or part.finger for part in parts):
+            return False
+    leg = figure.lengths[joints[2:, :2], joints[2:, 1:]].sum() / 2
+    return bool(np.mean(figure.lengths[joints.ravel()].min(axis=0) > 0.6 * leg) < 0.2)
+
+
+def _votes(limbs: Sequence[Group], names: Sequence[str], fixed: dict[int, Group]) -> int:
+    """Positive if the names and the corrections put the limbs on these sides, negative if not."""
+    votes = 0
+    for k, (joint, *_) in enumerate(limbs):
+        side = side_of(names[joint])
+        votes += (side == "lr"[k // 3 % 2]) - (side == "rl"[k // 3 % 2])
+    # A letter that only looks like a side is not on most joints, with its opposite on their twins.
+    votes = votes if abs(votes) >= 8 else 0
+    for k, group in fixed.items():
+        votes += 100 * ((limbs[k] == group) - (limbs[_OTHER_SIDE[k]] == group))
+    return votes
+
+
+def _why_no_body(figure: Figure, choices: Sequence[Choices]) -> str:
+    start = "Found no whole human body, with two arms and two legs"
+    if len(figure) < LIMBS.size:
+        return f"{start}: the motion has only {len(figure)} joints, and a body needs 12."
+    seen = np.isfinite(figure.positions).all(axis=2).any(axis=0)
+    missing = [
+        name
+        for name, each in zip(BODY.names[3:], choices, strict=True)
+        if not any(seen[list(group)].all() for group in each)
+    ]
+    if not missing:
+        return f"{start}: the joints that are named as limbs do not have a person's proportions."
+    if len(missing) == LIMBS.size:
+        return f"{start}: neither the names nor the shape of the {len(figure)} joints show one."
+    return f"{start}: nothing stands for {', '.join(missing)}."
+
+
+def _weights(groups: dict[int, Group], count: int) -> np.ndarray:
+    weights = np.zeros((len(BODY), count))
+    for row, group in groups.items():
+        weights[row, list(group)] = 1 / len(group)
+    return weights
+
+
+def _check_corrected(body: np.ndarray, tiny: float) -> None:
+    # The pelvis may be one of the hips, and the neck one of the shoulders.
+    bones = [(0, 1), (1, 2), (3, 6), (9, 12), *(x for a, b, c in LIMBS for x in ((a, b), (b, c)))]
+    for first, second in bones:
+        if not mean_of(np.linalg.norm(body[:, first] - body[:, second], axis=-1)) > tiny:
+            raise PosejaxError(
+                f"With --body, {BODY.names[first]} and {BODY.names[second]} are in the same place, "
+                "or never seen together. Give each a joint of its own."
+            )
+
+
+def _feet(figure: Figure, weights: np.ndarray, body: np.ndarray) -> np.ndarray:
+    """`[T, 2, 3]`, from each ankle to the farthest joint of its foot, or zero."""
+    feet, leg = np.zeros((len(body), 2, 3)), leg_length(body)
+    for side, ankle in enumerate(LEGS[:, 2]):
+        below = figure.above @ (weights[ankle] > 0)
+        offsets = figure.positions[:, below] - body[:, ankle, None]
+        reach = np.nan_to_num(mean_of(np.linalg.norm(offsets, axis=-1))) / leg
+        reach[reach > 0.45] = 0
+        if reach.max() > 0.08:
+            feet[:, side] = offsets[:, reach.argmax()]
+    return feet
