@@ -1,5 +1,7 @@
 """A forecasting run's tables and pictures."""
 
+import dataclasses
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,10 +9,12 @@ import numpy as np
 
 from posejax.data.dataset import Clip, Dataset
 from posejax.evaluation.protocols import PAPER_FRAMES
+from posejax.geometry.motion import Motion
 from posejax.inference.predictor import Predictor, labels
 from posejax.runs.scores import Scores
+from posejax.viz.calibration import CalibrationCurves
 from posejax.viz.plots import pose_strips
-from posejax.viz.report import Figure, Player, Section
+from posejax.viz.report import Block, Figure, Player, Section
 from posejax.viz.scene import Scene
 from posejax.viz.tables import Table
 
@@ -21,6 +25,13 @@ _KINDS_OF_ROW = ("metrics", "baseline", "intervals")
 _SCENES = 6
 _STRIPS = 3
 _SAMPLES = 4
+# Futures with probabilities share one picture, which has room for more.
+_WEIGHTED_SAMPLES = 12
+_REGION = 0.9
+_CALIBRATION = (
+    "A calibrated model lies on the dashed lines. Left: the mean over horizons, in a band from the "
+    "lowest to the highest. Right: samples, binned by their probability."
+)
 
 
 def describe(results: Results, model: Any, clips: Sequence[Clip], dataset: Dataset) -> Scores:
@@ -34,27 +45,70 @@ def describe(results: Results, model: Any, clips: Sequence[Clip], dataset: Datas
         else [_totals_table(results, name, source)]
         for name in protocols
     }
+    calibration = {n: CalibrationCurves.of(c) for n, c in results.get("calibration", {}).items()}
+    for name, curves in calibration.items():
+        unit = results["units"]["region_size"]
+        tables[name].append(curves.table(f"Regions, {name}, {source}", unit))
     main, *others = protocols
     # Other windows would only repeat the main protocol's metrics.
     printed = tables[main][:2] + [tables[name][0] for name in others if name in ("world", "long")]
 
     def sections() -> list[Section]:
-        found = [Section(f"Scores under {main}", tables[main])]
+        is_model = isinstance(model, Predictor)
+        scenes = _scenes(model, clips, dataset, results["frames"]) if is_model else []
+        made_up = " (synthetic)" * (dataset.synthetic and dataset.name != "synthetic")
+        opening: list[Block] = [verdict(results, source + made_up)]
+        opening += [Player(scenes)] if scenes else []
+        found = [Section("", opening), Section(f"Scores under {main}", tables[main])]
+        if calibration:
+            plots = [Figure(c.plot(), f"Under {n}. {_CALIBRATION}") for n, c in calibration.items()]
+            found.append(Section("Calibration", plots))
         if by_frame:
             fullest = max(by_frame, key=lambda name: (name != "world", results["windows"][name]))
             caption = f"The mean over groups at each frame, on the {source}."
             curves = Figure(scores.plot(fullest, "world"), caption)
             found.append(Section("Error against horizon", [curves]))
         found += [Section(f"Scores under {name}", tables[name], folded=True) for name in others]
-        if isinstance(model, Predictor) and (
-            scenes := _scenes(model, clips, dataset, results["frames"])
-        ):
-            strips = [Figure(pose_strips(scene), scene.title) for scene in scenes[:_STRIPS]]
-            found.append(Section("Predictions", [Player(scenes), *strips]))
+        if scenes:
+            found.append(Section("Predictions", [_strips(scene) for scene in scenes[:_STRIPS]]))
         return found
 
     scores = Scores(results, printed, sections)
     return scores
+
+
+def verdict(results: Results, source: str) -> str:
+    """The main protocol's first error beside the baseline's, at the last horizon if it has any."""
+    main = results["protocols"][0]
+    ours, baseline = (_index(results[key], main) for key in ("metrics", "baseline"))
+    shared = [key for key in ours if key in baseline and key[1] == "mean"]
+    metric = "ade" if ("ade", "mean", None) in shared else shared[0][0]
+    key = max((key for key in shared if key[0] == metric), key=lambda key: key[2] or 0)
+    value, rival = ours[key]["value"], baseline[key]["value"]
+    digits, which = _digits(rival), f" at {ours[key]['ms']:.0f} ms" if key[2] else ""
+    if metric == "ade" and ours.get(("apd", "mean", None), {}).get("value"):
+        which = " of the best sample"
+    line = (
+        f"On the {source}, {metric}{which} is {value:.{digits}f} {results['units'][metric]}"
+        f"{_comparison(value, rival)} {results['baselines'][main]}'s {rival:.{digits}f}."
+    )
+    if held := ours.get(("coverage", "mean", None)):
+        line += f" The 90% region holds the truth {held['value']:.0%} of the time."
+    return line
+
+
+def _comparison(value: float, rival: float) -> str:
+    if not (rival > 0 and math.isfinite(value)):
+        return ", against"
+    change = value / rival - 1
+    if abs(change) < 0.005:
+        return ", level with"
+    return f", {abs(change):.0%} {'above' if change > 0 else 'below'}"
+
+
+def _digits(value: float) -> int:
+    """The decimals that show three digits of it."""
+    return int(np.clip(2 - np.floor(np.log10(value + 1e-9)), 1, 5))
 
 
 def _columns(dataset: Dataset, frames: int) -> list[int]:
@@ -80,8 +134,7 @@ def _horizon_table(
     results: Results, metric: str, protocol: str, frames: Sequence[int], source: str
 ) -> Table:
     ours, baseline, bounds = (_index(results[key], protocol) for key in _KINDS_OF_ROW)
-    largest = baseline[metric, "mean", frames[-1]]["value"]
-    digits = int(np.clip(2 - np.floor(np.log10(largest + 1e-9)), 1, 5))
+    digits = _digits(baseline[metric, "mean", frames[-1]]["value"])
     groups = list(dict.fromkeys(group for _, group, _ in ours))
 
     def cell(*key: Any) -> str:
@@ -133,14 +186,24 @@ def _scenes(model: Predictor, clips: Sequence[Clip], dataset: Dataset, frames: i
     for index in np.linspace(0, len(groups) - 1, min(len(groups), _SCENES)).astype(int):
         clip = longest[groups[index]]
         onset = (context + len(clip.motion) - frames) // 2
-        count = _SAMPLES if model.method.stochastic else 1
-        drawn = model.sample(clip.motion[:onset], frames / dataset.fps, samples=count)
         title = f"{clip.name}, from frame {onset}" + " (synthetic)" * dataset.synthetic
-        history, truth = (
-            clip.motion[max(0, onset - frames) : onset],
-            clip.motion[onset : onset + frames],
-        )
-        scenes.append(
-            Scene(title, history, [sample.motion for sample in drawn], truth, labels(drawn))
-        )
+        scenes.append(_scene(model, title, clip.motion[:onset], clip.motion[onset:][:frames]))
     return scenes
+
+
+def _scene(model: Predictor, title: str, past: Motion, truth: Motion) -> Scene:
+    method, region = model.method, None
+    count = _WEIGHTED_SAMPLES if method.calibrated else _SAMPLES if method.stochastic else 1
+    drawn = model.sample(past, truth.seconds, samples=count)
+    if method.calibrated:
+        seconds = min(truth.seconds, method.window[1] / model.representation.fps)
+        region = model.region(past, seconds, probability=_REGION)
+    futures = [sample.motion for sample in drawn]
+    chances = [sample.probability for sample in drawn if sample.probability is not None]
+    return Scene(title, past[-len(truth) :], futures, truth, labels(drawn), chances, region)
+
+
+def _strips(scene: Scene) -> Figure:
+    """Of the first futures, which are the likeliest."""
+    few = {name: getattr(scene, name)[:_SAMPLES] for name in ("predictions", "labels")}
+    return Figure(pose_strips(dataclasses.replace(scene, probabilities=(), **few)), scene.title)

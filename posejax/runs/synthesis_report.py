@@ -44,15 +44,36 @@ def describe(
         tables.append(_long_motion_table(results["long_motion"]))
 
     def sections() -> list[Section]:
-        found = [Section("Scores", tables), _reconstructions(model, held_out, scores)]
+        paths = _reconstructions(model, held_out, scores)
+        if model.representation is None:
+            found, last = [Section("", [_verdict(results), paths]), Section("Scores", tables)], []
+        else:
+            player, strips = _decoded_motion(model, ends, line)
+            found = [Section("", [_verdict(results), player]), Section("Scores", tables)]
+            found.append(Section("Reconstructions", [paths]))
+            last = [Section("Decoded motion", [strips])]
         if model.agent.encoder is not None:
             found.append(_latent_space(held_out, scores, line))
-        found.append(_interpolation(model, held_out, ends, line))
-        if model.representation is not None:
-            found.append(_decoded_motion(model, ends, line))
-        return found
+        return [*found, _interpolation(model, held_out, ends, line), *last]
 
     return Scores(results, tables, sections)
+
+
+def _verdict(results: Results) -> str:
+    ours, experts = (
+        {row["metric"]: row["value"] for row in results[name] if row["group"] == "mean"}
+        for name in ("metrics", "baseline")
+    )
+    metric = "r_mse" if "r_mse" in ours else "s_mse"
+    name, gain, digits = _COLUMNS[metric]
+    line = (
+        f"On the {results['env']} {results['metrics'][0]['split']} split, {name} is "
+        f"{gain * ours[metric]:.{digits}f}×10⁻³, against {gain * experts[metric]:.{digits}f}×10⁻³ "
+        "for other experts."
+    )
+    if "mode_accuracy" in ours:
+        line += f" {ours['mode_accuracy']:.0%} of the codes are in the right mode."
+    return line
 
 
 def _score_table(results: Results) -> Table:
@@ -103,7 +124,7 @@ def _long_motion_table(checks: Results) -> Table:
     return Table(f"{checks['seconds']:g} seconds of motion", header, rows, notes, decimals=2)
 
 
-def _reconstructions(model: Synthesizer, held_out: Split, scores: Measurements) -> Section:
+def _reconstructions(model: Synthesizer, held_out: Split, scores: Measurements) -> Figure:
     generated = {
         mode: [scores.reconstructions[index] for index in np.flatnonzero(held_out.modes == mode)]
         for mode in held_out.names
@@ -114,7 +135,7 @@ def _reconstructions(model: Synthesizer, held_out: Split, scores: Measurements) 
     if model.representation is not None:
         caption += " Poses are shown by their first two principal components."
     figure = trajectories.trajectory_panels({"experts": experts, "this run": generated})
-    return Section("Reconstructions", [Figure(figure, caption)])
+    return Figure(figure, caption)
 
 
 def _latent_space(held_out: Split, scores: Measurements, line: np.ndarray) -> Section:
@@ -134,7 +155,9 @@ def _interpolation(
     return Section("Interpolation", [Figure(figure, caption)])
 
 
-def _decoded_motion(model: Synthesizer, ends: tuple[str, str], line: np.ndarray) -> Section:
+def _decoded_motion(
+    model: Synthesizer, ends: tuple[str, str], line: np.ndarray
+) -> tuple[Player, Figure]:
     motions, labels = [model.generate(c, _PLAYED_SECONDS) for c in line[::2]], _labels(ends)[::2]
     scenes = [
         Scene(label, None, [motion], labels=[label])
@@ -143,7 +166,7 @@ def _decoded_motion(model: Synthesizer, ends: tuple[str, str], line: np.ndarray)
     lasts = [motion[-max(round(_STRIP_SECONDS * motion.fps), 1) :] for motion in motions]
     strips = pose_strips(Scene("Interpolation", None, lasts, labels=labels), poses=10)
     caption = f"The last second of {_PLAYED_SECONDS:g}, under five codes of the line."
-    return Section("Decoded motion", [Player(scenes), Figure(strips, caption)])
+    return Player(scenes), Figure(strips, caption)
 
 
 def _labels(ends: Sequence[str]) -> list[str]:

@@ -82,7 +82,7 @@ function drawGhost(context, camera, scene, actor, pose) {
     context.lineTo(joints[b].x, joints[b].y);
   });
   // Strokes add up where futures agree, so each is fainter than its strength.
-  context.globalAlpha = actor.strength ** 1.4;
+  context.globalAlpha = actor.strength ** 1.15;
   context.strokeStyle = actor.colour;
   context.lineWidth = BONE_WIDTH * (0.15 + 0.5 * actor.strength) * Math.max(joints[0].scale, 1);
   context.stroke();

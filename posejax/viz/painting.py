@@ -84,7 +84,7 @@ def paint(
     poses = [between(actor.positions, frame - actor.start) for actor in shown]
     solid = [pose for actor, pose in zip(shown, poses, strict=True) if actor.strength == 1]
     panel = _floor(staging, solid, camera)
-    panel.putpalette(colours.palette)
+    panel.putpalette(colours.palette or b"")
     if not shown:
         return panel
     bodies, discs = camera.project(np.stack(poses)), _discs(staging, camera, frame)

@@ -31,7 +31,10 @@ Block = str | Table | Figure | Player
 
 @dataclasses.dataclass(frozen=True)
 class Section:
-    """A heading and what stands under it. A string is a paragraph; `folded` starts it closed."""
+    """A heading and what stands under it. A string is a paragraph; `folded` starts it closed.
+
+    A section with no title opens the page.
+    """
 
     title: str
     blocks: Sequence[Block]
@@ -41,7 +44,7 @@ class Section:
 def write_report(
     path: str | os.PathLike[str], title: str, notices: Sequence[str], sections: Sequence[Section]
 ) -> None:
-    """Writes the page. `notices` stand out at its top, ahead of any number."""
+    """Writes the page. `notices` stand out under its opening, ahead of any table."""
     contents = [(section, [_prepare(block) for block in section.blocks]) for section in sections]
     plays = any(block["kind"] == "player" for _, blocks in contents for block in blocks)
     write_page(path, "report.html", title=title, notices=notices, contents=contents, plays=plays)
