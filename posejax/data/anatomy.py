@@ -90,22 +90,33 @@ def ancestry(parents: np.ndarray) -> np.ndarray:
     return sums
 
 
-def find_mirror(representation: Representation) -> Mirror | None:
-    """The mirror image of the features, or None unless names and shape are symmetric."""
+def in_world_axes(representation: Representation) -> bool:
+    """Whether the features turn when the body does."""
+    return representation.keep_root_rotation or representation.rest_rotations is None
+
+
+def find_mirror(representation: Representation, any_heading: bool = False) -> Mirror | None:
+    """The mirror image of the features, or None unless names and shape are symmetric.
+
+    Features in the world's axes have one only with `any_heading`, as it faces another way.
+    """
     skeleton, channels = representation.skeleton, representation.channels
     twins = _twins(skeleton.names)
     below = list(skeleton.subtree(representation.pelvis)[1:])
     is_angles = representation.features == "angles"
-    in_world_axes = representation.keep_root_rotation or representation.rest_rotations is None
-    if representation.root_channels or in_world_axes or (twins == np.arange(len(twins))).all():
+    if representation.root_channels or (twins == np.arange(len(twins))).all():
         return None
     shape = representation.rest_translations if is_angles else representation.centre
     reflections = 1 - 2 * np.eye(3)
     errors = [np.abs(shape[twins] * signs - shape)[below].mean() for signs in reflections]
-    if min(errors) > (0.1 if is_angles else 0.25) * np.abs(shape[below]).mean():
-        return None
     # An axis of rotation is a pseudovector: it reflects with the opposite signs.
     signs = reflections[np.argmin(errors)] * (-1 if is_angles else 1)
+    if in_world_axes(representation):
+        if not any_heading:
+            return None
+        signs = 1 - 2 * np.abs(np.roll(skeleton.sky, 1))
+    elif min(errors) > (0.1 if is_angles else 0.25) * np.abs(shape[below]).mean():
+        return None
     order = representation.sources[3 * twins[channels // 3] + channels % 3]
     if (order < 0).any():
         return None

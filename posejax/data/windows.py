@@ -66,11 +66,13 @@ def sample_windows(
     horizon: int,
     reverse: float = 0.0,
     tempo: float = 0.0,
+    kept: np.ndarray | None = None,
 ) -> Array:
     """Random windows `[batch, history + horizon, C]`.
 
     A share `reverse` is played backwards. With a `tempo`, most are played faster or slower, by a
-    factor of up to e to that power.
+    factor of up to e to that power. `kept` are the only frames wanted, the history and the last
+    frame among them.
     """
     pick_key, reverse_key = jax.random.split(key)
     features, every = jax.tree.map(jnp.asarray, corpus)
@@ -81,6 +83,8 @@ def sample_windows(
         whole = windows.onsets - history >= windows.floors
         backwards = whole & jax.random.bernoulli(reverse_key, reverse, (batch,))
         frames = jnp.where(backwards[:, None], frames[:, ::-1], frames)
+    if kept is not None:
+        frames = frames[:, kept]
     if not tempo:
         return features[frames]
 

@@ -9,7 +9,7 @@ becomes of them after many seconds, though each gradient passes through only a f
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import chex
 import jax
@@ -101,9 +101,18 @@ def stretch_cues(
     return cues, jnp.repeat(examples.style, 2, axis=0)
 
 
+class _Contest(Protocol):
+    @property
+    def critic(self) -> MotionCritic: ...
+    @property
+    def penalty_weight(self) -> float: ...
+    @property
+    def penalty_power(self) -> float: ...
+
+
 def divergence_loss(
     params: Any,
-    settings: Improvisation,
+    settings: _Contest,
     real: tuple[Array, Array],
     fake: tuple[Array, Array],
     alpha: Array,

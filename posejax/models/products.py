@@ -51,12 +51,13 @@ def einsum(subscripts: str, left: ArrayLike, right: ArrayLike) -> Array:
     return _rounded((first, second, result), jnp.asarray(left), jnp.asarray(right))
 
 
-def over_first(matrix: Array, values: Array) -> Array:
-    """`matrix` `[M, K]` times `values` `[K, ...]`."""
+def over_first(matrix: Array, values: Array, exact: bool = False) -> Array:
+    """`matrix` `[M, K]` times `values` `[K, ...]`. If `exact`, it is never rounded."""
     if _may_flatten():
-        flat = matmul(matrix, values.reshape(len(values), -1))
+        product: Any = functools.partial(jnp.matmul, precision="highest") if exact else matmul
+        flat = product(matrix, values.reshape(len(values), -1))
         return flat.reshape(len(matrix), *values.shape[1:])
-    return _dot_general(matrix, values, (((1,), (0,)), ((), ())))
+    return _dot_general(matrix, values, (((1,), (0,)), ((), ())), "highest" if exact else None)
 
 
 def over_last(values: Array, matrix: Array) -> Array:

@@ -1,0 +1,46 @@
+"""Sampler, this project's own: many futures in one pass, with probabilities and regions.
+
+    posejax --config=sampler --config.data.path=data_3d_h36m.npz
+
+For the run without the critic add --config.method.training.realism.weight=0. Times and scores are
+in docs/results.md.
+"""
+
+from ml_collections import ConfigDict
+
+from experiments.cli import base
+from posejax.data.augmentation import Augmentation
+from posejax.methods.branching.training import Branching
+from posejax.methods.sampler import FutureSampler
+
+QUICK = FutureSampler(
+    training=Branching(steps=2000, epochs=100),
+    augmentation=Augmentation(mirror=0.5, tempo=0.25, bend=0.04, size=0.05),
+)
+
+_LONGER = {"method.training.steps": 8000}
+
+PRESETS: base.Presets = {
+    "smoke": {
+        "method.network.branches": 6,
+        "method.network.joint_width": 8,
+        "method.network.joint_blocks": 0,
+        "method.network.body_width": 16,
+        "method.network.body_blocks": 0,
+        "method.network.branch_width": 16,
+        "method.network.branch_blocks": 0,
+        "method.training.steps": 40,
+        "method.training.batch": 16,
+        "method.training.validations": 1,
+        "method.training.realism.critic.widths": (16,),
+        "eval.protocols": ("windows8",),
+        "eval.samples": 6,
+    },
+    "quick": {},
+    "cpu": _LONGER,
+    "paper": _LONGER,  # There is no paper.
+}
+
+
+def get_config(preset: str = "quick") -> ConfigDict:
+    return base.with_preset(base.forecasting(QUICK, features="positions"), preset, PRESETS)

@@ -1,0 +1,68 @@
+"""Makes a network's probabilities and regions true on clips that it was not trained on."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.optimize import minimize_scalar
+from scipy.special import log_softmax, logit
+
+from posejax.methods.branching.losses import Lesson, Marks, log_misses, nearest_branches
+from posejax.models.branching import BranchingNetwork, magnitude
+from posejax.training.stage import Weights
+
+_LEVELS = np.linspace(0.01, 0.99, 99)
+
+
+def uncalibrated(marks: Marks) -> dict[str, Any]:
+    """`quantiles` `[99, T]` of the centre's log error about its forecast, at the marks' `times`."""
+    quantiles = np.repeat(logit(_LEVELS)[:, None] / 2, len(marks.times), axis=1)
+    found = {"times": marks.times, "quantiles": quantiles, "temperature": 1.0}
+    return {name: np.asarray(value, np.float32) for name, value in found.items()}
+
+
+def calibrated(
+    network: BranchingNetwork, weights: Weights, lessons: Iterable[Lesson], marks: Marks
+) -> Weights:
+    """The weights with the quantiles and the temperature that fit some held-out `lessons`."""
+
+    @jax.jit
+    def observe(weights: Weights, lesson: Lesson) -> tuple[Array, ...]:
+        bound = network.bind(weights)
+        reading = bound(lesson.situation)
+        centre = bound.centre(lesson.situation, reading, marks.times)[:, :, :, 0]
+        misses = log_misses(magnitude(centre - lesson.truth), weights["constants"]["reach"].mean())
+        nearest = nearest_branches(bound, reading, lesson, marks)[0]
+        return (
+            misses - bound.log_spread(reading, marks.times),
+            reading.logits,
+            nearest,
+            lesson.known,
+        )
+
+    parts = zip(*(observe(weights, lesson) for lesson in lessons), strict=True)
+    surprises, logits, nearest, known = (np.concatenate(part, axis=-1) for part in parts)
+    found, whole = uncalibrated(marks), known[-1] > 0
+    for mark in np.flatnonzero(known.any(axis=1)):
+        found["quantiles"][:, mark] = np.quantile(surprises[:, mark, known[mark] > 0], _LEVELS)
+
+    def cross_entropy(temperature: float) -> float:
+        return -log_softmax(logits / temperature, axis=0)[nearest[whole], whole].sum()
+
+    if whole.any():
+        found["temperature"] = np.float32(minimize_scalar(cross_entropy, bounds=(0.5, 5)).x)
+    return {**weights, "calibration": found}
+
+
+def radii(
+    weights: Weights, log_spread: Array, times: np.ndarray, levels: tuple[float, ...]
+) -> Array:
+    """`[B, L, T, J]` for `log_spread` `[J, T, B]`. A joint is within them with each probability."""
+    table = weights["calibration"]
+    shares = np.stack([np.interp(levels, _LEVELS, row) for row in np.eye(len(_LEVELS))], axis=1)
+    at_marks = jnp.matmul(shares, table["quantiles"], precision="highest")
+    margins = jax.vmap(lambda row: jnp.interp(times, table["times"], row))(at_marks)
+    return jnp.exp(log_spread.T[:, None] + margins[..., None])

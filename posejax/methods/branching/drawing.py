@@ -1,0 +1,126 @@
+"""From a trained branching network to futures in the world: any number, and of any length."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from posejax.methods.branching.calibration import radii
+from posejax.methods.forecaster import Outlook
+from posejax.models.branching import BranchingNetwork, Reading, Situation
+from posejax.training.stage import Weights
+
+_COMPARED_AT = np.linspace(0.2, 1, 5)
+_VARIATION = 0.25  # Of the code of a branch that is drawn again.
+
+
+class View(NamedTuple):
+    """Pasts as the network sees them, and the way back.
+
+    Attributes:
+        situation: the pasts.
+        axes: `[B, 3, 3]`. Its rows are the network's axes in the world, each one of its units long.
+        origin: `[B, 3]`, in the world.
+    """
+
+    situation: Situation
+    axes: Array
+    origin: Array
+
+    def in_world(self, paths: Array) -> Array:
+        """`[B, K, T, J, 3]` from `[J, 3, T, K, B]`."""
+        turned = jnp.einsum("jatkb,bax->bktjx", paths, self.axes, precision="highest")
+        return turned + self.origin[:, None, None, None]
+
+
+# (pasts [B, H, J, 3], how many of their last frames are forecasts) -> view
+Look = Callable[[Array, Array | int], View]
+
+
+def draw(
+    network: BranchingNetwork,
+    weights: Weights,
+    look: Look,
+    past: Array,
+    *,
+    horizon: float,
+    frames: int,
+    key: Array,
+    samples: int,
+    levels: tuple[float, ...],
+) -> Outlook:
+    """The outlook for `past` `[B, H, J, 3]`, with poses as `[J, 3]`.
+
+    `horizon` is the network's, in frames. A longer future is made of the first halves of branches,
+    each drawn given those before. The middle of all such futures would stand still, so the centre
+    is then the one that starts on the likeliest branch.
+    """
+    bound, view = network.bind(weights), look(past, 0)
+    reading, (pick_key, later_key) = bound(view.situation), jax.random.split(key)
+    logits = reading.logits / weights["calibration"]["temperature"]
+    codes, probabilities = _choose(bound, view.situation, reading, logits, pick_key, samples)
+    times = np.arange(1, min(frames, math.ceil(horizon - 1e-6)) + 1) / horizon
+    unit = jnp.linalg.norm(view.axes[:, 0], axis=-1)[:, None, None, None]
+    regions = unit * radii(weights, bound.log_spread(reading, times), times, levels)
+    if frames == len(times):
+        futures = view.in_world(bound.paths(view.situation, reading, codes, times))
+        centre = view.in_world(bound.centre(view.situation, reading, times))[:, 0]
+        return Outlook(futures, probabilities, centre, regions)
+
+    leg = times[: math.ceil(horizon / 2)]
+    codes = jnp.concatenate([bound.codes()[:, None, logits.argmax(axis=0)], codes], axis=1)
+    first = jax.lax.collapse(view.in_world(bound.paths(view.situation, reading, codes, leg)), 0, 2)
+    lengths = jnp.repeat(view.situation.lengths, samples + 1, axis=-1)
+
+    def go_on(so_far: Array, number: Array) -> tuple[Array, Array]:
+        bound, view = network.bind(weights), look(so_far, number * len(leg))
+        situation = view.situation._replace(lengths=lengths)
+        reading = bound(situation)
+        picks = jax.random.categorical(jax.random.fold_in(later_key, number), reading.logits, 0)
+        more = view.in_world(bound.paths(situation, reading, bound.codes()[:, None, picks], leg))
+        return jnp.concatenate([so_far, more[:, 0]], axis=1)[:, len(leg) :], more[:, 0]
+
+    so_far = jnp.concatenate([jnp.repeat(past, samples + 1, axis=0), first], axis=1)[:, len(leg) :]
+    _, legs = jax.lax.scan(go_on, so_far, jnp.arange(1, math.ceil(frames / len(leg))))
+    whole = jnp.concatenate([first, jax.lax.collapse(legs.swapaxes(0, 1), 1, 3)], axis=1)
+    whole = whole[:, :frames].reshape(len(past), samples + 1, frames, *past.shape[2:])
+    return Outlook(whole[:, 1:], probabilities, whole[:, 0], regions)
+
+
+def _choose(
+    network: BranchingNetwork,
+    situation: Situation,
+    reading: Reading,
+    logits: Array,
+    key: Array,
+    samples: int,
+) -> tuple[Array, Array]:
+    """Codes `[width, S, B]`, and the chance `[B, S]` that each is the nearest of them.
+
+    Branches are drawn by their probabilities, none twice before all have been. One that is left
+    out gives its probability to the nearest that is in, and copies of one share theirs.
+    """
+    order_key, noise_key = jax.random.split(key)
+    codes, (count, batch) = network.codes(), logits.shape
+    chances = jax.nn.softmax(logits, axis=0)
+    if samples == count:
+        return jnp.broadcast_to(codes[..., None], (*codes.shape, batch)), chances.T
+    order = jnp.argsort(-logits - jax.random.gumbel(order_key, logits.shape), axis=0)
+    ranks = np.arange(samples) % count
+    picks = order[ranks]
+    if samples > count:
+        noise = jax.random.normal(noise_key, (len(codes), samples, batch))
+        again = (np.arange(samples) >= count)[:, None]
+        shares = jnp.take_along_axis(chances, picks, axis=0) / np.bincount(ranks)[ranks, None]
+        return codes[:, picks] + _VARIATION * codes.std() * again * noise, shares.T
+    if samples == 1:
+        return codes[:, picks], jnp.ones((batch, 1))
+    every = network.paths(situation, reading, codes[..., None], _COMPARED_AT)
+    every = jax.lax.collapse(every, 0, 3).T
+    drawn = jnp.take_along_axis(every, picks.T[..., None], axis=1)
+    heirs = jnp.sum((every[:, :, None] - drawn[:, None]) ** 2, axis=-1).argmin(axis=-1)
+    return codes[:, picks], jnp.sum(chances.T[..., None] * jax.nn.one_hot(heirs, samples), axis=1)

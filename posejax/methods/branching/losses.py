@@ -1,0 +1,135 @@
+"""What a branching network is asked to get right on real futures."""
+
+import dataclasses
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from posejax.models.branching import BranchingNetwork, Reading, Situation, magnitude
+from posejax.models.products import over_first
+from posejax.registry import register
+from posejax.training.stage import Metrics
+
+__all__ = ["BranchLoss", "Lesson", "Marks"]
+
+_SEARCHED = 4  # The marks on which the nearest branch is looked for.
+
+
+class Marks(NamedTuple):
+    """The times at which futures are compared: `fine` early ones, and then even ones up to 1."""
+
+    times: np.ndarray
+    fine: int
+
+    @property
+    def spans(self) -> np.ndarray:
+        """`[T]`, the time that each stands for."""
+        return np.maximum(np.diff(self.times, prepend=0.0), 0.01)
+
+    @property
+    def searched(self) -> np.ndarray:
+        """The indices of a few even marks, the last among them."""
+        even = len(self.times) - self.fine
+        return (
+            self.fine - 1 + np.unique(np.ceil(np.linspace(0, even, _SEARCHED + 1)[1:]).astype(int))
+        )
+
+
+class Lesson(NamedTuple):
+    """B pasts, and what followed.
+
+    Attributes:
+        situation: the pasts.
+        truth: `[J, 3, T, B]`, at the marks.
+        known: `[T, B]`, 1 where the truth was recorded, and 0 where not.
+    """
+
+    situation: Situation
+    truth: Array
+    known: Array
+
+
+def pose_distances(paths: Array, truth: Array) -> Array:
+    """`[T, K, B]`: the root mean square over joints of the distance from `truth` `[J, 3, T, B]`."""
+    misses = paths - truth[:, :, :, None]
+    return jnp.sqrt(_joint_mean(misses[:, 0] ** 2 + misses[:, 1] ** 2 + misses[:, 2] ** 2) + 1e-12)
+
+
+def _joint_mean(values: Array) -> Array:
+    # On a CPU this is many times faster as a product than as a sum.
+    return over_first(jnp.full((1, len(values)), 1 / len(values)), values, exact=True)[0]
+
+
+def nearest_branches(
+    network: BranchingNetwork, reading: Reading, lesson: Lesson, marks: Marks
+) -> Array:
+    """`[2, B]`: the branch that is the nearest on the whole, and the one that is at the end."""
+    some, codes = marks.searched, network.codes()[..., None]
+    paths = network.paths(lesson.situation, reading, codes, marks.times[some])
+    distances = pose_distances(jax.lax.stop_gradient(paths), lesson.truth[:, :, some])
+    overall = jnp.sum(distances * lesson.known[some, None], axis=0)
+    return jnp.stack([overall.argmin(axis=0), distances[-1].argmin(axis=0)])
+
+
+@register("branch_loss")
+@dataclasses.dataclass(frozen=True)
+class BranchLoss:
+    """The weights of the terms, beside the mean distance of the nearest branch.
+
+    Only the nearest learns from a future, so the branches share out what can happen.
+
+    Attributes:
+        final: the last distance of the branch that is the nearest there.
+        stray: the mean distance of a random branch, which keeps all of them in use.
+        centre: the mean joint distance of the central future.
+        early_bias: in that, time t weighs t to the power of minus this.
+        choice: the cross-entropy of which branch was the nearest.
+        spread: the error of the logarithm of the centre's error.
+    """
+
+    final: float = 0.5
+    stray: float = 0.02
+    centre: float = 0.3
+    early_bias: float = 0.5
+    choice: float = 0.02
+    spread: float = 0.05
+
+    def __call__(
+        self, network: BranchingNetwork, lesson: Lesson, marks: Marks, key: Array
+    ) -> tuple[Array, Metrics, Array]:
+        """The loss of a bound `network`, its terms, and the random branches `[J, 3, T, B]`."""
+        situation, truth, known = lesson
+        reading, unit = network(situation), network.get_variable("constants", "reach").mean()
+        nearest = nearest_branches(network, reading, lesson, marks)
+        stray = jax.random.randint(key, (1, known.shape[1]), 0, network.branches)
+        chosen = jax.nn.one_hot(jnp.concatenate([nearest, stray]), network.branches, axis=0)
+        codes = jnp.tensordot(network.codes(), chosen, 1, precision="highest")
+        paths = network.paths(situation, reading, codes, marks.times)
+        distances = pose_distances(paths, truth) / unit
+        misses = magnitude(network.centre(situation, reading, marks.times)[:, :, :, 0] - truth)
+        surprise = log_misses(jax.lax.stop_gradient(misses), unit)
+        surprise -= network.log_spread(reading, marks.times)
+
+        def over_time(values: Array, bias: float = 0.0) -> Array:
+            weights = marks.spans * (marks.times + 0.03) ** -bias
+            return jnp.sum(values * known * weights[:, None] / weights.sum(), axis=0).mean()
+
+        cross_entropy = -jnp.sum(chosen[:, 0] * jax.nn.log_softmax(reading.logits, axis=0), axis=0)
+        terms = {
+            "nearest": over_time(distances[:, 0]),
+            "final": jnp.mean(distances[-1, 1] * known[-1]),
+            "stray": over_time(distances[:, 2]),
+            "centre": over_time(_joint_mean(misses) / unit, self.early_bias),
+            "choice": jnp.mean(cross_entropy * known[-1]),
+            "spread": over_time(_joint_mean(jnp.abs(surprise)), self.early_bias),
+        }
+        loss = sum(getattr(self, name, 1.0) * term for name, term in terms.items())
+        return jnp.asarray(loss), terms, paths[:, :, :, 2]
+
+
+def log_misses(misses: Array, unit: Array) -> Array:
+    """A joint that is predicted exactly has a finite logarithm too."""
+    return jnp.log(misses + 1e-4 * unit)

@@ -1,0 +1,180 @@
+"""This project's own stochastic forecaster: many futures in one pass, each with a probability."""
+
+import dataclasses
+import functools
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from posejax.data.anatomy import in_world_axes
+from posejax.data.augmentation import Augmentation
+from posejax.data.dataset import Benchmark
+from posejax.data.heading import facing_axes, fit_compass
+from posejax.data.representation import Representation
+from posejax.data.windows import Corpus, build_corpus
+from posejax.errors import PosejaxError
+from posejax.methods.branching.calibration import calibrated
+from posejax.methods.branching.drawing import View, draw
+from posejax.methods.branching.losses import Lesson, Marks
+from posejax.methods.branching.training import Branching, Course
+from posejax.methods.forecaster import Forecaster, Outlook, Problem
+from posejax.models.branching import BranchingNetwork, Linkage, Situation, magnitude
+from posejax.models.mixer import cue_filters
+from posejax.registry import Count, Positive, register
+from posejax.training.sharding import shard_batch
+from posejax.training.stage import Stage, Weights
+
+__all__ = ["FutureSampler"]
+
+_USUAL_HORIZON = 30
+_EVEN_MARKS = 20
+_CALIBRATION_BATCH, _CALIBRATION_BATCHES = 256, 16
+
+
+@register("future_sampler")
+@dataclasses.dataclass(frozen=True)
+class FutureSampler(Forecaster):
+    """A branching network on the joint positions of one skeleton.
+
+    Attributes:
+        network: reads the past, and writes the futures.
+        training: its two stages.
+        history: the frames it reads.
+        horizon: the frames it is trained to predict; 0 for the benchmark's, or else 30.
+        augmentation: how the windows are varied.
+    """
+
+    stochastic: ClassVar[bool] = True
+    calibrated: ClassVar[bool] = True
+
+    network: BranchingNetwork = dataclasses.field(default_factory=BranchingNetwork)
+    training: Branching = dataclasses.field(default_factory=Branching)
+    history: Positive = 25
+    horizon: Count = 0
+    augmentation: Augmentation = dataclasses.field(default_factory=Augmentation)
+
+    @property
+    def window(self) -> tuple[int, int]:
+        return self.history, self.horizon or _USUAL_HORIZON
+
+    def for_benchmark(self, benchmark: Benchmark) -> "FutureSampler":
+        return dataclasses.replace(self, horizon=self.horizon or benchmark.horizon)
+
+    def stages(self, problem: Problem) -> list[Stage]:
+        if self.history < 3:
+            raise PosejaxError(f"The sampler needs a history of 3 frames, not {self.history}.")
+        body, corpus, (marks, kept) = (
+            problem.representation,
+            problem.corpus(*self.window),
+            self._marks,
+        )
+        frame, linkage = _frame_of(body, np.asarray(corpus.features)), _linkage_of(body)
+        sample = self.augmentation.sampler(body, *self.window, kept=kept, any_heading=True)
+
+        def lesson(corpus: Corpus, key: Array, batch: int) -> Lesson:
+            return self._lesson(frame, linkage, shard_batch(sample(corpus, key, batch)))
+
+        windows, known = len(corpus.windows.onsets), {"frame": frame}
+        course = Course(corpus, windows, lesson, marks, linkage, known, problem.validate)
+        return self.training.stages(self.network, course)
+
+    def calibrate(self, weights: Weights, held_out: Problem) -> Weights:
+        (history, horizon), (marks, kept) = self.window, self._marks
+        features, every = build_corpus(held_out.tracks, min(history, held_out.context), horizon)
+        batches = min(_CALIBRATION_BATCHES, -(-len(every.onsets) // _CALIBRATION_BATCH))
+        picks = np.linspace(0, len(every.onsets) - 1, batches * _CALIBRATION_BATCH).astype(int)
+        windows = np.asarray(features)[
+            np.asarray(every.take(picks).frames(history, horizon))[:, kept]
+        ]
+        lesson = jax.jit(functools.partial(self._lesson, weights["frame"], _linkage_in(weights)))
+        return calibrated(self.network, weights, map(lesson, np.split(windows, batches)), marks)
+
+    def forecast(
+        self, weights: Weights, past: Array, frames: int, key: Array, samples: int = 1
+    ) -> Array:
+        return self.outlook(weights, past, frames, key, samples).futures
+
+    def outlook(
+        self,
+        weights: Weights,
+        past: Array,
+        frames: int,
+        key: Array,
+        samples: int = 1,
+        levels: tuple[float, ...] = (),
+    ) -> Outlook:
+        frame, linkage = weights["frame"], _linkage_in(weights)
+        found = draw(
+            self.network,
+            weights,
+            lambda points, _: self._look(frame, linkage, points),
+            _points(frame, past),
+            horizon=self.window[1],
+            frames=frames,
+            key=key,
+            samples=samples,
+            levels=levels,
+        )
+        futures, centre = (
+            (jax.lax.collapse(points, -2) - frame["mean"]) / frame["scale"]
+            for points in (found.futures, found.centre)
+        )
+        return found._replace(futures=futures, centre=centre)
+
+    @functools.cached_property
+    def _marks(self) -> tuple[Marks, np.ndarray]:
+        """The marks, and the frames of a window that are its history or a mark."""
+        history, horizon = self.window
+        stride = -(-horizon // _EVEN_MARKS)
+        even = np.arange(horizon, stride - 1, -stride)[::-1]
+        fine = [frame for frame in (1, 3) if frame < even[0]]
+        ahead = np.concatenate([fine, even]).astype(int)
+        return Marks(ahead / horizon, len(fine)), np.r_[:history, history - 1 + ahead]
+
+    def _look(self, frame: dict[str, Any], linkage: Linkage, past: Array) -> View:
+        axes = facing_axes(frame["compass"], frame["sky"], past[:, -1])
+        filters = cue_filters(self.history, 3, min(7, self.history))
+        cues = jnp.einsum("ft,btjx->bfjx", filters, past, precision="highest")
+        cues = jnp.einsum("bfjx,bax->fajb", cues, axes, precision="highest") / frame["unit"]
+        lengths = magnitude(linkage.bones(cues[0].swapaxes(0, 1)))
+        situation = Situation(cues, jnp.zeros((0, len(past))), lengths)
+        return View(situation, axes * frame["unit"], jnp.zeros((len(past), 3)))
+
+    def _lesson(self, frame: dict[str, Any], linkage: Linkage, windows: Array) -> Lesson:
+        past, future = jnp.split(_points(frame, windows), [self.history], axis=1)
+        view = self._look(frame, linkage, past)
+        inverse = view.axes / frame["unit"] ** 2
+        truth = jnp.einsum("btjx,bax->jatb", future, inverse, precision="highest")
+        return Lesson(view.situation, truth, jnp.ones(truth.shape[2:]))
+
+
+def _points(frame: dict[str, Any], features: Any) -> Any:
+    """The positions `[..., J, 3]` of the joints that move."""
+    return (features * frame["scale"] + frame["mean"]).reshape(*features.shape[:-1], -1, 3)
+
+
+def _frame_of(body: Representation, features: np.ndarray) -> dict[str, Any]:
+    """What takes features to the network's unit, and to its axes where they have the world's."""
+    frame = {"mean": body.mean, "scale": body.scale, "unit": body.travel.size}
+    points = _points(frame, features[:: 1 + len(features) // 5000])
+    compass = fit_compass(points, body.skeleton.sky) * in_world_axes(body)
+    frame |= {"compass": compass, "sky": body.skeleton.sky}
+    return {name: np.asarray(value, np.float32) for name, value in frame.items()}
+
+
+def _linkage_of(body: Representation) -> Linkage:
+    nodes, parents, pivots = body.sources[::3] // 3, [], []
+    for node, joint in enumerate(body.channels[::3] // 3):
+        above = body.skeleton.parents[joint]
+        while above >= 0 and nodes[above] == node:  # Joints that coincide are one node.
+            above = body.skeleton.parents[above]
+        parents.append(nodes[above] if above >= 0 else -1)
+        pivots.append(body.centre[above] * (above >= 0 > parents[-1]) / body.travel.size)
+    return Linkage.of(np.array(parents), np.array(pivots), np.zeros(len(parents)))
+
+
+def _linkage_in(weights: Weights) -> Linkage:
+    return Linkage(*(weights["constants"][name] for name in Linkage._fields))
