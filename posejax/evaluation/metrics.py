@@ -3,7 +3,6 @@
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.spatial.distance import pdist
 
 from posejax.geometry.rotations import expmap_to_matrix, geodesic_angle, matrix_to_euler, safe_norm
 
@@ -68,4 +67,26 @@ def cmd(steps: np.ndarray, true_step: float) -> float:
 
 def apd(samples: np.ndarray) -> float:
     """The mean distance between two different samples `[S, T, D]`, flattened over time."""
-    return float(pdist(samples.reshape(len(samples), -1)).mean()) if len(samples) > 1 else 0.0
+    count = len(samples)
+    return float(_distances(samples).sum() / (count * (count - 1))) if count > 1 else 0.0
+
+
+def energy_score(
+    samples: np.ndarray, truth: np.ndarray, probabilities: np.ndarray | None = None
+) -> float:
+    """The expected distance of a sample from the truth, less half of that between two samples.
+
+    Only the true distribution minimises it (Gneiting and Raftery 2007). `samples` are `[S, T, D]`,
+    by default all as likely, and a distance is the root mean square over frames of the poses'.
+    """
+    weights = np.full(len(samples), 1 / len(samples)) if probabilities is None else probabilities
+    distances = _distances(np.concatenate([truth[None], samples])) / np.sqrt(len(truth))
+    return float(weights @ distances[0, 1:] - weights @ distances[1:, 1:] @ weights / 2)
+
+
+def _distances(sequences: np.ndarray) -> np.ndarray:
+    """`[N, N]`, between sequences `[N, T, D]` that are flattened over time."""
+    flat = (sequences - sequences[0]).reshape(len(sequences), -1).astype(np.float64)
+    products = flat @ flat.T
+    squares = np.diag(products)
+    return np.sqrt(np.maximum(squares[:, None] + squares - 2 * products, 0))

@@ -17,6 +17,7 @@ from posejax.evaluation import metrics
 from posejax.evaluation.forecasts import Forecast, Scorer
 from posejax.evaluation.protocols import Selection
 from posejax.evaluation.recording import Recording, in_batches
+from posejax.evaluation.regions import LEVELS, region_scores
 
 _BATCH = 32
 _SIMILAR_METRES = 0.5
@@ -31,22 +32,29 @@ def sample_scorer(
     frames: int,
     samples: int,
     multimodal: bool = True,
+    outlook: Callable[..., Any] | None = None,
 ) -> Scorer:
     """`(weights, recording, windows) -> {metric: [W]}`, as `score_samples` gives them.
 
-    `quality` judges windows of `sum(window)` frames.
+    `quality` judges windows of `sum(window)` frames. A method's `outlook` stands in for its
+    `forecast`, and adds what `regions.with_calibration` needs.
     """
     history, horizon = window
-    bones = bone_map(representation)
+    bones, unit = bone_map(representation), representation.skeleton.metres_per_unit or 1.0
 
     @jax.jit
     def draw(shared: tuple[Any, Array], windows: Windows, key: Array) -> tuple[Array, Any]:
         weights, features = shared
         past, truth = jnp.split(features[windows.frames(history, frames)], [history], axis=1)
-        futures, found = forecast(weights, past, frames, key, samples), {}
+        if outlook is None:
+            futures, found = forecast(weights, past, frames, key, samples), {}
+        else:
+            futures, stated, centre, radii = outlook(weights, past, frames, key, samples, LEVELS)
+            misses = ((truth - centre) * representation.scale).reshape(len(past), frames, -1, 3)
+            found = {"probabilities": stated, **region_scores(unit * misses, unit * radii)}
         if frames >= horizon:
             judge = functools.partial(quality, weights)
-            found = _judgements(
+            found |= _judgements(
                 judge, bones, past, truth[:, :horizon], futures[:, :, :horizon], key
             )
         return jnp.broadcast_to(futures, (*futures.shape[:2], *truth.shape[1:])), found
@@ -69,8 +77,8 @@ def score_samples(
     """Each window's metrics, from batches of futures `[B, S, frames, C]` and any other scores.
 
     Distances are over the predicted joints as one vector, in metres, or in the file's units where
-    those are unknown. `multimodal` adds `apd`, `mmade` and `mmfde`, which take most of the time.
-    `steps` and `true_steps` are for `with_cmd`.
+    those are unknown. `multimodal` adds `apd`, `mmade`, `mmfde` and `energy_score`, which take most
+    of the time. `steps` and `true_steps` are for `with_cmd`.
     """
     unit = representation.skeleton.metres_per_unit or 1.0
     scale = (unit * representation.scale).astype(np.float32)
@@ -83,10 +91,15 @@ def score_samples(
     found: defaultdict[str, list[Any]] = defaultdict(list)
     for futures, others in batches:
         done = len(found["ade"])
-        for drawn, own in zip(futures * scale, seen[done:], strict=False):
+        stated = others.get("probabilities", [None] * len(futures))
+        for drawn, chances, own in zip(futures * scale, stated, seen[done:], strict=False):
             ade, fde = metrics.best_of_samples(drawn - own[0], own[None, 1:] - own[0])
             found["ade"].append(ade[0])
             found["fde"].append(fde[0])
+            if multimodal:
+                found["energy_score"].append(metrics.energy_score(drawn, own[1:], chances))
+            if chances is not None:
+                found["nearest"].append(np.linalg.norm(drawn - own[1:], axis=-1).mean(1).argmin())
             for name, value in (neighbours.score(drawn, own[0]) if neighbours else {}).items():
                 found[name].append(value)
         truth = recording.features[numbers[done : done + len(futures)]]

@@ -6,6 +6,9 @@ from posejax import lazy
 
 if TYPE_CHECKING:
     from posejax.methods.baselines import Extrapolation, NearestNeighbours
+    from posejax.methods.branching.losses import BranchLoss
+    from posejax.methods.branching.realism import Realism
+    from posejax.methods.branching.training import Branching
     from posejax.methods.cloning import Cloning, Supervised, frame_errors, mean_error
     from posejax.methods.cvae_gail.adversarial import Ppo, Vail
     from posejax.methods.cvae_gail.cloning import CvaeObjective
@@ -22,7 +25,7 @@ if TYPE_CHECKING:
     from posejax.methods.cvae_gail.manifold import ManifoldTraining
     from posejax.methods.cvae_gail.method import CvaeGail
     from posejax.methods.cvae_gail.rollout import Actors
-    from posejax.methods.forecaster import Forecaster, Problem
+    from posejax.methods.forecaster import Forecaster, Outlook, Problem
     from posejax.methods.hpgan.discriminator import Discriminator
     from posejax.methods.hpgan.losses import (
         bone_loss,
@@ -43,6 +46,7 @@ if TYPE_CHECKING:
     )
     from posejax.methods.hpgan.wgan import WganGp
     from posejax.methods.improvisation import Improvisation, Improvising
+    from posejax.methods.sampler import FutureSampler
     from posejax.methods.wgail import Adversarial, Wgail, critic_loss, policy_loss
 else:
     __getattr__, __dir__ = lazy.exports(__name__)
@@ -54,20 +58,25 @@ __all__ = [
     "Attempt",
     "BestOfMany",
     "BoneLoss",
+    "BranchLoss",
+    "Branching",
     "Cloning",
     "CvaeGail",
     "CvaeObjective",
     "Discriminator",
     "Extrapolation",
     "Forecaster",
+    "FutureSampler",
     "HpGan",
     "Improvisation",
     "Improvising",
     "ManifoldTraining",
     "NearestNeighbours",
+    "Outlook",
     "PoseGradientLoss",
     "Ppo",
     "Problem",
+    "Realism",
     "Supervised",
     "Vail",
     "WeightSelection",

@@ -6,6 +6,7 @@ from posejax import lazy
 
 if TYPE_CHECKING:
     from posejax.models.body_mixer import BodyMixer
+    from posejax.models.branching import BranchingNetwork
     from posejax.models.critic import LstmCritic
     from posejax.models.ensemble import Ensemble
     from posejax.models.gcn import DctGcn, GraphConvolution
@@ -31,6 +32,7 @@ else:
 __all__ = [
     "BodyMixer",
     "BottleneckDiscriminator",
+    "BranchingNetwork",
     "DctGcn",
     "DctGenerator",
     "Ensemble",

@@ -13,7 +13,7 @@ from posejax.data.dataset import Clip, Dataset
 from posejax.data.representation import Representation
 from posejax.data.takes import listed
 from posejax.errors import PosejaxError, require_choice
-from posejax.evaluation import forecasts, functions, long_motion, samples, world
+from posejax.evaluation import forecasts, functions, long_motion, regions, samples, world
 from posejax.evaluation.protocols import PROTOCOLS, Selection, select
 from posejax.evaluation.recording import Recording, record
 from posejax.evaluation.rows import interval_rows, metric_rows, total_rows
@@ -91,7 +91,7 @@ def evaluate(
     baseline, recording = subjects.baseline(body, dataset.benchmark), record(clips, body)
     protocols = scoring.protocols_on(dataset, subject.stochastic)
     rows: dict[str, list[Any]] = {"metrics": [], "baseline": [], "intervals": []}
-    counts, groups = {}, set()
+    counts, groups, curves = {}, set(), {}
     for protocol in protocols:
         selection, frames = scoring.select(protocol, dataset, body, subject.stochastic)
         counts[protocol] = len(selection.groups)
@@ -103,6 +103,8 @@ def evaluate(
         where = (selection, body.fps, scoring.split, protocol)
         for key, scored in (("metrics", subject), ("baseline", baseline)):
             errors, totals = trial.measure(scored)
+            if "covered" in errors:
+                errors, curves[protocol] = regions.with_calibration(errors, selection, body.fps)
             rows[key] += metric_rows(errors, *where) + total_rows(totals, scoring.split, protocol)
             rows["intervals"] += interval_rows(errors, *where) if scored is subject else []
     frames = scoring.horizon(dataset, subject.stochastic)
@@ -116,6 +118,7 @@ def evaluate(
         "units": _units(body, [row["metric"] for row in rows["metrics"]]),
         "notices": short_clips(dataset, window, frames),
         **rows,
+        **({"calibration": curves} if curves else {}),
     }
     return forecast_report.describe(results, model, clips, dataset)
 
@@ -210,7 +213,7 @@ def _units(representation: Representation, names: Sequence[str]) -> dict[str, st
         ("mpjpe", "world_mpjpe"): "mm" if known else "file units",
         ("npss",): "frequency bins",
         ("frechet",): "variances",
-        ("bone_error", "plausible", "quality", "speed", "frozen"): "share",
+        ("bone_error", "plausible", "quality", "speed", "frozen", "coverage"): "share",
         ("",): "m" if known else "file units",
     }
     return {

@@ -53,7 +53,11 @@ def of_model(model: Predictor, benchmark: Benchmark, count: int) -> Subject:
 
     @functools.cache
     def by_sample(frames: int) -> forecasts.Scorer:
-        return samples.sample_scorer(forecast, method.quality, body, method.window, frames, count)
+        shape, outlook = (
+            (method.window, frames, count),
+            method.outlook if method.calibrated else None,
+        )
+        return samples.sample_scorer(forecast, method.quality, body, *shape, outlook=outlook)
 
     return Subject(
         body,
