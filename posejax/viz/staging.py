@@ -1,6 +1,6 @@
 """Puts any scene on the same stage, so that one camera suits every unit, axis and skeleton.
 
-On the stage y is up, the floor is at y = 0, and the body's longest chain of bones has length 1.
+On the stage y is up, the floor is at y = 0, and the body reaches about 1 from its pelvis.
 At the first future frame the pelvis is above the origin and the body faces +z.
 """
 
@@ -14,6 +14,7 @@ import numpy as np
 from posejax.errors import PosejaxError
 from posejax.geometry import anatomy
 from posejax.geometry.body import body_size, find_pelvis
+from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import y_up_rotation
 from posejax.viz import palette
 from posejax.viz.scene import Scene
@@ -116,7 +117,7 @@ class Staging:
 def stage(scene: Scene) -> Staging:
     first = scene.motions[0]
     skeleton, pelvis = first.skeleton, _pelvis(scene)
-    joints, size = list(skeleton.subtree(pelvis)), body_size(first, pelvis)
+    joints, size = list(skeleton.subtree(pelvis)), _size(first, pelvis)
     names = [skeleton.names[joint].lower() for joint in joints]
     upright = y_up_rotation(skeleton.up)
     actors = [
@@ -128,11 +129,6 @@ def stage(scene: Scene) -> Staging:
     place = {joint: index for index, joint in enumerate(joints)}
     bones = np.array([(place[skeleton.parents[j]], place[j]) for j in joints[1:]], int)
     bones = bones.reshape(-1, 2) if len(bones) else np.zeros((1, 2), int)
-    # In a tree of markers, the right side may hang from a marker on the left.
-    below = [
-        (left, right, [place[j] for j in skeleton.subtree(joints[left])]) for left, right in pairs
-    ]
-    on_left = [j for left, right, limb in below for j in ([left] if right in limb else limb)]
     parts = [anatomy.part_of(skeleton.names[joint]) for joint in joints]
     heads = [j for j, part in zip(joints, parts, strict=True) if _is_in_head(part)]
     head = sorted({place[joint] for top in heads for joint in skeleton.subtree(top)})
@@ -144,7 +140,7 @@ def stage(scene: Scene) -> Staging:
         spheres = _spheres(actors.pop(), radii, bones)
     tallest = max(np.ptp(actor.positions[..., 1], axis=1).max() for actor in _trusted(actors))
     height = max(tallest + HEAD_RADIUS, 1.4)
-    left = np.isin(bones[:, 1], on_left)
+    left = _on_left(bones, pairs, parts)
     return Staging(first.fps, actors, bones, left, fine, head, float(height), spheres)
 
 
@@ -207,6 +203,27 @@ def _spheres(centre: Actor, radii: np.ndarray, bones: np.ndarray) -> Spheres:
         if radii[:, joint].any() and (apart[joint, kept] > _SPHERE_SPACING).all():
             kept.append(joint)
     return Spheres(centre.label, centre.positions[:, kept], radii[:, kept])
+
+
+def _size(motion: Motion, pelvis: int) -> float:
+    """The longest chain of bones, unless it zigzags, as one through markers does."""
+    poses = motion[:: max(1, len(motion) // 16)].positions()
+    offsets = poses[:, list(motion.skeleton.subtree(pelvis))] - poses[:, [pelvis]]
+    reach = float(np.linalg.norm(offsets, axis=-1).max())
+    return min(body_size(motion, pelvis), 1.3 * reach or 1.0)
+
+
+def _on_left(
+    bones: np.ndarray, pairs: Sequence[tuple[int, int]], parts: Sequence[anatomy.Part | None]
+) -> np.ndarray:
+    """In a tree of markers, the trunk and the right side may hang from a marker on the left."""
+    lefts = {left for left, _ in pairs}
+    others = {right for _, right in pairs}
+    others |= {joint for joint, part in enumerate(parts) if part and part.side != "l"}
+    for parent, child in bones.tolist():
+        if parent in lefts and child not in others:
+            lefts.add(child)
+    return np.isin(bones[:, 1], list(lefts))
 
 
 def _is_in_head(part: anatomy.Part | None) -> bool:

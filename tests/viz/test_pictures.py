@@ -170,6 +170,15 @@ def test_a_hand_of_many_joints_has_one_sphere_with_its_largest_radius():
     assert staging.fine.tolist() == [False, False, True, True, True]
 
 
+def test_a_trunk_that_hangs_from_a_left_marker_is_not_drawn_as_left():
+    names = ["pelvis", "LHip", "Neck", "RWrist", "LWrist", "tip", "RHip"]
+    skeleton = Skeleton(names, [-1, 0, 1, 2, 2, 4, 0], np.zeros((7, 3)), up="y")
+    motion = Motion.from_positions(skeleton, 25, np.random.default_rng(0).normal(size=(2, 7, 3)))
+    staging = stage(Scene("markers", motion, []))
+    left = {names[skeleton.subtree(0)[joint]] for joint in staging.bones[staging.left, 1]}
+    assert left == {"LHip", "LWrist", "tip"}
+
+
 def test_a_gif_waits_for_no_plotting_or_template_library(tmp_path):
     code = (
         "import sys, posejax.viz.player; from posejax.viz.animation import write_gif;"
