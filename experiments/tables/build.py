@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from experiments.tables import cvae_gail, dct_gcn, layout, wgail
-from experiments.tables.definitions import Definition, HorizonTable, Run
+from experiments.tables import cvae_gail, dct_gcn, dlow, layout, literature, wgail
+from experiments.tables.definitions import Definition, EnvironmentTable, HorizonTable, Run
 from experiments.tables.results import RunScores, data_notes, make_folder, publish
 from posejax.errors import PosejaxError, suggest
 from posejax.viz.tables import Table
@@ -18,9 +18,7 @@ logger = logging.getLogger(__name__)
 Train = Callable[[str, Mapping[str, str], Path], dict[str, Any]]
 
 TABLES: dict[str, Definition] = {
-    f"{table.paper}_{table.number}": table
-    for paper in (wgail, dct_gcn, cvae_gail)
-    for table in paper.TABLES
+    table.name: table for paper in (wgail, dct_gcn, cvae_gail, dlow) for table in paper.TABLES
 }
 
 
@@ -65,11 +63,7 @@ def build_table(
             f"{run.config}:{run.preset_for(preset)}", _settings(run, common, seed), folder
         )
         finished[run].append(_scores(definition, folder, results))
-    laid_out = (
-        layout.by_horizon(definition, finished)
-        if isinstance(definition, HorizonTable)
-        else layout.by_environment(definition, finished)
-    )
+    laid_out = _lay_out(definition, finished)
     notes = [
         *_provenance(definition, finished, preset, seeds, overrides),
         *laid_out.notes,
@@ -81,17 +75,27 @@ def build_table(
 
 def listing() -> str:
     def data(table: Definition) -> str:
-        return table.benchmark.title if isinstance(table, HorizonTable) else "built in, or yours"
+        return (
+            "built in, or yours" if isinstance(table, EnvironmentTable) else table.benchmark.title
+        )
 
     rows = [[name, t.title, data(t), str(len(t.runs))] for name, t in TABLES.items()]
     header = ["name", "shows", "data", "runs a seed"]
     return Table("Tables, as in --mode=table --table=NAME", header, rows).to_text()
 
 
+def _lay_out(definition: Definition, finished: layout.Finished) -> layout.Sheet:
+    if isinstance(definition, HorizonTable):
+        return layout.by_horizon(definition, finished)
+    if isinstance(definition, EnvironmentTable):
+        return layout.by_environment(definition, finished)
+    return literature.by_method(definition, finished)
+
+
 def _data_settings(
     name: str, definition: Definition, overrides: Mapping[str, str]
 ) -> dict[str, str]:
-    if not isinstance(definition, HorizonTable):
+    if isinstance(definition, EnvironmentTable):
         return {}
     benchmark = definition.benchmark
     if (given := overrides.get("data.name") or benchmark.name) != benchmark.name:
@@ -131,7 +135,7 @@ def _settings(run: Run, common: Mapping[str, str], seed: int) -> dict[str, str]:
 
 def _scores(definition: Definition, folder: Path, results: dict[str, Any]) -> RunScores:
     """Checks each run as it ends, so that a mistake does not cost all the others."""
-    if not isinstance(definition, HorizonTable):
+    if isinstance(definition, EnvironmentTable):
         return RunScores(folder, results, definition.protocol)
     scores = RunScores(folder, results, definition.benchmark.protocol)
     layout.check_fits(definition, scores)
@@ -151,8 +155,7 @@ def _provenance(
     longest = max(run.document["train_seconds"] for run in runs)
     notes = [
         f"Ours: the {preset} preset, {over}; up to {longest / 60:.1f} minutes of training a run. "
-        f"In brackets: quoted from Table {definition.number} of the {definition.paper} paper, "
-        "not measured here."
+        f"In brackets: quoted from {definition.source}, not measured here."
     ]
     flags = [
         f"--config.{f}={v}" for f, v in overrides.items() if f not in ("data.path", "data.name")

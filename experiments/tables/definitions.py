@@ -48,7 +48,9 @@ _CMU_ACTIONS = (
 H36M = PaperBenchmark("h36m", "Human3.6M", "windows8", 25, 25, FOUR_ACTIONS + _OTHER_ACTIONS)
 CMU = PaperBenchmark("cmu", "CMU", "windows8", 60, 25, _CMU_ACTIONS, downloads=True)
 PW3D = PaperBenchmark("pw3d", "3DPW", "all", 30, 30)
-BENCHMARKS = {benchmark.name: benchmark for benchmark in (H36M, CMU, PW3D)}
+H36M_POSITIONS = PaperBenchmark("h36m_positions", "Human3.6M's 3D positions", "dlow", 50, 50)
+HUMANEVA = PaperBenchmark("humaneva", "HumanEva-I", "dlow", 60, 60)
+BENCHMARKS = {each.name: each for each in (H36M, CMU, PW3D, H36M_POSITIONS, HUMANEVA)}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,7 +76,7 @@ class Run:
         """Such as `dct_gcn-h36m-cpu-angles-stride=25`."""
         words = [
             value
-            if field in ("features", "env", "variant")
+            if field in ("features", "env", "variant", "eval.protocols")
             else f"{field.removeprefix('method.').removeprefix('policy.')}={value}"
             for field, value in self.settings
         ]
@@ -86,12 +88,26 @@ RESIDUAL_3D = RESIDUAL.but({"features": "positions"})
 
 
 @dataclasses.dataclass(frozen=True)
-class HorizonTable:
+class _Numbered:
+    """A table of one paper. `paper` names the CSV file of quoted figures beside this module."""
+
+    paper: str
+    number: int
+
+    @property
+    def name(self) -> str:
+        return f"{self.paper}_{self.number}"
+
+    @property
+    def source(self) -> str:
+        return f"Table {self.number} of the {self.paper} paper"
+
+
+@dataclasses.dataclass(frozen=True)
+class HorizonTable(_Numbered):
     """Errors for each action and method, at several horizons.
 
     Attributes:
-        paper: names the CSV file of quoted figures beside this module.
-        number: the table's number in the paper.
         title: what it shows.
         benchmark: where it is scored.
         labels: the paper's column headings, in ms.
@@ -101,8 +117,6 @@ class HorizonTable:
         notes: printed underneath.
     """
 
-    paper: str
-    number: int
     title: str
     benchmark: PaperBenchmark
     labels: Sequence[int]
@@ -117,11 +131,9 @@ class HorizonTable:
 
 
 @dataclasses.dataclass(frozen=True)
-class EnvironmentTable:
+class EnvironmentTable(_Numbered):
     """One metric, in thousandths, with a row for each method and a column for each environment."""
 
-    paper: str
-    number: int
     title: str
     metric: str
     protocol: str
@@ -133,4 +145,37 @@ class EnvironmentTable:
         return [run for row in self.cells.values() for run in row.values()]
 
 
-Definition = HorizonTable | EnvironmentTable
+@dataclasses.dataclass(frozen=True)
+class LiteratureTable:
+    """Metrics without a horizon, with a row for each published method and each of ours.
+
+    Attributes:
+        name: its `--table`.
+        title: what it shows.
+        benchmark: where it is scored.
+        test_clips: those of a complete copy.
+        metrics: the columns.
+        samples: the futures that the protocol draws for each past.
+        methods: each row of ours, and its run. Zero-velocity is always added.
+        notes: printed underneath.
+    """
+
+    name: str
+    title: str
+    benchmark: PaperBenchmark
+    test_clips: int
+    metrics: Sequence[str]
+    samples: int
+    methods: Mapping[str, Run]
+    notes: Sequence[str] = ()
+
+    @property
+    def source(self) -> str:
+        return "the literature at second hand"
+
+    @property
+    def runs(self) -> list[Run]:
+        return list(self.methods.values())
+
+
+Definition = HorizonTable | EnvironmentTable | LiteratureTable

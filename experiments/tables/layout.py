@@ -4,7 +4,7 @@ import dataclasses
 import statistics
 from collections.abc import Iterator, Mapping, Sequence
 
-from experiments.tables.definitions import EnvironmentTable, HorizonTable, Run
+from experiments.tables.definitions import EnvironmentTable, HorizonTable, LiteratureTable, Run
 from experiments.tables.quoted import Quotes, quoted_mean, read_quotes
 from experiments.tables.results import RunScores
 from posejax.errors import PosejaxError
@@ -88,14 +88,18 @@ def by_horizon(definition: HorizonTable, finished: Finished) -> Sheet:
     return Sheet(tables, entries, notes)
 
 
-def check_fits(definition: HorizonTable, scores: RunScores) -> None:
+def check_fits(definition: HorizonTable | LiteratureTable, scores: RunScores) -> None:
     """Refuses a run whose figures would not mean what the paper's do."""
-    benchmark, wanted = definition.benchmark, definition.actions or definition.benchmark.actions
+    benchmark = definition.benchmark
     if abs(scores.data["fps"] - benchmark.fps) > 0.01:
         raise PosejaxError(
             f"{scores.folder} was scored at {scores.data['fps']:g} Hz, and the paper uses "
             f"{benchmark.title} at {benchmark.fps:g} Hz. Leave out --config.data.rate and .fps."
         )
+    if isinstance(definition, LiteratureTable):
+        scores.value(definition.metrics[0])
+        return
+    wanted = definition.actions or benchmark.actions
     for metric in definition.panels.keys() & scores.document["units"].keys():
         scores.value(metric, "mean", benchmark.frame(max(definition.labels)))
     if wanted and not set(wanted) & set(scores.groups):

@@ -3,15 +3,33 @@
 import csv
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 # From (metric, method, action, column heading) to the figure, with the digits it was printed with.
 Quotes = Mapping[tuple[str, str, str, str], str]
 
 
+class Published(NamedTuple):
+    """A method's `figures` by metric, as printed, and where they were confirmed, if anywhere."""
+
+    method: str
+    figures: Mapping[str, str]
+    checked_against: str
+
+
+def read_published(data: str) -> list[Published]:
+    """The literature's rows under `dlow`, on `h36m_positions` or `humaneva`."""
+    header, *rows = _read("dlow")
+    return [
+        Published(method, {m: f for m, f in zip(header[2:-1], figures, strict=True) if f}, check)
+        for name, method, *figures, check in rows
+        if name == data
+    ]
+
+
 def read_quotes(paper: str, tables: Sequence[int]) -> Quotes:
     """The figures of a paper's `tables`. Where two hold the same cell, the first one counts."""
-    with Path(__file__).with_name(f"{paper}.csv").open(encoding="utf-8", newline="") as file:
-        header, *rows = csv.reader(file)
+    header, *rows = _read(paper)
     return {
         (metric, method, action, column): figure
         for wanted in reversed(tables)
@@ -27,3 +45,8 @@ def quoted_mean(
     """The mean over exactly `actions`, or None unless the paper gives every one of them."""
     figures = [quotes.get((metric, method, action, column)) for action in actions]
     return sum(float(f) for f in figures if f) / len(figures) if all(figures) else None
+
+
+def _read(name: str) -> list[list[str]]:
+    with Path(__file__).with_name(f"{name}.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.reader(file))

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from posejax.data.takes import listed
 from posejax.errors import PosejaxError
 from posejax.viz.tables import Table
 
@@ -69,7 +70,7 @@ def data_notes(runs: Iterable[RunScores]) -> list[str]:
         if data["synthetic"]:
             notes.append("The motion data is synthetic, not captured.")
         if data["missing"]:
-            notes.append(f"This copy of {data['name']} lacks {len(data['missing'])} files.")
+            notes.append(f"This copy of {data['name']} lacks {listed(data['missing'])}.")
         notes += data["notes"]
     return list(dict.fromkeys(notes))
 

@@ -8,7 +8,7 @@ from experiments.cli.configs import load_config
 from experiments.tables.build import TABLES, build_table
 from experiments.tables.compare import compare
 from experiments.tables.definitions import BENCHMARKS, CMU, H36M
-from experiments.tables.quoted import quoted_mean, read_quotes
+from experiments.tables.quoted import quoted_mean, read_published, read_quotes
 from posejax.errors import PosejaxError
 
 ELEVEN = [
@@ -16,6 +16,7 @@ ELEVEN = [
 ]
 FIVE = ["basketball", "jumping", "running", "soccer", "walking"]
 GROUPS = {"h36m": ELEVEN, "cmu": FIVE, "pw3d": ["all"]}
+OF_ONE_PAPER = [name for name in TABLES if not name.startswith("dlow")]
 PATH = {"data.path": "somewhere"}
 
 
@@ -112,7 +113,7 @@ def test_quoted_figures_average_to_the_known_means(
     assert means == pytest.approx(expected, abs=0.051 if metric == "mpjpe" else 0.00051)
 
 
-@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize("name", OF_ONE_PAPER)
 def test_every_table_asks_for_real_configs_and_quotes_each_method(tmp_path, name):
     calls = build(
         name, tmp_path, fake=lambda s: results(s, BENCHMARKS[s.get("data.name", "h36m")].actions)
@@ -158,7 +159,7 @@ def test_cmu_needs_no_path_and_shows_true_times(tmp_path):
 
 def test_tables_share_a_folder_exactly_when_they_share_a_run(tmp_path):
     seen = {}
-    for name in TABLES:
+    for name in OF_ONE_PAPER:
         for folder, call in build(name, tmp_path).items():
             assert seen.setdefault(folder, call) == call
     assert len({(spec, *sorted(settings.items())) for spec, settings in seen.values()}) == len(seen)
@@ -199,6 +200,53 @@ def test_a_table_that_cannot_be_made_is_refused(tmp_path, name, options, message
     with pytest.raises(PosejaxError, match=message):
         build(name, tmp_path, **options)
     assert not list(tmp_path.iterdir())
+
+
+def many_futures(settings, clips=59, samples=50):
+    """A run whose every metric is 0.3 + seed / 10, beside a baseline with an ade of 0.5873."""
+
+    def rows(values):
+        place = {"split": "test", "protocol": "dlow", "group": "mean", "frame": None, "ms": None}
+        return [place | {"metric": metric, "value": value} for metric, value in values.items()]
+
+    name, metrics = settings["data.name"], ("ade", "fde", "apd", "cmd")
+    data = {"fps": BENCHMARKS[name].fps, "clips": {"test": clips}, "missing": [], "notes": []}
+    return {
+        "train_seconds": 60.0,
+        "eval": {"samples": samples},
+        "data": data | {"name": name, "synthetic": False},
+        "units": dict.fromkeys(metrics, "m"),
+        "metrics": rows(dict.fromkeys(metrics, 0.3 + int(settings["seed"]) / 10)),
+        "baseline": rows({"ade": 0.5873, "fde": 0.8708}),
+    }
+
+
+def test_the_literature_stands_over_our_rows(tmp_path, capsys):
+    calls = build("dlow_h36m", tmp_path, seeds=(0, 2), fake=many_futures)
+    assert "sampler-h36m_positions-cpu-dlow-seed2" in calls
+    assert load_config(*calls["hpgan-h36m_positions-cpu-dlow-seed0"]).eval.protocols == ("dlow",)
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "zero-velocity 0.587 [0.597] 0.871 [0.884]" in printed
+    assert "SLD [0.348] [0.436] [8.741] – " in printed
+    assert "sampler 0.400 ± 0.141" in printed
+    for kind in ("md", "tex"):
+        text = (tmp_path / f"dlow_h36m.{kind}").read_text("utf-8").replace("\\", "")
+        assert "lacks 1 of the 60 test clips" in text
+        assert "about 1.6% easier" in text
+    table = records(tmp_path / "dlow_h36m.csv", "method", "metric")
+    assert (table["CoMusion", "cmd"]["ours"], table["CoMusion", "cmd"]["quoted"]) == ("", "3.202")
+
+
+def test_the_notes_follow_the_data_and_the_runs(tmp_path):
+    build("dlow_h36m", tmp_path, only=["hpgan"], fake=lambda s: many_futures(s, 60, samples=10))
+    text = (tmp_path / "dlow_h36m.md").read_text("utf-8")
+    assert "lacks" not in text
+    assert "hpgan drew 10 samples, not 50" in text
+    build("dlow_humaneva", tmp_path, only=["hpgan"], fake=lambda s: many_futures(s, 40))
+    text = (tmp_path / "dlow_humaneva.md").read_text("utf-8")
+    assert "Not checked at all: HumanMAC, SLD." in text
+    assert "lacks 1 of the 41 test clips.\n" in text
+    assert read_published("humaneva")[1] == ("SLD", {"ade": "0.193", "fde": "0.209"}, "")
 
 
 def test_no_name_lists_the_tables(tmp_path, capsys):
