@@ -12,6 +12,7 @@ from .h36m_positions import H36mPositions
 from .humaneva import HumanEva
 from .layout import marks_of
 from .ntu import Ntu
+from .people import People
 from .pw3d import Pw3d
 from .sources import Source
 from .synthetic import Synthetic
@@ -25,6 +26,7 @@ BUILDERS: tuple[type[MotionBuilder], ...] = (
     Amass,
     Ntu,
     Folder,
+    People,
     Synthetic,
 )
 NAMES = tuple(builder.name for builder in BUILDERS)

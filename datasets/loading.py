@@ -87,7 +87,9 @@ def _names(names: Sequence[str]) -> tuple[str, ...]:
 def _log_contents(dataset: Dataset) -> None:
     sizes = ", ".join(f"{len(dataset.splits[split])} {split}" for split in SPLITS)
     joints = len(dataset.skeleton)
-    logger.info("Data: %s, %s clips, %d joints at %g Hz", dataset.name, sizes, joints, dataset.fps)
+    rates = sorted({clip.motion.fps for clips in dataset.splits.values() for clip in clips})
+    hertz = f"{rates[0]:g}" + (f" to {rates[-1]:g}" if len(rates) > 1 else "")
+    logger.info("Data: %s, %s clips, %d joints at %s Hz", dataset.name, sizes, joints, hertz)
     if dataset.missing:
         logger.warning("This copy is incomplete. It lacks %s", ", ".join(dataset.missing))
     for note in dataset.notes:

@@ -1,5 +1,6 @@
 """Which joints could be each shoulder, elbow, wrist, hip, knee and ankle, going by their names."""
 
+import functools
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -70,6 +71,7 @@ def plain_names(names: Sequence[str]) -> list[str]:
     return [" ".join(re.sub("(left|(?<!up)right)", r" \1 ", name).split()) for name in spaced]
 
 
+@functools.lru_cache(maxsize=4096)
 def read_part(name: str) -> Part | None:
     """`part_of`, which also reads a side that is stuck to the end, as in `THIGHL`."""
     part = part_of(name)
@@ -111,16 +113,17 @@ def marker_groups(names: Sequence[str]) -> list[Group]:
     groups = []
     for limb in ("arm", "leg"):
         for side in ("left", "right"):
-            labels = [_labels(name, side) for name in names]
+            labels = [(j, x) for j, name in enumerate(names) for x in _labels(name, side)]
             for patterns in _MARKERS[limb]:
                 sets = (
-                    tuple(j for j, x in enumerate(labels) if any(map(pattern.fullmatch, x)))
+                    tuple(j for j, label in labels if pattern.fullmatch(label))
                     for pattern in map(re.compile, patterns)
                 )
                 groups.append(next(filter(None, sets), ()))
     return groups
 
 
+@functools.lru_cache(maxsize=4096)
 def _labels(name: str, side: str) -> list[str]:
     """What is left of a name without its side: `asi` for `lasi`, and nothing for `rasi`."""
     words = [word for word in name.split() if word not in ("study", "marker") and word.isalpha()]

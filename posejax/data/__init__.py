@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from posejax.data.augmentation import Augmentation
     from posejax.data.bones import bone_lengths, bone_map, stretch
     from posejax.data.dataset import Benchmark, Clip, Dataset
+    from posejax.data.people import people_of
     from posejax.data.representation import Representation
     from posejax.data.windows import Corpus, Windows, build_corpus, sample_windows
 else:
@@ -28,6 +29,7 @@ __all__ = [
     "bone_map",
     "build_corpus",
     "find_mirror",
+    "people_of",
     "sample_windows",
     "stretch",
 ]

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 
-from posejax.data.dataset import Clip, Copy, Dataset, digest
+from posejax.data.dataset import Clip, Copy, Dataset, digest, sorted_by_name
 from posejax.data.holdout import complete_splits, is_cut_from
 from posejax.data.leaks import find_overlaps
 from posejax.data.takes import listed
@@ -35,7 +35,7 @@ def settle_copies(dataset: Dataset, *, keep: bool = False) -> Dataset:
     splits, notes = complete_splits(left)
     return dataclasses.replace(
         dataset,
-        splits={s: tuple(sorted(clips, key=lambda clip: clip.name)) for s, clips in splits.items()},
+        splits=sorted_by_name(splits),
         fingerprint=digest(dataset.fingerprint, sorted(gone)),
         copies=copies,
         notes=(*dataset.notes, f"Left out as copies of held-out clips: {pairs}.", *notes),

@@ -11,7 +11,16 @@ import numpy as np
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton
 
-__all__ = ["SPLITS", "Benchmark", "Clip", "Copy", "Dataset", "digest", "fingerprint_of"]
+__all__ = [
+    "SPLITS",
+    "Benchmark",
+    "Clip",
+    "Copy",
+    "Dataset",
+    "digest",
+    "fingerprint_of",
+    "sorted_by_name",
+]
 
 SPLITS = ("train", "validation", "test")
 
@@ -21,7 +30,7 @@ _FINGERPRINTED = ("names", "parents", "offsets", "metres_per_unit", "up", "chann
 
 @dataclasses.dataclass(frozen=True)
 class Clip:
-    """One take. `name` is unique in its split; `group` is the action or subfolder."""
+    """One take. `name` is unique in its split; `group` is the action, subfolder or subject."""
 
     name: str
     group: str
@@ -68,6 +77,8 @@ class Benchmark:
 @dataclasses.dataclass(frozen=True)
 class Dataset:
     """Clips that share joint names, parents, unit and rate. Bone lengths may differ.
+
+    In the dataset `people` the unit and the rate differ too, and each clip gives its own.
 
     Attributes:
         name: the builder's name, such as `h36m`.
@@ -127,6 +138,10 @@ class Dataset:
             "copies": [dataclasses.asdict(copy) for copy in self.copies],
             "keeps_copies": self.keeps_copies,
         }
+
+
+def sorted_by_name(splits: Mapping[str, Sequence[Clip]]) -> dict[str, tuple[Clip, ...]]:
+    return {s: tuple(sorted(clips, key=lambda clip: clip.name)) for s, clips in splits.items()}
 
 
 def fingerprint_of(splits: Mapping[str, Sequence[Clip]]) -> str:

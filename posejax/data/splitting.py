@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from posejax.data.copies import settle_copies
-from posejax.data.dataset import Dataset, fingerprint_of
+from posejax.data.dataset import Dataset, fingerprint_of, sorted_by_name
 from posejax.data.holdout import complete_splits
 from posejax.data.takes import (
     Origin,
@@ -27,7 +27,7 @@ from posejax.data.takes import (
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 
-__all__ = ["Place", "dataset_of", "gather"]
+__all__ = ["Place", "content_of", "dataset_of", "gather", "named_motions", "settled"]
 
 logger = logging.getLogger(__name__)
 
@@ -45,6 +45,13 @@ def dataset_of(motions: Sequence[Motion]) -> Dataset:
 
     The clips are named `motions[0]`, `motions[1]` and so on.
     """
+    named = named_motions(motions)
+    places = {name: Place("train", "all", name) for name in named}
+    return settled(gather("motions", places, lambda name: [named[name]], "the list of motions"))
+
+
+def named_motions(motions: Sequence[Motion]) -> dict[str, Motion]:
+    """The motions of a user's list, checked, by the names that messages give them."""
     motions = [motions] if isinstance(motions, Motion) else motions
     named = {f"motions[{index}]": motion for index, motion in enumerate(motions)}
     if not named:
@@ -57,8 +64,11 @@ def dataset_of(motions: Sequence[Motion]) -> Dataset:
             )
         if not len(motion):
             raise PosejaxError(f"{name} has no frames. Leave it out.")
-    places = {name: Place("train", "all", name) for name in named}
-    dataset = gather("motions", places, lambda name: [named[name]], "the list of motions")
+    return named
+
+
+def settled(dataset: Dataset) -> Dataset:
+    """A dataset that was gathered in memory, with its fingerprint and without its copies."""
     dataset = settle_copies(
         dataclasses.replace(dataset, fingerprint=fingerprint_of(dataset.splits))
     )
@@ -92,7 +102,7 @@ def gather(
     repeats = []
     # Of takes with the same motion, one that the user holds out is the one kept.
     for origin in sorted(takes, key=lambda origin: places[origin].split == "train"):
-        original = originals.setdefault(_content(takes[origin]), origin)
+        original = originals.setdefault(content_of(takes[origin]), origin)
         if original == origin:
             given[places[origin].split].append(takes[origin])
         else:
@@ -109,7 +119,7 @@ def gather(
         notes.append(f"Groups with too few clips to be tested: {listed(untested)}.")
     return Dataset(
         name,
-        {s: tuple(sorted(clips, key=lambda clip: clip.name)) for s, clips in splits.items()},
+        sorted_by_name(splits),
         expected_groups=tuple(sorted(groups)),
         notes=(*notes, *_size_notes(takes.values()), *split_notes),
     )
@@ -147,7 +157,8 @@ def _read_takes(
     return takes, notes
 
 
-def _content(take: Take) -> bytes:
+def content_of(take: Take) -> bytes:
+    """A digest of a take's numbers."""
     content = hashlib.sha256()
     for clip in take:
         for array in (clip.motion.translations, clip.motion.rotations):
