@@ -18,10 +18,9 @@ __all__ = ["Rig", "make_rig"]
 # The body's joints that are reached for together. Each is reached after those that carry it.
 _STAGES = (
     (NECK, *LEGS[:, 0]),
-    (NECK, *LEGS[:, 1]),
-    (*ARMS[:, 0], *LEGS[:, 2]),
-    (HEAD, *ARMS[:, 1]),
-    (*ARMS[:, 2],),
+    (HEAD, *ARMS[:, 0], *LEGS[:, 1]),
+    (*ARMS[:, 1], *LEGS[:, 2]),
+    (HEAD, *ARMS[:, 2]),
 )
 # `[15]`, the segment that leads to each of the body's joints, and the one that goes on from it.
 _LEADING, _FOLLOWING = np.zeros((2, len(BODY)), int)
@@ -44,16 +43,20 @@ class Rig:
         to_bones: `[J, J]`, from positions to bones.
         from_bones: `[J, J]`, which sums the bones on the way to each joint.
         anchors: `[J, 15]`, the joint of the body at which that way starts, if any.
-        segments: `[J]`, the part of the body with which each bone turns.
+        aims: `[13, J]`, the line of the body that each bone turns with.
+        guides: `[10, J]`, the weights of the directions that set its twist about that line.
+        unturned: `[J]`, 1 for a bone that has neither.
         reaches: `[stages, J, 15]`, each bone's share in reaching for a joint of the body.
-        spine: `[J, 1]`, the shares in reaching for the neck, if they are several.
+        spine: `[J]`, 1 for the bones that reach for the neck, if they are several.
     """
 
     weights: np.ndarray
     to_bones: np.ndarray
     from_bones: np.ndarray
     anchors: np.ndarray
-    segments: np.ndarray
+    aims: np.ndarray
+    guides: np.ndarray
+    unturned: np.ndarray
     reaches: np.ndarray
     spine: np.ndarray
 
@@ -131,12 +134,18 @@ class _Plan:
         shares = (self.goals[:, None] == np.arange(len(BODY))) * lengths[:, None]
         shares[lengths <= self.figure.tiny] = 0
         shares /= np.maximum(shares.sum(axis=0), 1e-300)
-        spine = shares[:, [NECK]] * (np.count_nonzero(shares[:, NECK]) > 1)
-        reaches = [shares * np.isin(np.arange(len(BODY)), stage) for stage in _STAGES]
-        to_bones = np.eye(count) - starts - anchors @ self.weights
-        matrices = self.weights, to_bones, from_bones, from_bones @ anchors
+        spine = shares[:, NECK] > 0
+        sizes = mean_of(np.linalg.norm(segments.LINES @ self.body, axis=-1))
         return Rig(
-            *(np.asarray(x, float) for x in matrices), self.segments, np.array(reaches), spine
+            weights=self.weights,
+            to_bones=np.eye(count) - starts - anchors @ self.weights,
+            from_bones=from_bones.astype(float),
+            anchors=from_bones @ anchors,
+            aims=segments.aims()[:, self.segments],
+            guides=segments.guides(sizes)[:, self.segments],
+            unturned=(self.segments == segments.UNTURNED).astype(float),
+            reaches=np.array([shares * np.isin(np.arange(len(BODY)), rows) for rows in _STAGES]),
+            spine=spine * float(spine.sum() > 1),
         )
 
     def _anchor(self, joint: int, anchor: int, segment: int) -> None:

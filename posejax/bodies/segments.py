@@ -1,68 +1,76 @@
-"""The rigid parts of a body, and how each turns from one pose to another."""
-
-from typing import Any
+"""The rigid parts of a body, and the lines between its joints that show how each is turned."""
 
 import numpy as np
 
 from posejax.bodies.standard import ARMS, BODY, HEAD, LEGS, LIMBS, NECK, PELVIS
-from posejax.geometry.aiming import aim, cross, outer, unit
 
 __all__ = [
     "CHEST",
     "HIPS",
+    "LINES",
     "LOWER",
+    "NORMALS",
     "SHOULDERS",
     "SKULL",
+    "SPINE",
     "UNTURNED",
     "UPPER",
     "WAIST",
-    "segment_turns",
+    "aims",
+    "guides",
 ]
 
 # `CHEST` follows the spine exactly, and `SHOULDERS` the line between the shoulders.
 HIPS, WAIST, CHEST, SHOULDERS = range(4)
 UPPER, SKULL, LOWER, UNTURNED = np.arange(4, 8), 8, np.arange(9, 13), 13
 
-_JOINT = np.eye(len(BODY), dtype=np.float32)
-_SPINE = _JOINT[NECK] - _JOINT[PELVIS]
-_ACROSS_HIPS, _ACROSS_SHOULDERS = (_JOINT[x[0, 0]] - _JOINT[x[1, 0]] for x in (LEGS, ARMS))
-_SEAT = _JOINT[PELVIS] - _JOINT[LEGS[:, 0]].mean(axis=0)
-# `[13, 15]`, the line along each segment.
-_LINES = np.stack(
+# The lines. A limb's and the skull's have the numbers of their segments.
+_ACROSS_HIPS, SPINE, _SEAT, _ACROSS_SHOULDERS = range(4)
+_JOINT = np.eye(len(BODY))
+# `[13, 15]`, from the body's joints to its lines.
+LINES = np.stack(
     [
-        *(_ACROSS_HIPS, _SPINE, _SPINE, _ACROSS_SHOULDERS),
+        _JOINT[LEGS[0, 0]] - _JOINT[LEGS[1, 0]],
+        _JOINT[NECK] - _JOINT[PELVIS],
+        _JOINT[PELVIS] - _JOINT[LEGS[:, 0]].mean(axis=0),
+        _JOINT[ARMS[0, 0]] - _JOINT[ARMS[1, 0]],
         *(_JOINT[LIMBS[:, 1]] - _JOINT[LIMBS[:, 0]]),
         _JOINT[HEAD] - _JOINT[NECK],
         *(_JOINT[LIMBS[:, 2]] - _JOINT[LIMBS[:, 1]]),
     ]
 )
-# `[2, 4, 15]`, two lines that settle the twist of each of the trunk's segments.
-_GUIDES = np.array(
-    [
-        [_SEAT, _ACROSS_HIPS, _ACROSS_SHOULDERS, _SPINE],
-        [0.05 * _SPINE, 0.5 * _ACROSS_SHOULDERS, 0 * _SPINE, 0 * _SPINE],
-    ]
+
+# A segment's twist follows guides. The first four are the trunk's lines, and the others are normal
+# to two lines: where the hips and the chest face, and the hinges of the elbows and knees.
+_HIPS_FRONT, _CHEST_FRONT, _HINGES = 4, 5, np.arange(6, 10)
+_PAIRS = np.array(
+    [(_ACROSS_HIPS, SPINE), (_ACROSS_SHOULDERS, SPINE), *zip(UPPER, LOWER, strict=True)]
 )
-_VECTORS = np.concatenate([_LINES, *_GUIDES])
-_CARRIERS = np.array([CHEST, CHEST, HIPS, HIPS, CHEST])
+# `[3, 13, 10]`: a guide is the lines times the first, plus the cross product of the other two.
+NORMALS = np.zeros((3, len(LINES), 4 + len(_PAIRS)))
+NORMALS[0, :4, :4] = np.eye(4)
+NORMALS[[[1], [2]], _PAIRS.T, 4 + np.arange(len(_PAIRS))] = 1
+
 # A limb twists with its elbow or knee once that is bent by more than about 20°.
 _STIFFNESS = 0.05
 
 
-def segment_turns(before: Any, after: Any) -> Any:
-    """The segments' rotations `[..., 14, 3, 3]` between two poses `[..., 15, 3]` of a body."""
-    xp = after.__array_namespace__()
-    old, new = _VECTORS @ before, _VECTORS @ after
-    # In lengths of the spine, so that nothing depends on the unit.
-    size = xp.sqrt((old[..., WAIST : WAIST + 1, :] ** 2).sum(axis=-1, keepdims=True))
-    guides = outer(new[..., len(_LINES) :, :] / size, old[..., len(_LINES) :, :] / size)
-    old, new = unit(old[..., : len(_LINES), :]), unit(new[..., : len(_LINES), :])
-    trunk = aim(old[..., :4, :], new[..., :4, :], guides[..., :4, :, :] + guides[..., 4:, :, :])
+def aims() -> np.ndarray:
+    """`[13, 14]`, the line that each segment follows exactly. `UNTURNED` has none."""
+    lines = np.eye(len(LINES), UNTURNED + 1)
+    lines[:, CHEST] = lines[:, WAIST]
+    return lines
 
-    # The head is given a second bone that repeats its first, which makes no hinge.
-    hinges = (cross(x[..., 4:9, :], x[..., np.array([*LOWER, SKULL]), :]) for x in (new, old))
-    hint = outer(*hinges) + _STIFFNESS * trunk[..., _CARRIERS, :, :]
-    upper = aim(old[..., 4:9, :], new[..., 4:9, :], hint)
-    lower = aim(old[..., 9:, :], new[..., 9:, :], upper[..., :4, :, :])
-    unturned = xp.broadcast_to(np.eye(3, dtype=np.float32), trunk[..., :1, :, :].shape)
-    return xp.concat([trunk, upper, lower, unturned], axis=-3)
+
+def guides(sizes: np.ndarray) -> np.ndarray:
+    """`[10, 14]`, how much each guide counts for each segment's twist, given the lines' lengths."""
+    weights = np.zeros((NORMALS.shape[-1], UNTURNED + 1))
+    weights[[_SEAT, SPINE], HIPS] = (sizes[_SEAT] / sizes[SPINE]) ** 2, 0.0025
+    weights[[_ACROSS_HIPS, _ACROSS_SHOULDERS], WAIST] = 1
+    weights[_ACROSS_SHOULDERS, CHEST] = weights[SPINE, SHOULDERS] = 1
+    # Otherwise a limb twists as little as it can against the trunk.
+    chest, hips = (SPINE, _ACROSS_SHOULDERS, _CHEST_FRONT), (SPINE, _ACROSS_HIPS, _HIPS_FRONT)
+    weights[np.ix_(chest, [*UPPER[:2], *LOWER[:2], SKULL])] = _STIFFNESS
+    weights[np.ix_(hips, [*UPPER[2:], *LOWER[2:]])] = _STIFFNESS
+    weights[_HINGES, UPPER] = weights[_HINGES, LOWER] = 1
+    return weights
