@@ -224,7 +224,8 @@ def many_futures(settings, clips=59, samples=50):
 def test_the_literature_stands_over_our_rows(tmp_path, capsys):
     calls = build("dlow_h36m", tmp_path, seeds=(0, 2), fake=many_futures)
     assert "sampler-h36m_positions-cpu-dlow-seed2" in calls
-    assert load_config(*calls["hpgan-h36m_positions-cpu-dlow-seed0"]).eval.protocols == ("dlow",)
+    for spec, settings in calls.values():
+        assert load_config(spec, settings).eval.protocols == ("dlow",)
     printed = " ".join(capsys.readouterr().out.split())
     assert "zero-velocity 0.587 [0.597] 0.871 [0.884]" in printed
     assert "SLD [0.348] [0.436] [8.741] – " in printed
