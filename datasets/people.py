@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from posejax.bodies import body_motion, find_body
+from posejax.bodies.finding import REMEDY
 from posejax.data.dataset import Dataset
 from posejax.data.people import gather_people
 from posejax.data.takes import listed
@@ -89,7 +90,7 @@ class People(Folder):
             try:
                 joint_map = find_body(motion)
             except PosejaxError as error:
-                refusal = PosejaxError(str(error).partition(" If it is a person")[0])
+                refusal = PosejaxError(str(error).removesuffix(REMEDY).strip())
                 continue
             if is_cmu or self.options.up:
                 joint_map = dataclasses.replace(joint_map, up=motion.skeleton.sky)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from posejax.bodies.figure import mean_of
-from posejax.bodies.standard import ARMS, HEAD, LEGS, LIMBS, NECK, PELVIS
+from posejax.bodies.standard import ARMS, LEGS, LIMBS, NECK, PELVIS
 from posejax.geometry.aiming import cross, dot, unit
 from posejax.geometry.skeleton import AXES, direction
 
@@ -18,7 +18,7 @@ def leg_length(body: np.ndarray) -> float:
     return float(mean_of(bones.sum(axis=2).ravel()))
 
 
-def handedness(body: np.ndarray, feet: np.ndarray) -> float:
+def handedness(body: np.ndarray, feet: np.ndarray, face: np.ndarray) -> float:
     """Positive if the body's left is where right-handed axes have it, and about 0 if unclear.
 
     Knees bend backwards, and toes, hands and the face are in front.
@@ -26,6 +26,7 @@ def handedness(body: np.ndarray, feet: np.ndarray) -> float:
     Args:
         body: `[T, 15, 3]`.
         feet: `[T, 2, 3]`, from each ankle towards its toes, or zero.
+        face: `[T, 1, 3]`, from the head towards the nose, or zero.
     """
     hips, shoulders = (unit(body[:, x[0, :1]] - body[:, x[1, :1]]) for x in (LEGS, ARMS))
     bones = unit(np.diff(body[:, LIMBS], axis=2))
@@ -34,7 +35,7 @@ def handedness(body: np.ndarray, feet: np.ndarray) -> float:
         dot(cross(bones[:, 2:, 0], bones[:, 2:, 1]), hips),
         0.7 * dot(cross(unit(feet), bones[:, 2:, 1]), hips),
         0.3 * dot(bones[:, :2, 1] - bones[:, :2, 0], ahead),
-        0.2 * dot(unit(body[:, [HEAD]] - body[:, [NECK]]), ahead),
+        0.5 * dot(unit(face), ahead),
     )
     return float(np.nansum([mean_of(cue.ravel()) for cue in cues]))
 

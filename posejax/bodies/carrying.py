@@ -16,6 +16,7 @@ __all__ = ["carry"]
 
 # A spine that is straighter than this shortens less than it is asked to, and does not buckle.
 _LEAST_SLACK = 0.01
+_NEXT, _PREVIOUS = np.array([1, 2, 0]), np.array([2, 0, 1])
 
 
 def carry(rig: Rig, last: Any, future: Any) -> Any:
@@ -62,7 +63,8 @@ def _turned(rig: Rig, bones: Any, lines: Any, lengths: Any) -> Any:
     before, after = aims[..., :1, :], aims[..., 1:, :]
     along = _dot(bones, before)
     across = bones - along * before
-    twisted = _dot(hint, across) + _cross(_dot(hint, _cross(before, bones)), after)
+    normal = _cross(before, bones)
+    twisted = _dot(hint, across[:, None]) + _cross(_dot(hint, normal[:, None]), after)
     twisted = twisted - _dot(twisted, after) * after + rig.unturned * bones
     width = _length(across)
     if rig.spine.any():
@@ -80,7 +82,7 @@ def _bow(rig: Rig, along: Any, lengths: Any, stretch: Any) -> Any:
 
 
 def _dot(first: Any, second: Any) -> Any:
-    return first[0] * second[0] + first[1] * second[1] + first[2] * second[2]
+    return (first * second).sum(axis=0)
 
 
 def _length(vectors: Any) -> Any:
@@ -89,5 +91,4 @@ def _length(vectors: Any) -> Any:
 
 
 def _cross(first: Any, second: Any) -> Any:
-    parts = [first[k - 2] * second[k - 1] - first[k - 1] * second[k - 2] for k in range(3)]
-    return first.__array_namespace__().stack(parts)
+    return first[_NEXT] * second[_PREVIOUS] - first[_PREVIOUS] * second[_NEXT]

@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from posejax.geometry.motion import Motion
 
-__all__ = ["Figure", "Group", "mean_of", "sample_of"]
+__all__ = ["Group", "StickFigure", "mean_of", "sample_of"]
 
 # The joints whose mean is one joint of the body.
 Group = tuple[int, ...]
@@ -30,8 +30,11 @@ def mean_of(values: np.ndarray) -> np.ndarray:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Figure:
-    """Some frames `[T, J, 3]` of a tree of joints, with NaN where a joint is missing."""
+class StickFigure:
+    """Some frames `[T, J, 3]` of a tree of joints, with NaN where a joint is missing.
+
+    Several joints may have the parent −1, where the tree is not known.
+    """
 
     positions: np.ndarray
     parents: tuple[int, ...]
@@ -56,11 +59,16 @@ class Figure:
         return self._moments[1] / (self.lengths + self.tiny)
 
     @functools.cached_property
+    def bones(self) -> np.ndarray:
+        """`[J]`, the mean distance from each joint to its parent, or 0."""
+        parents = np.array(self.parents)
+        return np.nan_to_num(self.lengths[np.arange(len(self)), parents]) * (parents >= 0)
+
+    @functools.cached_property
     def tiny(self) -> float:
         """A distance below which two joints are one."""
-        bones = [self.lengths[joint, p] for joint, p in enumerate(self.parents) if p >= 0]
-        bones = [length for length in bones if length > 0]
-        return 3e-3 * float(np.quantile(bones, 0.85)) if bones else 1.0
+        bones = self.bones[self.bones > 0]
+        return 3e-3 * float(np.quantile(bones, 0.85)) if len(bones) else 1e-30
 
     @functools.cached_property
     def above(self) -> np.ndarray:
@@ -84,10 +92,10 @@ class Figure:
         common = self.above[list(joints)].all(axis=0)
         return int((common * self.above.sum(axis=1)).argmax())
 
-    def with_means(self, groups: Sequence[Group]) -> "Figure":
+    def with_means(self, groups: Sequence[Group]) -> "StickFigure":
         """The figure with one more joint at the middle of each group, as a leaf of the root."""
         if not groups:
             return self
         means = np.stack([self.positions[:, list(group)].mean(axis=1) for group in groups], axis=1)
         roots = (self.parents.index(-1),) * len(groups)
-        return Figure(np.concatenate([self.positions, means], axis=1), self.parents + roots)
+        return StickFigure(np.concatenate([self.positions, means], axis=1), self.parents + roots)

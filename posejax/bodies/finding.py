@@ -6,11 +6,11 @@ import numpy as np
 
 from posejax.bodies.bearing import find_up, handedness, is_quadruped, leg_length
 from posejax.bodies.corrections import parse_corrections
-from posejax.bodies.figure import Figure, Group, mean_of, sample_of
+from posejax.bodies.figure import Group, StickFigure, mean_of, sample_of
 from posejax.bodies.joint_map import JointMap
-from posejax.bodies.limbs import limbs_by_names, limbs_by_shape
+from posejax.bodies.limbs import Limbs, limbs_by_motion, limbs_by_names, limbs_by_shape
 from posejax.bodies.names import Choices, limb_choices, marker_groups, plain_names, read_part
-from posejax.bodies.standard import BODY, LEGS, LIMBS
+from posejax.bodies.standard import BODY, HEAD, LEGS, LIMBS
 from posejax.bodies.trunk import with_trunk
 from posejax.errors import PosejaxError
 from posejax.geometry.anatomy import side_of
@@ -18,14 +18,15 @@ from posejax.geometry.layouts import find_layout, telling_names
 from posejax.geometry.motion import Motion
 from posejax.geometry.trees import infer_parents
 
-__all__ = ["find_body"]
+__all__ = ["REMEDY", "find_body"]
 
-# The largest misfits of limbs that the shape alone vouches for, and that their names do too.
-_MAX_MISFIT, _MAX_NAMED_MISFIT = 7.5, 20.0
+# The largest misfits of limbs that the shape alone vouches for, or also their order, or names.
+_MAX_MISFIT, _MAX_LAYOUT_MISFIT, _MAX_NAMED_MISFIT = 7.5, 12.0, 20.0
 # Below minus this handedness, a body is clearly the mirror image of what its names say.
-_CLEARLY_MIRRORED = 0.15
+_CLEARLY_MIRRORED = 0.25
+_MAX_JOINTS_SEARCHED = 200
 _OTHER_SIDE = [3, 4, 5, 0, 1, 2, 9, 10, 11, 6, 7, 8]
-_REMEDY = "If it is a person, name the joints, as in --body=left_wrist=LHand,right_wrist=RHand."
+REMEDY = "If it is a person, name the joints, as in --body=left_wrist=LHand,right_wrist=RHand."
 
 
 def find_body(motion: Motion, corrections: str = "") -> JointMap:
@@ -43,38 +44,49 @@ def find_body(motion: Motion, corrections: str = "") -> JointMap:
     skeleton = motion.skeleton
     given = parse_corrections(corrections, skeleton.names)
     if skeleton.difference(BODY) is None:
+        if not given:
+            return JointMap(skeleton.names, np.eye(len(BODY)), skeleton.sky)
         given = {joint: (joint,) for joint in range(len(BODY))} | given
     with np.errstate(invalid="ignore", divide="ignore"):
-        figure = Figure(sample_of(motion).positions(), skeleton.parents)
-        names = _telling_names(figure, skeleton.names)
+        figure = StickFigure(sample_of(motion).positions(), skeleton.parents)
+        names = _telling_names(figure, skeleton.names, is_rig=motion.rotations is not None)
         limbs, sided, figure = _find_limbs(figure, names, given)
         weights = _weights(dict(enumerate(limbs, start=3)) | given, len(figure))
         on_skin = all(marker_groups(names)[6::3]) and motion.rotations is None
         weights = with_trunk(weights, figure, names, on_skin)
         body = JointMap(skeleton.names, weights, skeleton.sky).body(figure.positions)
-        if corrections:
+        if given:
             _check_corrected(body, figure.tiny)
         if len(given) < LIMBS.size and is_quadruped(body):
-            raise PosejaxError(f"The motion is of an animal on four legs, not a person. {_REMEDY}")
-        right_handed = handedness(body, _feet(figure, weights, body))
+            raise PosejaxError(f"The motion is of an animal on four legs, not a person. {REMEDY}")
+        right_handed = handedness(body, _feet(figure, weights, body), _face(figure, names, body))
         up = find_up(body, skeleton.sky)
     if not sided and right_handed < 0:
         weights[3:] = weights[3:][_OTHER_SIDE]
     return JointMap(skeleton.names, weights, up, sided and right_handed < -_CLEARLY_MIRRORED)
 
 
-def _telling_names(figure: Figure, names: Sequence[str]) -> list[str]:
+def _telling_names(figure: StickFigure, names: Sequence[str], is_rig: bool) -> list[str]:
     """The plain names or, where they say nothing, those of a layout that the joints fit."""
     plain = plain_names(names)
-    if any(part and part.side for part in map(read_part, plain)):
+    if sum(bool(part and part.side) for part in map(read_part, plain)) >= 4:
         return plain
     layout = find_layout(figure.positions, [""] * len(names))
-    return plain_names(telling_names(plain, layout)) if layout else plain
+    if not layout:
+        return plain
+    telling = plain_names(telling_names(plain, layout))
+    if figure.parents[: len(layout.names)] != layout.parents:
+        if is_rig:
+            return plain
+        # Another tree may have the layout's limbs, and yet count its spine differently.
+        telling = [name if side_of(name) or name == "nose" else "" for name in telling]
+    limbs = limbs_by_names(figure, limb_choices(telling))
+    return telling if limbs and limbs.misfit < _MAX_LAYOUT_MISFIT else plain
 
 
 def _find_limbs(
-    figure: Figure, names: Sequence[str], given: dict[int, Group]
-) -> tuple[list[Group], bool, Figure]:
+    figure: StickFigure, names: Sequence[str], given: dict[int, Group]
+) -> tuple[list[Group], bool, StickFigure]:
     """The 12 limb joints, whether their sides are known, and the tree in which they were found."""
     fixed = {row - 3: group for row, group in given.items() if row >= 3}
     if len(fixed) == LIMBS.size:
@@ -86,8 +98,7 @@ def _find_limbs(
     # The user's word counts as a name does, where the others alone do not make a body.
     choices = [{fixed[k]: 0.0} if k in fixed else each for k, each in enumerate(choices)]
     named = limbs_by_names(figure, choices) if fixed else named
-    for tree in _trees(figure):
-        found = limbs_by_shape(tree)
+    for found, tree in _by_shape(figure):
         is_body = found and found.misfit < _MAX_MISFIT and _explains(tree, names, found.groups)
         if found and is_body and not (named and named.misfit < found.misfit + 4):
             votes = _votes(found.groups, names, fixed)
@@ -95,26 +106,41 @@ def _find_limbs(
             return groups, votes != 0, tree
         if named and (fixed or named.misfit < _MAX_NAMED_MISFIT):
             return named.groups, True, figure
-    raise PosejaxError(f"{_why_no_body(figure, choices)} {_REMEDY}")
+    raise PosejaxError(f"{_why_no_body(figure, choices)} {REMEDY}")
 
 
-def _trees(figure: Figure) -> Iterator[Figure]:
-    """The figure, and then its joints on the most rigid tree, since a file's may be arbitrary."""
-    yield figure
+def _by_shape(figure: StickFigure) -> Iterator[tuple[Limbs | None, StickFigure]]:
+    """Limbs and their tree: the figure's own, and then others, since that may be a poor guess."""
+    yield limbs_by_shape(figure), figure
     whole = figure.positions[np.isfinite(figure.positions).all(axis=(1, 2))]
-    if len(whole) and LIMBS.size <= len(figure) <= 200:
-        yield Figure(figure.positions, infer_parents(whole, [""] * len(figure)))
+    if not len(whole) or not LIMBS.size <= len(figure) <= _MAX_JOINTS_SEARCHED:
+        return
+    names = [""] * len(figure)
+    if found := limbs_by_motion(figure):
+        for (joint,), name in zip(found.groups, BODY.names[3:], strict=True):
+            names[joint] = name
+        yield found, StickFigure(figure.positions, infer_parents(whole, names))
+    rigid = StickFigure(figure.positions, infer_parents(whole, [""] * len(figure)))
+    yield limbs_by_shape(rigid), rigid
 
 
-def _explains(figure: Figure, names: Sequence[str], limbs: Sequence[Group]) -> bool:
-    """Whether limbs found by shape alone agree with the names, and leave few joints over."""
+def _explains(figure: StickFigure, names: Sequence[str], limbs: Sequence[Group]) -> bool:
+    """Whether limbs found by shape alone agree with the names, and with the other joints."""
     joints = np.array(limbs).reshape(4, 3)
     for limb, own in zip(("arm", "arm", "leg", "leg"), joints, strict=True):
         parts = [part for joint in own[1:] if (part := read_part(names[joint]))]
         if len(parts) == 2 and all(part.limb != limb or part.finger for part in parts):
             return False
-    leg = figure.lengths[joints[2:, :2], joints[2:, 1:]].sum() / 2
-    return bool(np.mean(figure.lengths[joints.ravel()].min(axis=0) > 0.6 * leg) < 0.2)
+    lengths, shoulders, hips = figure.lengths, joints[:2, 0], joints[2:, 0]
+    leg = lengths[joints[2:, :2], joints[2:, 1:]].sum() / 2
+    strays = lengths[joints.ravel()].min(axis=0) > 0.6 * leg
+    # Four fingers can have the proportions of limbs, but no spine runs straight between them.
+    trunk = lengths[np.ix_(shoulders, hips)].mean()
+    way = (figure.above[shoulders, None] ^ figure.above[hips]) @ figure.bones
+    left, right = lengths[shoulders]
+    heads = (lengths[hips].mean(axis=0) > trunk) & (np.abs(left - right) < 0.4 * left[shoulders[1]])
+    heads &= (left < 1.2 * trunk) & ~figure.above[:, joints[:, 1]].any(axis=1)
+    return bool(strays.mean() < 0.2 and way.min() < 2 * trunk and heads.any())
 
 
 def _votes(limbs: Sequence[Group], names: Sequence[str], fixed: dict[int, Group]) -> int:
@@ -130,7 +156,7 @@ def _votes(limbs: Sequence[Group], names: Sequence[str], fixed: dict[int, Group]
     return votes
 
 
-def _why_no_body(figure: Figure, choices: Sequence[Choices]) -> str:
+def _why_no_body(figure: StickFigure, choices: Sequence[Choices]) -> str:
     start = "Found no whole human body, with two arms and two legs"
     if len(figure) < LIMBS.size:
         return f"{start}: the motion has only {len(figure)} joints, and a body needs 12."
@@ -165,7 +191,7 @@ def _check_corrected(body: np.ndarray, tiny: float) -> None:
             )
 
 
-def _feet(figure: Figure, weights: np.ndarray, body: np.ndarray) -> np.ndarray:
+def _feet(figure: StickFigure, weights: np.ndarray, body: np.ndarray) -> np.ndarray:
     """`[T, 2, 3]`, from each ankle to the farthest joint of its foot, or zero."""
     feet, leg = np.zeros((len(body), 2, 3)), leg_length(body)
     for side, ankle in enumerate(LEGS[:, 2]):
@@ -176,3 +202,9 @@ def _feet(figure: Figure, weights: np.ndarray, body: np.ndarray) -> np.ndarray:
         if reach.max() > 0.08:
             feet[:, side] = offsets[:, reach.argmax()]
     return feet
+
+
+def _face(figure: StickFigure, names: Sequence[str], body: np.ndarray) -> np.ndarray:
+    """`[T, 1, 3]`, from the head to the nose, or zero."""
+    noses = [joint for joint, name in enumerate(names) if name.endswith("nose")]
+    return (figure.positions[:, noses[:1]] if noses else body[:, [HEAD]]) - body[:, [HEAD]]

@@ -1,7 +1,7 @@
 """Picks the two arms and two legs that look most like a person's.
 
-Candidates come from the names or from the tree. One measure of shape judges both, so that a
-skeleton gets the same body whatever its joints are called.
+Candidates come from the names, from the tree or from the motion. One measure of shape judges them
+all, so that a skeleton gets the same body whatever its joints are called.
 """
 
 import itertools
@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from posejax.bodies.figure import Figure, Group
+from posejax.bodies.figure import Group, StickFigure
 from posejax.bodies.names import Choices
 
-__all__ = ["Limbs", "limbs_by_names", "limbs_by_shape"]
+__all__ = ["Limbs", "limbs_by_motion", "limbs_by_names", "limbs_by_shape"]
 
 # An adult's proportions, and by how much rigs differ from them, as a logarithm.
 _FOREARM_TO_UPPER_ARM = 0.88, 0.25
@@ -49,7 +49,7 @@ class _Candidates(NamedTuple):
         return _Candidates(self.joints[kept], self.costs[kept])
 
 
-def limbs_by_names(figure: Figure, choices: Sequence[Choices]) -> Limbs | None:
+def limbs_by_names(figure: StickFigure, choices: Sequence[Choices]) -> Limbs | None:
     """The best limbs among the choices for each of their joints."""
     means = sorted({group for each in choices for group in each if len(group) > 1})
     groups = [(joint,) for joint in range(len(figure))] + means
@@ -68,45 +68,69 @@ def limbs_by_names(figure: Figure, choices: Sequence[Choices]) -> Limbs | None:
     return _chosen(figure, bodies, groups)
 
 
-def limbs_by_shape(figure: Figure) -> Limbs | None:
+def limbs_by_shape(figure: StickFigure) -> Limbs | None:
     """The best limbs among the tree's chains. Which side is the left is not decided."""
     joints = _chains(figure)
     # A limb ends near a leaf of the tree: only a hand or a foot is left.
     beyond = np.where(figure.above.T, np.nan_to_num(figure.lengths), 0).max(axis=1)
     leftover = beyond[joints[:, 2]] / figure.lengths[joints[:, 1], joints[:, 2]]
+    return _best_of(figure, _Candidates(joints, np.clip(3 * (leftover - 1), 0, 3)))
+
+
+def limbs_by_motion(figure: StickFigure) -> Limbs | None:
+    """As `limbs_by_shape`, with no tree: a limb is two long, rigid bones that hinge."""
+    figure = StickFigure(figure.positions, (-1,) * len(figure))
+    changes = figure.wobbles * figure.lengths + np.diag(np.full(len(figure), np.inf))
+    noise = np.median(np.nan_to_num(changes, nan=np.inf).min(axis=1))
+    rigid = changes < 3 * noise + 0.01 * figure.lengths
+    joints = _joined(figure, rigid & (figure.lengths > 0.08 * np.nanmax(figure.lengths)))
+    joints = joints[~rigid[joints[:, 0], joints[:, 2]] & (joints[:, 0] != joints[:, 2])]
+    # Where next to nothing moves, any points at all could be picked to look like a body.
+    if rigid.mean() > 0.5:
+        return None
+    return _best_of(figure, _Candidates(joints, np.zeros(len(joints))))
+
+
+def _best_of(figure: StickFigure, chains: _Candidates) -> Limbs | None:
     pairs = []
     for is_arm in (True, False):
-        costs = _limb_costs(figure, joints, is_arm) + np.clip(3 * (leftover - 1), 0, 3)
-        limbs = _Candidates(joints, costs).best(_KEPT_LIMBS)
+        costs = chains.costs + _limb_costs(figure, chains.joints, is_arm)
+        limbs = _Candidates(chains.joints, costs).best(_KEPT_LIMBS)
         pairs.append(_pairs(figure, limbs, limbs, apart=True))
     bodies = _bodies(figure, *pairs, apart=True)
     return _chosen(figure, bodies, [(joint,) for joint in range(len(figure))])
 
 
-def _chains(figure: Figure) -> np.ndarray:
+def _chains(figure: StickFigure) -> np.ndarray:
     """`[N, 3]`, joints that hang one from another by two long, straight and steady stretches."""
     distinct = figure.first_of == np.arange(len(figure))
     rigid = figure.above.T & distinct & distinct[:, None] & (figure.lengths > figure.tiny)
     rigid &= (figure.wobbles < 0.25) & (_detours(figure) < 0.15)
+    joints = _joined(figure, rigid)
+    lengths = _bone_lengths(figure, joints).sum(axis=1)
+    # This leaves out the fingers. A chain from the root, which may be far off, is no yardstick.
+    is_branch = figure.above.mean(axis=0)[joints[:, 0]] < 0.5
+    return joints[lengths >= 0.25 * lengths[is_branch].max(initial=0)]
+
+
+def _joined(figure: StickFigure, rigid: np.ndarray) -> np.ndarray:
+    """`[N, 3]`, each two of the bones `[J, J]` that meet at a joint and are about as long."""
     chains = [np.zeros((0, 3), int)]
     for middle in range(len(figure)):
         starts, ends = np.flatnonzero(rigid[:, middle]), np.flatnonzero(rigid[middle])
         alike = np.abs(np.log(figure.lengths[middle, starts, None] / figure.lengths[middle, ends]))
         start, end = np.nonzero(alike < 0.9)
         chains.append(np.column_stack([starts[start], np.full(len(start), middle), ends[end]]))
-    joints = np.concatenate(chains)
-    lengths = _bone_lengths(figure, joints).sum(axis=1)
-    return joints[lengths >= 0.25 * lengths.max(initial=0)]
+    return np.concatenate(chains)
 
 
-def _detours(figure: Figure) -> np.ndarray:
+def _detours(figure: StickFigure) -> np.ndarray:
     """`[J, J]`, by what share the way along the bones of a chain exceeds the straight line."""
-    bones = np.nan_to_num(figure.lengths[np.arange(len(figure)), figure.parents])
-    along = figure.above @ bones
+    along = figure.above @ figure.bones
     return np.abs(along - along[:, None]) / (figure.lengths + figure.tiny / 100) - 1
 
 
-def _limb_costs(figure: Figure, joints: np.ndarray, is_arm: bool) -> np.ndarray:
+def _limb_costs(figure: StickFigure, joints: np.ndarray, is_arm: bool) -> np.ndarray:
     starts, ends = joints[:, :2], joints[:, 1:]
     depths = figure.above @ (figure.first_of == np.arange(len(figure))).astype(int)
     skipped = 0.6 * (depths[ends] - depths[starts] - 1) + 30 * _detours(figure)[starts, ends]
@@ -119,7 +143,7 @@ def _limb_costs(figure: Figure, joints: np.ndarray, is_arm: bool) -> np.ndarray:
 
 
 def _pairs(
-    figure: Figure, left: _Candidates, right: _Candidates, apart: bool = False
+    figure: StickFigure, left: _Candidates, right: _Candidates, apart: bool = False
 ) -> _Candidates:
     joints, costs = _combinations(figure, left, right, apart)
     costs += _asymmetry(figure, joints) + np.log1p(figure.wobbles[joints[:, 0], joints[:, 3]] / 0.1)
@@ -128,14 +152,14 @@ def _pairs(
 
 
 def _bodies(
-    figure: Figure, arms: _Candidates, legs: _Candidates, apart: bool = False
+    figure: StickFigure, arms: _Candidates, legs: _Candidates, apart: bool = False
 ) -> _Candidates:
     joints, costs = _combinations(figure, arms, legs, apart)
     return _Candidates(joints, costs + _disproportion(figure, joints)).best(1)
 
 
 def _combinations(
-    figure: Figure, first: _Candidates, second: _Candidates, apart: bool
+    figure: StickFigure, first: _Candidates, second: _Candidates, apart: bool
 ) -> _Candidates:
     """Each of the first with each of the second. If `apart`, no limb may hang from another."""
     a, b = np.indices((len(first.costs), len(second.costs))).reshape(2, -1)
@@ -148,7 +172,7 @@ def _combinations(
     return _Candidates(np.concatenate([ours, theirs], axis=1), costs)
 
 
-def _chosen(figure: Figure, bodies: _Candidates, groups: Sequence[Group]) -> Limbs | None:
+def _chosen(figure: StickFigure, bodies: _Candidates, groups: Sequence[Group]) -> Limbs | None:
     if not len(joints := bodies.joints):
         return None
     misfit = _disproportion(figure, joints)
@@ -158,12 +182,12 @@ def _chosen(figure: Figure, bodies: _Candidates, groups: Sequence[Group]) -> Lim
     return Limbs([groups[joint] for joint in joints[0]], float(misfit[0]))
 
 
-def _asymmetry(figure: Figure, pairs: np.ndarray) -> np.ndarray:
+def _asymmetry(figure: StickFigure, pairs: np.ndarray) -> np.ndarray:
     left, right = _bone_lengths(figure, pairs[:, :3]), _bone_lengths(figure, pairs[:, 3:])
     return _unlike(left, right, _LEFT_TO_RIGHT).sum(axis=1)
 
 
-def _disproportion(figure: Figure, joints: np.ndarray) -> np.ndarray:
+def _disproportion(figure: StickFigure, joints: np.ndarray) -> np.ndarray:
     """`[N]`, how unlike a person's the trunk and the sizes of the limbs `[N, 12]` are."""
     limbs = _bone_lengths(figure, joints.reshape(-1, 3)).sum(axis=1).reshape(-1, 2, 2)
     arm, leg = limbs.mean(axis=2).T
@@ -187,7 +211,7 @@ def _disproportion(figure: Figure, joints: np.ndarray) -> np.ndarray:
 _ACROSS = tuple(itertools.product((0, 1), (2, 3)))
 
 
-def _bone_lengths(figure: Figure, limbs: np.ndarray) -> np.ndarray:
+def _bone_lengths(figure: StickFigure, limbs: np.ndarray) -> np.ndarray:
     """`[N, 2]`, of limbs `[N, 3]`."""
     return figure.lengths[limbs[:, :2], limbs[:, 1:]]
 

@@ -20,12 +20,12 @@ _RANKS: dict[str, tuple[dict[int, float], ...]] = {
     "arm": (
         {anatomy.SHOULDER: 0, anatomy.UPPER_ARM: 0, anatomy.COLLAR: 1.5},
         {anatomy.ELBOW: 0, anatomy.UPPER_ARM: 1.5},
-        {anatomy.WRIST: 0, anatomy.HAND: 2, anatomy.ELBOW: 4, anatomy.FINGER: 6},
+        {anatomy.WRIST: 0, anatomy.HAND: 2, anatomy.ELBOW: 2.5, anatomy.FINGER: 6},
     ),
     "leg": (
         {anatomy.HIP: 0, anatomy.KNEE: 1.5},
         {anatomy.KNEE: 0, anatomy.HIP: 1.5},
-        {anatomy.ANKLE: 0, anatomy.FOOT: 1, anatomy.KNEE: 3, anatomy.TOE: 5},
+        {anatomy.ANKLE: 0, anatomy.FOOT: 1, anatomy.KNEE: 2, anatomy.TOE: 5},
     ),
 }
 _HELPER = re.compile(
@@ -39,7 +39,7 @@ _MAX_CHOICES = 6
 # and the joint is the mean of the set.
 _MARKERS = {
     "arm": (
-        (r"sjc|gh[jc]*", r"sho|acro?(mion)?|[ap]sh|ac|cap|sae|caj|[fb]sh|shoulder(top|back|front)"),
+        (r"sjc|gh[jc]*", r"sho|acro?(m\w*)?|[ap]sh|ac|cap|sae|caj|[fb]sh|shoulder(top|back|front)"),
         (r"ejc", r"elb[ml]?|[lm]el[bw]?|[lm]elbow|h[lm]e|elbow(out|in|lat\w*|med\w*)"),
         (
             r"wjc",

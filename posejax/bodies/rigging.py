@@ -6,7 +6,7 @@ import numpy as np
 
 from posejax.bodies import segments
 from posejax.bodies.bearing import leg_length
-from posejax.bodies.figure import Figure, mean_of, sample_of
+from posejax.bodies.figure import StickFigure, mean_of, sample_of
 from posejax.bodies.joint_map import JointMap
 from posejax.bodies.names import plain_names, read_part
 from posejax.bodies.standard import ARMS, BODY, HEAD, LEGS, LIMBS, NECK, PELVIS
@@ -77,7 +77,7 @@ class _Plan:
 
     def __init__(self, motion: Motion, joint_map: JointMap) -> None:
         self.motion, self.weights = motion, joint_map.weights
-        self.figure = Figure(sample_of(motion).positions(), motion.skeleton.parents)
+        self.figure = StickFigure(sample_of(motion).positions(), motion.skeleton.parents)
         self.body = joint_map.body(self.figure.positions)
         self.leg = leg_length(self.body)
         self.parts = [read_part(name) for name in plain_names(motion.skeleton.names)]
@@ -97,7 +97,8 @@ class _Plan:
             return True
         limbs = np.array(self.tips)[LIMBS]
         in_chains = self.figure.above[limbs[:, 1:], limbs[:, :2]].all()
-        return bool(in_chains and (self.weights[3:].max(axis=1) == 1).all())
+        ends = self.figure.above[np.ix_([*limbs[:, 0], self.tips[HEAD]], limbs[:, 1])]
+        return bool(in_chains and not ends.any() and (self.weights[3:].max(axis=1) == 1).all())
 
     def hang_markers(self) -> None:
         for joint in range(len(self.figure)):
@@ -110,6 +111,8 @@ class _Plan:
         outside = ~self.figure.above[:, base]
         for joint in np.flatnonzero(self.figure.above[base] & outside):
             self._hang_ancestor(joint)
+        seat = self.figure.above[self.figure.fork([self.tips[hip] for hip in LEGS[:, 0]])]
+        self.segments[seat & ~outside] = segments.HIPS
         for row in (NECK, *LIMBS.T.ravel(), HEAD):
             self._claim(row, outside)
         if self.motion.rotations is not None:
@@ -129,7 +132,7 @@ class _Plan:
         starts, anchors = np.zeros((count, count)), np.zeros((count, len(BODY)))
         starts[joints, self.parents] = self.parents >= 0
         anchors[joints, self.anchors] = (self.parents < 0) & (self.anchors != _WORLD)
-        from_bones = Figure(self.figure.positions, tuple(self.parents)).above
+        from_bones = StickFigure(self.figure.positions, tuple(self.parents)).above
         lengths = np.nan_to_num(self.figure.lengths[joints, self.parents])
         shares = (self.goals[:, None] == np.arange(len(BODY))) * lengths[:, None]
         shares[lengths <= self.figure.tiny] = 0

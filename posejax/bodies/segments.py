@@ -51,8 +51,8 @@ NORMALS = np.zeros((3, len(LINES), 4 + len(_PAIRS)))
 NORMALS[0, :4, :4] = np.eye(4)
 NORMALS[[[1], [2]], _PAIRS.T, 4 + np.arange(len(_PAIRS))] = 1
 
-# A limb twists with its elbow or knee once that is bent by more than about 20°.
-_STIFFNESS = 0.05
+# The weights of the trunk's guides for a limb, where a hinge at a right angle has 1.
+_STIFFNESS, _CROSSWISE_STIFFNESS = 0.05, 0.3
 
 
 def aims() -> np.ndarray:
@@ -72,5 +72,8 @@ def guides(sizes: np.ndarray) -> np.ndarray:
     chest, hips = (SPINE, _ACROSS_SHOULDERS, _CHEST_FRONT), (SPINE, _ACROSS_HIPS, _HIPS_FRONT)
     weights[np.ix_(chest, [*UPPER[:2], *LOWER[:2], SKULL])] = _STIFFNESS
     weights[np.ix_(hips, [*UPPER[2:], *LOWER[2:]])] = _STIFFNESS
+    # Limbs mostly swing about the line across the trunk, which stays a guide past half a turn.
+    weights[_ACROSS_SHOULDERS, [*UPPER[:2], *LOWER[:2]]] = _CROSSWISE_STIFFNESS
+    weights[_ACROSS_HIPS, [*UPPER[2:], *LOWER[2:]]] = _CROSSWISE_STIFFNESS
     weights[_HINGES, UPPER] = weights[_HINGES, LOWER] = 1
     return weights

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from posejax.bodies.figure import Figure, mean_of
+from posejax.bodies.figure import StickFigure, mean_of
 from posejax.bodies.names import is_helper, read_part
 from posejax.bodies.standard import ARMS, HEAD, LEGS, LIMBS, NECK, PELVIS
 from posejax.geometry import anatomy
@@ -19,7 +19,7 @@ _HEAD_MARKER = re.compile(r"[lr] ?([fb]hd|[ap]h|[fb]?head)\b.*|.*\bhead\b.*")
 
 
 def with_trunk(
-    weights: np.ndarray, figure: Figure, names: Sequence[str], on_skin: bool
+    weights: np.ndarray, figure: StickFigure, names: Sequence[str], on_skin: bool
 ) -> np.ndarray:
     """Fills in those of the first three rows of `weights` `[15, J]` that are empty.
 
@@ -39,7 +39,7 @@ def with_trunk(
 
 class _Trunk:
     def __init__(
-        self, weights: np.ndarray, figure: Figure, names: Sequence[str], on_skin: bool
+        self, weights: np.ndarray, figure: StickFigure, names: Sequence[str], on_skin: bool
     ) -> None:
         self.weights, self.figure, self.names, self.on_skin = weights, figure, names, on_skin
         self.parts = [read_part(name) for name in names]
@@ -51,10 +51,13 @@ class _Trunk:
         self.free = ~in_limbs & (figure.first_of == np.arange(len(figure)))
 
     def pelvis(self) -> np.ndarray:
-        distances = np.where(self._between(self.hips), self._distances(self.bottom), np.inf)
-        fork = self._fork(self.hips)
-        if distances[fork] < 0.5:
-            return self._mean([fork])
+        distances, fork = self._distances(self.bottom), self._fork(self.hips)
+        # Some rigs hang the legs from the first joint of the spine, above the pelvis.
+        carriers = self.free & self.figure.above[fork] & (distances < 0.5)
+        if carriers.any() and not self.on_skin:
+            distances[fork] -= 0.1
+            return self._mean([np.where(carriers, distances, np.inf).argmin()])
+        distances = np.where(self._between(self.hips), distances, np.inf)
         return self._mean([distances.argmin()]) if distances.min() < 0.3 else self.bottom
 
     def neck(self) -> np.ndarray:
@@ -65,6 +68,8 @@ class _Trunk:
         # Where the tree has no spine, a joint near the place may as well be a nose.
         costs[costs > (0.45 if between[fork] else 0.18)] = np.inf
         costs += 0.3 * self._ranked(anatomy.HEAD, anatomy.FACE) - 0.08 * self._ranked(anatomy.NECK)
+        # A collar bone carries one shoulder only.
+        costs += 0.15 * (self.figure.above[self.shoulders.argmax(axis=1)].sum(axis=0) == 1)
         if all(self.figure.parents[joint] == fork for joint in self.shoulders.argmax(axis=1)):
             costs[fork] -= 0.25
         return self._mean([costs.argmin()]) if np.isfinite(costs.min()) else self.top

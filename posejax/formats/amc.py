@@ -6,7 +6,7 @@ import numpy as np
 
 from posejax.errors import PosejaxError
 from posejax.formats import limits, text
-from posejax.formats.asf import Rig, match_name, parse_asf
+from posejax.formats.asf import AsfRig, match_name, parse_asf
 from posejax.formats.euler import from_euler
 from posejax.formats.text import Line
 from posejax.formats.upright import with_inferred_up
@@ -54,7 +54,7 @@ def find_asf(path: Path) -> Path:
     raise PosejaxError(f"{path} needs its skeleton. Put it beside the file, as {path.stem}.asf.")
 
 
-def _parse_frames(lines: list[Line], rig: Rig, name: str) -> tuple[int, dict[str, np.ndarray]]:
+def _parse_frames(lines: list[Line], rig: AsfRig, name: str) -> tuple[int, dict[str, np.ndarray]]:
     """The number of frames, and `[T, channels]` for each bone that the file moves."""
     starts = [index for index, (_, line) in enumerate(lines) if line.isdecimal()]
     limits.check_size(len(starts), len(rig.skeleton), name)
@@ -84,7 +84,7 @@ def _parse_frames(lines: list[Line], rig: Rig, name: str) -> tuple[int, dict[str
 
 
 def _animate(
-    rig: Rig, frames: int, values: dict[str, np.ndarray], degrees: bool, fps: float
+    rig: AsfRig, frames: int, values: dict[str, np.ndarray], degrees: bool, fps: float
 ) -> Motion:
     translations = np.repeat(rig.skeleton.offsets[None], frames, axis=0)
     rotations = np.zeros_like(translations)

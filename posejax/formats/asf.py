@@ -27,7 +27,7 @@ class Bone:
 
 
 @dataclasses.dataclass(frozen=True)
-class Rig:
+class AsfRig:
     """A joint at the start of each bone, in the order of `bones`, then one at each free end."""
 
     skeleton: Skeleton
@@ -58,7 +58,7 @@ class _Fields:
         return np.array([text.parse_number(word, self.place(key)) for word in words[:count]])
 
 
-def parse_asf(data: bytes, name: str) -> Rig:
+def parse_asf(data: bytes, name: str) -> AsfRig:
     """The skeleton of an ASF file, and how to read angles onto it."""
     sections = _split_sections(text.content_lines(data))
     if missing := [key for key in ("root", "bonedata", "hierarchy") if key not in sections]:
@@ -80,7 +80,7 @@ def parse_asf(data: bytes, name: str) -> Rig:
     if units.numbers("length", 1, "1")[0] == _VICON_SCALE:
         unit = METRES_PER_UNIT["in"] / _VICON_SCALE
         skeleton = dataclasses.replace(skeleton, metres_per_unit=unit)
-    return Rig(skeleton, bones, degrees)
+    return AsfRig(skeleton, bones, degrees)
 
 
 def match_name(words: list[str], bones: dict[str, Bone]) -> tuple[str | None, list[str]]:

@@ -5,22 +5,22 @@ import re
 
 import numpy as np
 
-from posejax.errors import PosejaxError
 from posejax.formats.bvh import END_SUFFIX, POSITIONS, ROTATIONS
 from posejax.formats.euler import to_euler
 from posejax.geometry.motion import Motion
+from posejax.geometry.posing import with_rotations
 
 # Less than this, in radians or as a share of the longest bone, is rounding and needs no channel.
 _STILL = 1e-6
 
 
 def format_bvh(motion: Motion, name: str) -> bytes:
-    """The motion in its skeleton's own channels, with more for any joint that needs them."""
-    if motion.rotations is None:
-        raise PosejaxError(
-            f"{name}: BVH needs joint rotations, and this motion has only positions. "
-            "Write it as .npz or .csv."
-        )
+    """The motion in its skeleton's own channels, with more for any joint that needs them.
+
+    A motion of positions alone is given rotations first.
+    """
+    motion = with_rotations(motion) if motion.rotations is None else motion
+    assert motion.rotations is not None
     skeleton = motion.skeleton
     lines = ["HIERARCHY"]
     columns: list[np.ndarray] = []

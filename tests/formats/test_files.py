@@ -129,7 +129,6 @@ def test_a_refused_write_leaves_the_old_file_and_nothing_else(tmp_path):
     path, motion = save(tmp_path, "a.bvh", "old"), random_motion(0)
     (tmp_path / "folder.bvh").mkdir()
     for bad, target, message in [
-        (dataclasses.replace(motion, rotations=None), path, "only positions"),
         (dataclasses.replace(motion, rotations=np.nan * motion.rotations), path, "not finite"),
         (motion, tmp_path / "a.fbx", "end its name"),
         (motion, tmp_path / "folder.bvh", "Cannot write"),
