@@ -81,17 +81,15 @@ class Folder(MotionBuilder):
             )
         return [f"Left out for lying outside your split ({named}): {listed(outside)}."]
 
-    def _read_motions(self, file: Path) -> list[Motion]:
-        options, fps = self.options, self.options.fps or None
+    def _read_motions(self, file: Path, up: str = "") -> list[Motion]:
+        options, fps, up = self.options, self.options.fps or None, up or self.options.up
         if options.body_model and file.suffix.lower() == ".npz" and is_amass(Archive(file)):
             motion = read_amass(file, body_model=options.body_model, fps=fps)
             if options.joints:
                 kept = match_joints(options.joints, motion.skeleton.names, str(file))
                 motion = keep_joints(motion, kept)
-            return [restate(motion, up=options.up) if options.up else motion]
+            return [restate(motion, up=up) if up else motion]
         try:
-            return read_motions(
-                file, fps=fps, unit=options.unit, up=options.up, joints=options.joints
-            )
+            return read_motions(file, fps=fps, unit=options.unit, up=up, joints=options.joints)
         except NobodyInView:
             return []

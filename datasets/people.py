@@ -10,7 +10,6 @@ from posejax.data.dataset import Dataset
 from posejax.data.people import gather_people
 from posejax.data.takes import listed
 from posejax.errors import PosejaxError
-from posejax.formats.upright import restate
 from posejax.geometry.motion import Motion
 from posejax.geometry.resampling import resample
 
@@ -71,33 +70,29 @@ class People(Folder):
 
     def _read_bodies(self, file: Path, slowed: set[str]) -> list[Motion]:
         """The people in a file. A subject whose rate is corrected is added to `slowed`."""
-        bodies, refusal = [], PosejaxError("It shows nobody.")
         take = _CMU_TAKE.fullmatch(file.stem)
-        for motion in self._read_motions(file):
-            # CMU's C3D files state their rate and axes, and need no help.
-            is_cmu = take and file.suffix.lower() != ".c3d"
-            is_cmu = is_cmu and (self._is_from_cmu(file) or _has_cmu_bones(motion))
-            if (
-                take
-                and is_cmu
-                and int(take[1]) in CMU_AT_60_HZ
-                and self._assumes_120_hz(file, motion)
-            ):
+        # CMU's C3D files state their rate, and have other axes.
+        subject = take[1] if take and file.suffix.lower() != ".c3d" else ""
+        is_cmu = bool(subject) and self._is_from_cmu(file)
+        # No guess is as good as knowing, for those who swim or lie down.
+        up = self.options.up or ("y" if is_cmu else "")
+        bodies, refusal = [], "It shows nobody."
+        for motion in self._read_motions(file, up):
+            is_cmu |= bool(subject) and "lhipjoint" in map(str.lower, motion.skeleton.names)
+            if is_cmu and int(subject) in CMU_AT_60_HZ and self._assumes_120_hz(file, motion):
                 motion = dataclasses.replace(motion, fps=motion.fps / 2)
-                slowed.add(take[1])
-            if is_cmu and not self.options.up:
-                motion = restate(motion, up="y")
+                slowed.add(subject)
             try:
                 joint_map = find_body(motion)
             except PosejaxError as error:
-                refusal = PosejaxError(str(error).removesuffix(REMEDY).strip())
+                refusal = str(error).removesuffix(REMEDY).strip()
                 continue
-            if is_cmu or self.options.up:
+            if up:
                 joint_map = dataclasses.replace(joint_map, up=motion.skeleton.sky)
             body = body_motion(motion, joint_map)
             bodies.append(resample(body, self.options.rate) if self.options.rate else body)
         if not bodies:
-            raise refusal
+            raise PosejaxError(refusal)
         return bodies
 
     def _assumes_120_hz(self, file: Path, motion: Motion) -> bool:
@@ -106,7 +101,3 @@ class People(Folder):
             return False
         step = 120 / motion.fps
         return abs(step - round(step)) < 0.01 and round(step) != 2
-
-
-def _has_cmu_bones(motion: Motion) -> bool:
-    return "lhipjoint" in map(str.lower, motion.skeleton.names)

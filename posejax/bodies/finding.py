@@ -14,14 +14,16 @@ from posejax.bodies.standard import BODY, HEAD, LEGS, LIMBS
 from posejax.bodies.trunk import with_trunk
 from posejax.errors import PosejaxError
 from posejax.geometry.anatomy import side_of
-from posejax.geometry.layouts import find_layout, telling_names
+from posejax.geometry.layouts import LAYOUTS, find_layout, telling_names
 from posejax.geometry.motion import Motion
 from posejax.geometry.trees import infer_parents
 
 __all__ = ["REMEDY", "find_body"]
 
-# The largest misfits of limbs that the shape alone vouches for, or also their order, or names.
-_MAX_MISFIT, _MAX_LAYOUT_MISFIT, _MAX_NAMED_MISFIT = 7.5, 12.0, 20.0
+# The largest misfits of limbs that the shape alone vouches for, and that their names do too.
+_MAX_MISFIT, _MAX_NAMED_MISFIT = 7.5, 25.0
+# Below this, no other reading is looked for.
+_SURE_MISFIT = 3.5
 # Below minus this handedness, a body is clearly the mirror image of what its names say.
 _CLEARLY_MIRRORED = 0.25
 _MAX_JOINTS_SEARCHED = 200
@@ -49,10 +51,11 @@ def find_body(motion: Motion, corrections: str = "") -> JointMap:
         given = {joint: (joint,) for joint in range(len(BODY))} | given
     with np.errstate(invalid="ignore", divide="ignore"):
         figure = StickFigure(sample_of(motion).positions(), skeleton.parents)
-        names = _telling_names(figure, skeleton.names, is_rig=motion.rotations is not None)
-        limbs, sided, figure = _find_limbs(figure, names, given)
+        is_rig = motion.rotations is not None
+        names = _telling_names(figure, skeleton.names, is_rig)
+        limbs, sided, figure = _find_limbs(figure, names, given, is_rig)
         weights = _weights(dict(enumerate(limbs, start=3)) | given, len(figure))
-        on_skin = all(marker_groups(names)[6::3]) and motion.rotations is None
+        on_skin = all(marker_groups(names)[6::3]) and not is_rig
         weights = with_trunk(weights, figure, names, on_skin)
         body = JointMap(skeleton.names, weights, skeleton.sky).body(figure.positions)
         if given:
@@ -71,8 +74,10 @@ def _telling_names(figure: StickFigure, names: Sequence[str], is_rig: bool) -> l
     plain = plain_names(names)
     if sum(bool(part and part.side) for part in map(read_part, plain)) >= 4:
         return plain
-    layout = find_layout(figure.positions, [""] * len(names))
-    if not layout:
+    for known in LAYOUTS.values():
+        if known.parents == figure.parents:
+            return plain_names(known.names)
+    if not (layout := find_layout(figure.positions, [""] * len(names))):
         return plain
     telling = plain_names(telling_names(plain, layout))
     if figure.parents[: len(layout.names)] != layout.parents:
@@ -81,11 +86,11 @@ def _telling_names(figure: StickFigure, names: Sequence[str], is_rig: bool) -> l
         # Another tree may have the layout's limbs, and yet count its spine differently.
         telling = [name if side_of(name) or name == "nose" else "" for name in telling]
     limbs = limbs_by_names(figure, limb_choices(telling))
-    return telling if limbs and limbs.misfit < _MAX_LAYOUT_MISFIT else plain
+    return telling if limbs and limbs.misfit < 2 * _MAX_MISFIT else plain
 
 
 def _find_limbs(
-    figure: StickFigure, names: Sequence[str], given: dict[int, Group]
+    figure: StickFigure, names: Sequence[str], given: dict[int, Group], is_rig: bool
 ) -> tuple[list[Group], bool, StickFigure]:
     """The 12 limb joints, whether their sides are known, and the tree in which they were found."""
     fixed = {row - 3: group for row, group in given.items() if row >= 3}
@@ -98,20 +103,32 @@ def _find_limbs(
     # The user's word counts as a name does, where the others alone do not make a body.
     choices = [{fixed[k]: 0.0} if k in fixed else each for k, each in enumerate(choices)]
     named = limbs_by_names(figure, choices) if fixed else named
-    for found, tree in _by_shape(figure):
-        is_body = found and found.misfit < _MAX_MISFIT and _explains(tree, names, found.groups)
-        if found and is_body and not (named and named.misfit < found.misfit + 4):
-            votes = _votes(found.groups, names, fixed)
-            groups = [found.groups[k] for k in _OTHER_SIDE] if votes < 0 else found.groups
-            return groups, votes != 0, tree
-        if named and (fixed or named.misfit < _MAX_NAMED_MISFIT):
-            return named.groups, True, figure
+    if named and fixed:
+        return named.groups, True, figure
+    best: tuple[Limbs, StickFigure] | None = None
+    for found, tree, limit in _by_shape(figure, is_rig):
+        limit = best[0].misfit - 1 if best else limit
+        if found and found.misfit < limit and _explains(tree, names, found.groups):
+            best = found, tree
+        if (best and best[0].misfit < _SURE_MISFIT) or (named and named.misfit < _MAX_NAMED_MISFIT):
+            break
+    if best and not (named and named.misfit < best[0].misfit + 4):
+        groups, votes = best[0].groups, _votes(best[0].groups, names, fixed)
+        return [groups[k] for k in _OTHER_SIDE] if votes < 0 else groups, votes != 0, best[1]
+    if named and named.misfit < _MAX_NAMED_MISFIT:
+        return named.groups, True, figure
     raise PosejaxError(f"{_why_no_body(figure, choices)} {REMEDY}")
 
 
-def _by_shape(figure: StickFigure) -> Iterator[tuple[Limbs | None, StickFigure]]:
-    """Limbs and their tree: the figure's own, and then others, since that may be a poor guess."""
-    yield limbs_by_shape(figure), figure
+def _by_shape(
+    figure: StickFigure, is_rig: bool
+) -> Iterator[tuple[Limbs | None, StickFigure, float]]:
+    """Limbs, their tree and the misfit to allow them.
+
+    The figure's own tree comes first. Unless it is a rig's it may be a poor guess, but a wider search
+    is more easily fooled.
+    """
+    yield limbs_by_shape(figure), figure, _MAX_MISFIT if is_rig else _MAX_MISFIT - 2
     whole = figure.positions[np.isfinite(figure.positions).all(axis=(1, 2))]
     if not len(whole) or not LIMBS.size <= len(figure) <= _MAX_JOINTS_SEARCHED:
         return
@@ -119,9 +136,9 @@ def _by_shape(figure: StickFigure) -> Iterator[tuple[Limbs | None, StickFigure]]
     if found := limbs_by_motion(figure):
         for (joint,), name in zip(found.groups, BODY.names[3:], strict=True):
             names[joint] = name
-        yield found, StickFigure(figure.positions, infer_parents(whole, names))
+        yield found, StickFigure(figure.positions, infer_parents(whole, names)), _SURE_MISFIT
     rigid = StickFigure(figure.positions, infer_parents(whole, [""] * len(figure)))
-    yield limbs_by_shape(rigid), rigid
+    yield limbs_by_shape(rigid), rigid, _SURE_MISFIT
 
 
 def _explains(figure: StickFigure, names: Sequence[str], limbs: Sequence[Group]) -> bool:

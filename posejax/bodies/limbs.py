@@ -5,6 +5,7 @@ all, so that a skeleton gets the same body whatever its joints are called.
 """
 
 import itertools
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -23,8 +24,9 @@ _TRUNK_TO_LEG = 0.6, 0.2
 _SHOULDERS_TO_LEG = 0.43, 0.3
 _HIPS_TO_LEG = 0.22, 0.35
 _LEFT_TO_RIGHT = 1.0, 0.08
-# How many limbs, and how many pairs of them, go on to the next round.
-_KEPT_LIMBS, _KEPT_PAIRS = 64, 48
+# How many limbs, and how many pairs of them, go on to the next round; and how many of those may
+# have the same elbows or knees.
+_KEPT_LIMBS, _KEPT_PAIRS, _KEPT_READINGS = 64, 48, 8
 
 
 class Limbs(NamedTuple):
@@ -44,8 +46,15 @@ class _Candidates(NamedTuple):
     costs: np.ndarray
 
     def best(self, count: int) -> "_Candidates":
-        kept = np.argsort(self.costs, kind="stable")[:count]
+        kept = np.argsort(self.costs, kind="stable")
         kept = kept[np.isfinite(self.costs[kept])]
+        # The many ways to read one limb must not crowd out the others.
+        seen: Counter[bytes] = Counter()
+        varied = []
+        for index in kept[: 20 * count]:
+            seen[hinges := self.joints[index, 1::3].tobytes()] += 1
+            varied.append(seen[hinges] <= _KEPT_READINGS)
+        kept = kept[np.flatnonzero(varied)[:count]]
         return _Candidates(self.joints[kept], self.costs[kept])
 
 
@@ -147,6 +156,10 @@ def _pairs(
 ) -> _Candidates:
     joints, costs = _combinations(figure, left, right, apart)
     costs += _asymmetry(figure, joints) + np.log1p(figure.wobbles[joints[:, 0], joints[:, 3]] / 0.1)
+    own, other = (
+        figure.lengths[joints[:, ::3], joints[:, x]].sum(axis=1) for x in ([1, 4], [4, 1])
+    )
+    costs += 2 * (own > other)
     costs[figure.lengths[joints[:, 0], joints[:, 3]] <= figure.tiny] = np.inf
     return _Candidates(joints, costs).best(_KEPT_PAIRS * (1 + apart))
 
