@@ -125,20 +125,29 @@ def _by_shape(
 ) -> Iterator[tuple[Limbs | None, StickFigure, float]]:
     """Limbs, their tree and the misfit to allow them.
 
-    The figure's own tree comes first. Unless it is a rig's it may be a poor guess, but a wider search
-    is more easily fooled.
+    The figure's own tree comes first. Unless it is a rig's it may be a poor guess, but a wider
+    search is more easily fooled.
     """
     yield limbs_by_shape(figure), figure, _MAX_MISFIT if is_rig else _MAX_MISFIT - 2
     whole = figure.positions[np.isfinite(figure.positions).all(axis=(1, 2))]
     if not len(whole) or not LIMBS.size <= len(figure) <= _MAX_JOINTS_SEARCHED:
         return
-    names = [""] * len(figure)
     if found := limbs_by_motion(figure):
-        for (joint,), name in zip(found.groups, BODY.names[3:], strict=True):
-            names[joint] = name
+        names = _rough_names(figure, np.ravel(found.groups))
         yield found, StickFigure(figure.positions, infer_parents(whole, names)), _SURE_MISFIT
     rigid = StickFigure(figure.positions, infer_parents(whole, [""] * len(figure)))
     yield limbs_by_shape(rigid), rigid, _SURE_MISFIT
+
+
+def _rough_names(figure: StickFigure, limbs: np.ndarray) -> list[str]:
+    """Names that keep a guessed tree from hanging the trunk on one of the limbs `[12]`."""
+    lengths, corners = figure.lengths, limbs[::3]
+    heights = lengths[corners[2:]].mean(axis=0) / lengths[np.ix_(corners[:2], corners[2:])].mean()
+    in_trunk = np.isin(lengths[limbs].argmin(axis=0) % 3, (0, 1))
+    in_trunk &= np.ptp(lengths[corners[:2]], axis=0) < 0.4 * lengths[corners[0], corners[1]]
+    names = np.where(in_trunk, np.where(heights > 1.15, "head", "spine"), "").astype(object)
+    names[limbs] = BODY.names[3:]
+    return list(names)
 
 
 def _explains(figure: StickFigure, names: Sequence[str], limbs: Sequence[Group]) -> bool:

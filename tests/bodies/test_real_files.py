@@ -20,7 +20,8 @@ RIGS = {
     "samples/bvh/threejs_pirouette.bvh": "neck head lShldr lForeArm lHand lThigh lShin lFoot",
     "bvh_walk_run/walk/dataset-2_walk_normal_001.bvh": "Neck Head UpperArm_L LowerArm_L Hand_L "
     "UpperLeg_L LowerLeg_L Foot_L",
-    "cmu_60hz/02/02_01.npz": "Neck Head LeftShoulder LeftElbow LeftWrist LeftHip LeftKnee LeftAnkle",
+    "cmu_60hz/02/02_01.npz": "Neck Head LeftShoulder LeftElbow LeftWrist LeftHip LeftKnee "
+    "LeftAnkle",
 }
 OTHERS = {
     "exports/soldier.glb": "Neck Head UpperArm.L LowerArm.L Hand.L UpperLeg.L LowerLeg.L Foot.L",

@@ -107,9 +107,9 @@ def test_glitches_gaps_and_a_leading_pose_are_cut_out():
     positions[200:210] = np.nan
     positions[0] = Motion(motion.skeleton, 30, motion.skeleton.offsets[None]).positions()[0]
     dataset = people_of([Motion.from_positions(motion.skeleton, 30, positions)])
-    spans = {"motions[0][0:96]", "motions[0][103:197]", "motions[0][211:299]"}
+    spans = {"motions[0][4:97]", "motions[0][104:198]", "motions[0][212:300]"}
     assert set(clips_of(dataset)) == spans
-    assert "T-pose" in dataset.notes[0]
+    assert dataset.notes[0] == "Glitches were cut out of: motions[0]."
 
 
 def test_jitter_is_no_glitch_and_one_long_take_is_split_in_time():
