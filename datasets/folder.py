@@ -4,6 +4,7 @@ import dataclasses
 import re
 from collections.abc import Collection, Mapping
 from pathlib import Path, PurePosixPath
+from typing import ClassVar
 
 from posejax.data.dataset import Dataset
 from posejax.data.splitting import Place, gather
@@ -31,7 +32,7 @@ class Folder(MotionBuilder):
     name = "folder"
     TITLE = "your own motion files"
     TERMS = "Those of the files."
-    OPTIONS = ("joints",)
+    OPTIONS: ClassVar[tuple[str, ...]] = ("joints",)
 
     def read(self) -> Dataset:
         files, notes = self._motion_files()

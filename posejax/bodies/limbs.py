@@ -73,7 +73,8 @@ def limbs_by_names(figure: StickFigure, choices: Sequence[Choices]) -> Limbs | N
         doubts = np.array([sum(x) for x in itertools.product(*(each.values() for each in own))])
         costs = doubts + _limb_costs(figure, joints, is_arm=limb < 2)
         limbs.append(_Candidates(figure.first_of[joints], costs).best(_KEPT_LIMBS))
-    bodies = _bodies(figure, _pairs(figure, *limbs[:2]), _pairs(figure, *limbs[2:]))
+    arms, legs = _pairs(figure, limbs[0], limbs[1]), _pairs(figure, limbs[2], limbs[3])
+    bodies = _bodies(figure, arms, legs)
     return _chosen(figure, bodies, groups)
 
 
@@ -106,7 +107,7 @@ def _best_of(figure: StickFigure, chains: _Candidates) -> Limbs | None:
         costs = chains.costs + _limb_costs(figure, chains.joints, is_arm)
         limbs = _Candidates(chains.joints, costs).best(_KEPT_LIMBS)
         pairs.append(_pairs(figure, limbs, limbs, apart=True))
-    bodies = _bodies(figure, *pairs, apart=True)
+    bodies = _bodies(figure, pairs[0], pairs[1], apart=True)
     return _chosen(figure, bodies, [(joint,) for joint in range(len(figure))])
 
 

@@ -90,7 +90,7 @@ def limb_choices(names: Sequence[str]) -> list[Choices]:
     """From plain names, the choices for the body's 12 limb joints."""
     parts = [read_part(name) for name in names]
     markers = marker_groups(names)
-    found = []
+    found: list[Choices] = []
     for limb in ("arm", "leg"):
         for side in "lr":
             own = {j: int(x.rank) for j, x in enumerate(parts) if x and x[::2] == (limb, side)}

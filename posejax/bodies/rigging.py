@@ -97,7 +97,7 @@ class _Plan:
             return True
         limbs = np.array(self.tips)[LIMBS]
         in_chains = self.figure.above[limbs[:, 1:], limbs[:, :2]].all()
-        ends = self.figure.above[np.ix_([*limbs[:, 0], self.tips[HEAD]], limbs[:, 1])]
+        ends = self.figure.above[np.ix_(np.append(limbs[:, 0], self.tips[HEAD]), limbs[:, 1])]
         return bool(in_chains and not ends.any() and (self.weights[3:].max(axis=1) == 1).all())
 
     def hang_markers(self) -> None:
@@ -109,7 +109,7 @@ class _Plan:
         base = self.figure.fork([self.tips[PELVIS], *(self.tips[hip] for hip in LEGS[:, 0])])
         self._anchor(base, PELVIS, segments.HIPS)
         outside = ~self.figure.above[:, base]
-        for joint in np.flatnonzero(self.figure.above[base] & outside):
+        for joint in np.flatnonzero(self.figure.above[base] & outside).tolist():
             self._hang_ancestor(joint)
         seat = self.figure.above[self.figure.fork([self.tips[hip] for hip in LEGS[:, 0]])]
         self.segments[seat & ~outside] = segments.HIPS
@@ -159,7 +159,7 @@ class _Plan:
         skeleton = self.motion.skeleton
         below = self.figure.above[self.tips[PELVIS]] & self.figure.above[:, joint]
         below[joint] = False
-        can_leave = any(map(self._can_move, np.flatnonzero(below)))
+        can_leave = any(map(self._can_move, np.flatnonzero(below).tolist()))
         if skeleton.channels is None:
             can_leave |= self.figure.lengths[joint, self.tips[PELVIS]] > 0.5 * self.leg
         stays = can_leave and self._travel(self.figure.positions[:, joint]) < 1e-4
@@ -206,6 +206,11 @@ class _Plan:
 
     def _segment_after(self, joint: int) -> int:
         """The segment of a bone that starts at this joint and leads to none of the body's."""
+        if joint == self.tips[HEAD]:
+            neck = mean_of(np.linalg.norm(self.body[:, HEAD] - self.body[:, NECK], axis=-1))
+            # A skull would swing about wildly if it followed a much shorter neck.
+            if neck < 0.4 * np.nanmax(self.figure.lengths[joint, self.figure.above[:, joint]]):
+                return segments.CHEST
         for row in (*LIMBS.ravel(), HEAD):
             if self.tips[row] == joint and self.weights[row].min() >= 0:
                 return _FOLLOWING[row]

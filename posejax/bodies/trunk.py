@@ -80,12 +80,14 @@ class _Trunk:
         near = self.free & (distances < 1.2) & (self._distances(neck) > 0.02)
         named = near & self._ranked(anatomy.HEAD)
         if self.on_skin:
-            markers = [j for j in np.flatnonzero(named) if _HEAD_MARKER.fullmatch(self.names[j])]
+            markers = [
+                j for j in np.flatnonzero(named).tolist() if _HEAD_MARKER.fullmatch(self.names[j])
+            ]
             return self._mean(markers) if markers else self._above_the_neck()
         helpers = np.array([is_helper(name) for name in self.names])
         if (named & ~helpers).any():
             return self._mean([np.where(named & ~helpers, distances, np.inf).argmin()])
-        ears = [joint for joint in np.flatnonzero(near) if _EAR.search(self.names[joint])]
+        ears = [joint for joint in np.flatnonzero(near).tolist() if _EAR.search(self.names[joint])]
         if len(ears) == 2:
             return self._mean(ears)
         near &= self._distances(self.bottom) > self._gap(neck, self.bottom)

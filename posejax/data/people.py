@@ -57,7 +57,8 @@ def gather_people(
     """
     bodies, notes = _read_bodies(places, read, source)
     bodies, subjects, repeats = _without_repeats(bodies, places)
-    given, short, cut = defaultdict(list), [], []
+    given: dict[str, list[Take]] = defaultdict(list)
+    short, cut = [], []
     for origin, take in bodies.items():
         pieces = _sound_takes(take, subjects[places[origin].group])
         given[places[origin].split] += pieces
