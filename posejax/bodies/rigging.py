@@ -64,7 +64,7 @@ class Rig:
 def make_rig(motion: Motion, joint_map: JointMap) -> Rig:
     """How the joints of a motion's skeleton follow the body that `find_body` found in it."""
     with np.errstate(invalid="ignore", divide="ignore"):
-        plan = _Plan(motion, joint_map)
+        plan = _Plan(sample_of(motion), joint_map)
         if plan.has_bones():
             plan.hang_from_the_pelvis()
         else:
@@ -77,7 +77,7 @@ class _Plan:
 
     def __init__(self, motion: Motion, joint_map: JointMap) -> None:
         self.motion, self.weights = motion, joint_map.weights
-        self.figure = StickFigure(sample_of(motion).positions(), motion.skeleton.parents)
+        self.figure = StickFigure(motion.positions(), motion.skeleton.parents)
         self.body = joint_map.body(self.figure.positions)
         self.leg = leg_length(self.body)
         self.parts = [read_part(name) for name in plain_names(motion.skeleton.names)]
