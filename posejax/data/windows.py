@@ -98,11 +98,11 @@ def sample_windows(
     before = jnp.floor(offsets)
     near = jnp.clip(now + before.astype(int) + np.arange(-1, 3)[:, None, None], first, last)
     # Left to itself, XLA would work out the frame and the weights again for every channel.
-    near, weights = jax.lax.optimization_barrier((near, _catmull_rom(offsets - before)))
+    near, weights = jax.lax.optimization_barrier((near, catmull_rom(offsets - before)))
     return jnp.einsum("nbt,nbtc->btc", weights, features[near], precision="highest")
 
 
-def _catmull_rom(share: Array) -> Array:
+def catmull_rom(share: Array) -> Array:
     """The weights `[4, ...]` of four even points, for a cubic between the second and third."""
     rest = 1 - share
     inner = [1 + x**2 * (1.5 * x - 2.5) for x in (share, rest)]

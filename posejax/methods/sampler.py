@@ -110,7 +110,7 @@ class FutureSampler(Forecaster):
         found = draw(
             self.network,
             weights,
-            lambda points, _: self._look(frame, linkage, points),
+            functools.partial(self._look, frame, linkage),
             _points(frame, past),
             horizon=self.window[1],
             frames=frames,
@@ -146,8 +146,7 @@ class FutureSampler(Forecaster):
     def _lesson(self, frame: dict[str, Any], linkage: Linkage, windows: Array) -> Lesson:
         past, future = jnp.split(_points(frame, windows), [self.history], axis=1)
         view = self._look(frame, linkage, past)
-        inverse = view.axes / frame["unit"] ** 2
-        truth = jnp.einsum("btjx,bax->jatb", future, inverse, precision="highest")
+        truth = view.in_network(future)
         return Lesson(view.situation, truth, jnp.ones(truth.shape[2:]))
 
 

@@ -227,9 +227,13 @@ class _Reader(nn.Module):
         sizes, (_, _, joints, batch) = self.sizes, views.shape
         # One scale for all three axes, so that a filtered vector keeps its direction.
         vectors = views / typical[:, None, :, None]
-        own = (vectors * jax.lax.rsqrt(1 + jnp.abs(vectors) / 2)).reshape(-1, joints, batch)
         # How lively each cue is over the whole body tells fast from slow, and clean from noisy.
-        levels = jnp.log(jnp.abs(vectors).mean(axis=(1, 2)) + 0.02) / 2
+        levels = jnp.abs(vectors).mean(axis=(1, 2), keepdims=True) + 0.02
+        own = vectors * jax.lax.rsqrt(levels + jnp.abs(vectors) / 2)
+        own = own.reshape(-1, joints, batch)
+        # Faint cues are raised beside the plain ones, or noisy pasts would set the scale for all.
+        vectors = jnp.concatenate([vectors, vectors / (levels + 0.1) / 2])
+        levels = jnp.log(levels[:, 0, 0]) / 2
         shared = Dense(sizes.joint_width, name="facts")(jnp.concatenate([levels, facts]))
         hidden = Dense(sizes.joint_width, name="input")(own) + shared[:, None]
         hidden += self.param("identity", nn.initializers.normal(0.3), (*hidden.shape[:2], 1))

@@ -36,9 +36,15 @@ class View(NamedTuple):
         turned = jnp.einsum("jatkb,bax->bktjx", paths, self.axes, precision="highest")
         return turned + self.origin[:, None, None, None]
 
+    def in_network(self, future: Array) -> Array:
+        """`[J, 3, T, B]` from `[B, T, J, 3]`."""
+        inverse = self.axes / jnp.sum(self.axes**2, axis=-1, keepdims=True)
+        moved = future - self.origin[:, None, None]
+        return jnp.einsum("btjx,bax->jatb", moved, inverse, precision="highest")
 
-# (pasts [B, H, J, 3], how many of their last frames are forecasts) -> view
-Look = Callable[[Array, Array | int], View]
+
+# pasts [B, H, J, 3] -> view
+Look = Callable[[Array], View]
 
 
 def draw(
@@ -59,7 +65,7 @@ def draw(
     each drawn given those before. The middle of all such futures would stand still, so the centre
     is then the one that starts on the likeliest branch.
     """
-    bound, view = network.bind(weights), look(past, 0)
+    bound, view = network.bind(weights), look(past)
     reading, (pick_key, later_key) = bound(view.situation), jax.random.split(key)
     logits = reading.logits / weights["calibration"]["temperature"]
     codes, probabilities = _choose(bound, view.situation, reading, logits, pick_key, samples)
@@ -77,7 +83,7 @@ def draw(
     lengths = jnp.repeat(view.situation.lengths, samples + 1, axis=-1)
 
     def go_on(so_far: Array, number: Array) -> tuple[Array, Array]:
-        bound, view = network.bind(weights), look(so_far, number * len(leg))
+        bound, view = network.bind(weights), look(so_far)
         situation = view.situation._replace(lengths=lengths)
         reading = bound(situation)
         picks = jax.random.categorical(jax.random.fold_in(later_key, number), reading.logits, 0)

@@ -1,0 +1,75 @@
+"""What the network sees of a body's past, whatever its rate, size, place and heading."""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from posejax.bodies.standard import BODY, LEGS, LIMBS
+from posejax.data.heading import facing_axes
+from posejax.methods.branching.drawing import View
+from posejax.methods.branching.losses import Marks
+from posejax.models.branching import Linkage, Situation, magnitude
+
+HORIZON = 1.0  # In seconds.
+# The past is read this many seconds back, oldest first, and never from later frames.
+LAGS = np.r_[90, 75, 60:5:-5, 7:-1:-1] / 60
+MARKS = Marks(np.r_[0, 1 / 50, 1 / 24, np.arange(1, 13) / 12], fine=3)
+# `[15]`, each joint's counterpart on the other side.
+TWINS = np.r_[:3, LIMBS[[1, 0, 3, 2]].ravel()]
+
+# The pelvis is free, the trunk gives a little, and limbs are rigid.
+_SLACK = np.where(np.isin(np.arange(len(BODY)), LIMBS[:, 1:]), 0.0, 0.15)
+_SLACK[BODY.root] = 1e6
+LINKAGE = Linkage.of(np.array(BODY.parents), np.zeros((len(BODY), 3)), _SLACK)
+
+_FINEST_RATE = 75.0
+_COMPASS = np.zeros((2, len(BODY)), np.float32)
+_COMPASS[0, LIMBS[:, 0]] = 0.5, -0.5, 1, -1
+
+
+def _cue_filters() -> np.ndarray:
+    """The last pose and velocity, six accelerations, and the steps of the coarse past."""
+    points = np.eye(len(LAGS), dtype=np.float32)
+    coarse = points[np.round(60 * LAGS) % 5 == 0]
+    recent = [points[-1:], np.diff(points[-2:], axis=0), np.diff(points[-8:], 2, axis=0)]
+    return np.concatenate([*recent, np.diff(coarse, axis=0)])
+
+
+def frames_read(fps: float) -> int:
+    return math.ceil(LAGS[0] * fps - 1e-6) + 1
+
+
+def view_of_frames(past: Array, fps: float) -> View:
+    """For `[B, frames_read(fps), 15, 3]`, with y up. Repeats of the first frame are padding."""
+    count = past.shape[1]
+    places = count - 1 - LAGS * fps
+    blend = np.maximum(1 - np.abs(places[:, None] - np.arange(count)), 0).astype(np.float32)
+    # Taking the pelvis out first keeps the weights' rounding from scaling with the distance.
+    origin = past[:, -1, BODY.root]
+    points = jnp.einsum("nt,btjx->bnjx", blend, past - origin[:, None, None], precision="highest")
+    moved = jnp.abs(past - past[:, :1]).max(axis=(2, 3)) > 0
+    seen = jnp.max(moved * np.arange(count, 0, -1, dtype=np.float32), axis=1) / fps
+    return view_of(points, jnp.full(len(past), fps), seen)._replace(origin=origin)
+
+
+def view_of(points: Array, fps: Array, seen: Array) -> View:
+    """For `[B, len(LAGS), 15, 3]`, from clips of these rates `[B]` with `seen` `[B]` seconds."""
+    origin = points[:, -1, BODY.root]
+    points = points - origin[:, None, None]
+    # Bones are measured over half a second, in case the joints are noisy.
+    recent = points[:, np.flatnonzero(LAGS <= 0.5)].transpose(2, 3, 1, 0)
+    lengths = magnitude(LINKAGE.bones(recent)).mean(axis=1)
+    leg = lengths[LEGS[:, 1:].ravel()].sum(axis=0) / 2
+    axes = facing_axes(_COMPASS, BODY.sky, points[:, -1] / leg[:, None, None])
+    cues = jnp.einsum("fn,bnjx->bfjx", _cue_filters(), points, precision="highest")
+    cues = jnp.einsum("bfjx,bax->fajb", cues, axes, precision="highest") / leg
+    facts = [jnp.log(jnp.minimum(fps, _FINEST_RATE) / 30), jnp.log(seen.clip(0.1, LAGS[0]))]
+    lengths = jnp.where(_SLACK[:, None] > 1, 1, lengths / leg)
+    return View(Situation(cues, jnp.stack(facts), lengths), axes * leg[:, None, None], origin)
+
+
+def mirrored(points: Array) -> Array:
+    """`[..., 15, 3]`, with left and right swapped."""
+    return points[..., TWINS, :] * np.array([-1, 1, 1], np.float32)
