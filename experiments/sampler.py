@@ -22,17 +22,7 @@ _LONGER = {"method.training.steps": 8000}
 
 PRESETS: base.Presets = {
     "smoke": {
-        "method.network.branches": 6,
-        "method.network.joint_width": 8,
-        "method.network.joint_blocks": 0,
-        "method.network.body_width": 16,
-        "method.network.body_blocks": 0,
-        "method.network.branch_width": 16,
-        "method.network.branch_blocks": 0,
-        "method.training.steps": 40,
-        "method.training.batch": 16,
-        "method.training.validations": 1,
-        "method.training.realism.critic.widths": (16,),
+        **base.TINY_BRANCHING,
         "eval.protocols": ("windows8",),
         "eval.samples": 6,
     },

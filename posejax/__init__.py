@@ -15,11 +15,12 @@ if TYPE_CHECKING:
     from posejax.formats.files import read_motion, write_motion
     from posejax.geometry.motion import Motion
     from posejax.geometry.skeleton import Skeleton
+    from posejax.inference.body_predictor import BodyPredictor
     from posejax.inference.predictor import Predictor
     from posejax.inference.saving import load, save
     from posejax.inference.synthesizer import Synthesizer
     from posejax.runs.fitting import fit
-    from posejax.runs.recipes import ForecastRecipe, SynthesisRecipe, recipe
+    from posejax.runs.recipes import ForecastRecipe, HumanoidRecipe, SynthesisRecipe, recipe
     from posejax.runs.scores import Scores
     from posejax.runs.scoring import evaluate
     from posejax.viz.notebook import show
@@ -30,8 +31,10 @@ aliases.install()
 
 __version__ = "0.3.0"
 __all__ = [
+    "BodyPredictor",
     "Dataset",
     "ForecastRecipe",
+    "HumanoidRecipe",
     "Motion",
     "PosejaxError",
     "Predictor",

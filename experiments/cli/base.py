@@ -13,6 +13,21 @@ from posejax.registry import describe
 
 Presets = Mapping[str, Mapping[str, Any]]
 
+# The `smoke` preset of the configs that have a branching network.
+TINY_BRANCHING = {
+    "method.network.branches": 6,
+    "method.network.joint_width": 8,
+    "method.network.joint_blocks": 0,
+    "method.network.body_width": 16,
+    "method.network.body_blocks": 0,
+    "method.network.branch_width": 16,
+    "method.network.branch_blocks": 0,
+    "method.training.steps": 40,
+    "method.training.batch": 16,
+    "method.training.validations": 1,
+    "method.training.realism.critic.widths": (16,),
+}
+
 
 class _MethodConfig(ConfigDict):
     """A method's fields, on which a config's code can still set those of parts that have moved."""

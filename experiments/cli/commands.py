@@ -130,7 +130,7 @@ def _run_quietly(spec: str, overrides: Mapping[str, str], workdir: Path) -> dict
 
 
 def _data(recipe: Recipe) -> posejax.Dataset | None:
-    return posejax_datasets.load(**recipe.data) if recipe.needs_data else None
+    return posejax_datasets.load(**recipe.source) if recipe.needs_data else None
 
 
 def _as_started(recipe: Recipe, stored: dict[str, Any], given: Mapping[str, str]) -> Recipe:

@@ -9,8 +9,9 @@ from experiments.cli.options import Options
 from posejax.errors import PosejaxError
 from posejax.formats.files import WRITTEN_SUFFIXES, read_motion, write_motion
 from posejax.geometry.motion import Motion
-from posejax.inference.predictor import Predictor, Sample, labels
-from posejax.inference.saving import load
+from posejax.inference.body_predictor import BodyPredictor
+from posejax.inference.futures import Region, Sample, labels
+from posejax.inference.saving import SHIPPED, load
 from posejax.runs import folder as run_folder
 from posejax.viz.animation import write_gif
 from posejax.viz.player import write_player
@@ -25,20 +26,44 @@ def predict(options: Options) -> None:
     if len(options.input) > 1:
         raise PosejaxError("--mode=predict takes one --input.")
     outputs = _outputs(options, options.samples)
-    model, (path,), (motion,) = load(_run(options)), options.input, _read_inputs(options)
-    history, truth = _cut(motion, options.at, path)
-    seconds, seed = 1.0 if options.seconds is None else options.seconds, options.seed or 0
+    model, (path,) = load(_run(options)), options.input
+    history, truth = _cut(_read_inputs(options)[0], options.at, path)
     with _naming(path):
-        if isinstance(model, Predictor):
-            drawn = model.sample(history, seconds, samples=options.samples, seed=seed)
-        elif options.samples == 1:
-            drawn = [Sample(model.predict(history, seconds), None)]
-        else:
-            raise PosejaxError("This model continues a clip in one way. Ask for one sample.")
+        drawn, region = _forecast(model, history, options)
     futures = [sample.motion for sample in drawn]
+    chances = [sample.probability for sample in drawn if sample.probability is not None]
     shown = history[-max(1, round(_SHOWN_SECONDS * history.fps)) :]
     truth = truth[: len(futures[0])] if truth else None
-    _write(Scene(_title(path.name, options), shown, futures, truth, labels(drawn)), outputs)
+    title = _title(path.name, options)
+    _write(Scene(title, shown, futures, truth, labels(drawn), chances, region), outputs)
+
+
+def _forecast(model: Any, history: Motion, options: Options) -> tuple[list[Sample], Region | None]:
+    seconds, seed = 1.0 if options.seconds is None else options.seconds, options.seed or 0
+    reach, body = getattr(model, "region_seconds", 0), body_flag(model, options)
+    region = None
+    if options.region is not None:
+        if not reach:
+            raise PosejaxError("This model has no regions. Train one with --config=sampler.")
+        if options.output and options.output.suffix.lower() not in _PICTURES:
+            raise PosejaxError("Only pictures show --region. End --output with .gif or .html.")
+        region = model.region(history, min(seconds, reach), probability=options.region, **body)
+    if reach and options.samples == 1:
+        return [Sample(model.predict(history, seconds, seed=seed, **body), None)], region
+    if hasattr(model, "sample"):
+        return model.sample(history, seconds, samples=options.samples, seed=seed, **body), region
+    if options.samples != 1:
+        raise PosejaxError("This model continues a clip in one way. Ask for one sample.")
+    return [Sample(model.predict(history, seconds), None)], None
+
+
+def body_flag(model: Any, options: Options) -> dict[str, str]:
+    """`--body` as keyword arguments of the model's methods."""
+    if options.body and not isinstance(model, BodyPredictor):
+        raise PosejaxError(
+            "This model belongs to one skeleton, so --body has no effect. Leave it out."
+        )
+    return {"body": options.body} if options.body else {}
 
 
 def score(options: Options) -> None:
@@ -73,8 +98,7 @@ def generate(options: Options) -> None:
 
 
 def _run(options: Options) -> Path:
-    assert options.workdir is not None  # Each of these modes needs it.
-    return options.workdir
+    return options.workdir or SHIPPED
 
 
 def _load_able_to(action: str, workdir: Path, config: str) -> Any:

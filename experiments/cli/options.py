@@ -20,7 +20,7 @@ class Mode(NamedTuple):
 MODES = {
     "train": Mode("commands:train", ("config",), "train or resume, then score and report"),
     "eval": Mode("commands:evaluate", ("workdir",), "score a finished run again"),
-    "predict": Mode("inference:predict", ("workdir", "input", "output"), "continue a clip"),
+    "predict": Mode("inference:predict", ("input", "output"), "continue a clip"),
     "score": Mode("inference:score", ("workdir", "input"), "how real clips look (hpgan)"),
     "encode": Mode("inference:encode", ("workdir", "input"), "the codes of clips (cvae_gail)"),
     "generate": Mode("inference:generate", ("workdir", "output"), "motion from a code (cvae_gail)"),
@@ -57,6 +57,8 @@ class Options:
     joints: tuple[str, ...] = ()
     clip: str | None = None
     person: int = 0
+    body: str = ""
+    region: float | None = None
     code: str = ""
     blend: float = 0.5
 
@@ -100,7 +102,7 @@ FLAGS = {
     "flags": (
         Flag("mode=MODE", _one_of(*MODES), "see below; default train"),
         Flag("config=NAME[:PRESET]", _TEXT, "a config's name or file"),
-        Flag("workdir=DIR", _TEXT, "the run folder"),
+        Flag("workdir=DIR", _TEXT, "the run folder; without one, predict uses the shipped model"),
         Flag("show", _SWITCH, "print the config's fields and stop"),
         Flag(
             "verbosity=N",
@@ -129,6 +131,8 @@ FLAGS = {
         Flag("joints=NAME,NAME", _TEXTS, "the input's joints to keep"),
         Flag("clip=NAME", _TEXT, "which of the input's named clips to read"),
         Flag("person=N", _INTEGER, "which of the input's people to read, from 0"),
+        Flag("body=JOINT=NAME,...", _TEXT, "corrects the joints that the shipped model finds"),
+        Flag("region=PROBABILITY", _NUMBER, "draw where each joint is this likely to be"),
         Flag("code=X,Y", _TEXT, "the code to generate from"),
         Flag("blend=SHARE", _NUMBER, "of the second input's code"),
     ),

@@ -95,6 +95,11 @@ class BodyPredictor:
     def __repr__(self) -> str:
         return "BodyPredictor(any human skeleton, at any rate)"
 
+    @property
+    def region_seconds(self) -> float:
+        """How far ahead its regions reach."""
+        return HORIZON
+
     def predict(
         self, motion: Motion, seconds: float = 1.0, *, seed: int = 0, body: str = ""
     ) -> Motion:

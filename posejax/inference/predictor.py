@@ -69,6 +69,11 @@ class Predictor:
         name = type(self.method).__name__
         return f"Predictor({name}, {data.features} of {len(data.skeleton)} joints, {data.fps:g} Hz)"
 
+    @property
+    def region_seconds(self) -> float:
+        """How far ahead its regions reach; 0 if it has none."""
+        return self.method.calibrated * self.method.window[1] / self.representation.fps
+
     def predict(self, motion: Motion, seconds: float = 1.0, *, seed: int = 0) -> Motion:
         """The `seconds` that follow `motion`, on its skeleton, at its rate and in its world.
 
@@ -101,7 +106,7 @@ class Predictor:
         data = self.representation
         if not self.method.calibrated:
             raise PosejaxError("This model has no regions. Train one with --config=sampler.")
-        check_region(seconds, self.method.window[1] / data.fps, probability)
+        check_region(seconds, self.region_seconds, probability)
         request = self._request(motion, seconds, 1)
         outlook = self._outlook(request, 0, 1, (probability,))
         centre = self._in_world(request, outlook.centre)

@@ -16,6 +16,7 @@ from posejax.errors import PosejaxError
 from posejax.paths import local_path
 
 FORMAT_VERSION = 2
+SHIPPED = Path(__file__).parents[1] / "shipped" / "humanoid"
 
 _FILES = ("model.json", "arrays.npz")
 
@@ -39,12 +40,16 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Opens the model of a run folder, or a `model/` folder on its own.
+    """Opens the model of a run folder, a `model/` folder on its own, or the shipped "humanoid".
+
+    A folder of that name wins.
 
     Returns:
-        A `Predictor` for a forecasting method, and a `Synthesizer` for a generative one.
+        A `Predictor` or a `BodyPredictor` for forecasts, and a `Synthesizer` for cVAE-GAIL.
     """
     folder = local_path(path, "the model's folder")
+    if path == SHIPPED.name and not folder.is_dir():
+        folder = SHIPPED
     if (folder / "model" / "model.json").is_file():
         folder = folder / "model"
     if not (folder / "model.json").is_file():
@@ -55,9 +60,10 @@ def load(path: str | os.PathLike[str]) -> Any:
         )
         raise PosejaxError(f"There is no saved model in {folder}. {remedy}")
     document = read_json(folder / "model.json", FORMAT_VERSION)
-    for module in ("predictor", "synthesizer"):  # They register the kinds of model.
-        importlib.import_module(f"posejax.inference.{module}")
     try:
+        # Each kind of model is registered by the module of its name.
+        if (kind := document["model"]["kind"]) in ("predictor", "body_predictor", "synthesizer"):
+            importlib.import_module(f"posejax.inference.{kind}")
         with np.load(folder / "arrays.npz", allow_pickle=False) as arrays:
             description = _insert_arrays(document["model"], arrays)
         return registry.build(description, f"{folder / 'model.json'}: model")

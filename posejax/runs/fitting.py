@@ -11,15 +11,16 @@ from typing import Any
 import jax
 
 from posejax.data.dataset import Dataset
+from posejax.data.people import people_of
 from posejax.data.splitting import dataset_of
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.inference import saving
 from posejax.inference.provenance import Provenance
 from posejax.paths import library_folder
-from posejax.runs import folder, forecast_plan, reporting, synthesis
+from posejax.runs import folder, forecast_plan, humanoid, reporting, synthesis
 from posejax.runs.plan import Model, Plan
-from posejax.runs.recipes import ForecastRecipe, Recipe, SynthesisRecipe, as_recipe
+from posejax.runs.recipes import ForecastRecipe, HumanoidRecipe, Recipe, SynthesisRecipe, as_recipe
 from posejax.training import hosts, loop
 
 logger = logging.getLogger(__name__)
@@ -33,7 +34,7 @@ def fit(
     workdir: str | os.PathLike[str] | None = None,
     seed: int | None = None,
 ) -> Any:
-    """Trains a method, and returns a `Predictor`, or a `Synthesizer` for cVAE-GAIL.
+    """Trains a method, and returns a `Predictor`, a `BodyPredictor` or a `Synthesizer`.
 
     Args:
         method: a packaged recipe's name such as `"mixer:quick"`, a `Recipe`, a config from
@@ -45,7 +46,8 @@ def fit(
         seed: fixes the initial weights and every batch. By default it is the recipe's, which is 0.
     """
     place = None if workdir is None else library_folder(workdir, "workdir")
-    recipe, dataset = as_recipe(method), as_dataset(data)
+    recipe = as_recipe(method)
+    dataset = as_dataset(data, any_skeletons=isinstance(recipe, HumanoidRecipe))
     recipe = dataclasses.replace(
         recipe,
         seed=recipe.seed if seed is None else seed,
@@ -62,7 +64,7 @@ def fit(
     return _fit_in(place, recipe, dataset)
 
 
-def as_dataset(data: Data) -> Dataset | None:
+def as_dataset(data: Data, any_skeletons: bool = False) -> Dataset | None:
     if data is None or isinstance(data, Dataset):
         return data
     motions = [data] if isinstance(data, Motion) else data
@@ -71,7 +73,7 @@ def as_dataset(data: Data) -> Dataset | None:
             f"The data cannot be a {type(data).__name__} like this. Pass "
             "posejax_datasets.load(path), or a list of Motions from posejax.read_motion."
         )
-    return dataset_of(motions)
+    return people_of(motions) if any_skeletons else dataset_of(motions)
 
 
 def _fit_in(workdir: Path, recipe: Recipe, dataset: Dataset | None) -> Model | None:
@@ -109,7 +111,9 @@ def _fit_in(workdir: Path, recipe: Recipe, dataset: Dataset | None) -> Model | N
 def _plan(recipe: Recipe, dataset: Dataset | None) -> Plan:
     if isinstance(recipe, SynthesisRecipe):
         return synthesis.plan(recipe, dataset)
-    assert isinstance(recipe, ForecastRecipe) and dataset is not None
+    assert isinstance(recipe, ForecastRecipe | HumanoidRecipe) and dataset is not None
+    if isinstance(recipe, HumanoidRecipe):
+        return humanoid.plan(recipe, dataset)
     return forecast_plan.plan(recipe, dataset)
 
 

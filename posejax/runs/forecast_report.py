@@ -10,6 +10,7 @@ import numpy as np
 from posejax.data.dataset import Clip, Dataset
 from posejax.evaluation.protocols import PAPER_FRAMES
 from posejax.geometry.motion import Motion
+from posejax.inference.body_predictor import BodyPredictor
 from posejax.inference.predictor import Predictor, labels
 from posejax.runs.scores import Scores
 from posejax.viz.calibration import CalibrationCurves
@@ -35,7 +36,7 @@ _CALIBRATION = (
 
 
 def describe(results: Results, model: Any, clips: Sequence[Clip], dataset: Dataset) -> Scores:
-    """`model` is a `Predictor`, whose forecasts are drawn too, or a function."""
+    """`model` is a trained one, whose forecasts are drawn too, or a function."""
     source = f"{dataset.name} {results['metrics'][0]['split']} split"
     protocols, frames = results["protocols"], _columns(dataset, results["frames"])
     by_frame = list(dict.fromkeys(row["protocol"] for row in results["metrics"] if row["frame"]))
@@ -54,7 +55,7 @@ def describe(results: Results, model: Any, clips: Sequence[Clip], dataset: Datas
     printed = tables[main][:2] + [tables[name][0] for name in others if name in ("world", "long")]
 
     def sections() -> list[Section]:
-        is_model = isinstance(model, Predictor)
+        is_model = isinstance(model, Predictor | BodyPredictor)
         scenes = _scenes(model, clips, dataset, results["frames"]) if is_model else []
         made_up = " (synthetic)" * (dataset.synthetic and dataset.name != "synthetic")
         opening: list[Block] = [verdict(results, source + made_up)]
@@ -175,9 +176,11 @@ def _coverage(results: Results, protocol: str) -> str:
     return f"The mean covers {results['windows'][protocol]:,} windows{groups}."
 
 
-def _scenes(model: Predictor, clips: Sequence[Clip], dataset: Dataset, frames: int) -> list[Scene]:
+def _scenes(
+    model: Predictor | BodyPredictor, clips: Sequence[Clip], dataset: Dataset, frames: int
+) -> list[Scene]:
     """The middle of the longest clip of some groups: a rule, so that nothing is picked by eye."""
-    context = max(dataset.benchmark.context, model.context)
+    context = max(dataset.benchmark.context, getattr(model, "context", 0))
     usable = [clip for clip in clips if len(clip.motion) >= context + frames]
     longest = {clip.group: clip for clip in sorted(usable, key=lambda clip: len(clip.motion))}
     # Backwards through the alphabet, which puts walking near the top.
@@ -191,13 +194,12 @@ def _scenes(model: Predictor, clips: Sequence[Clip], dataset: Dataset, frames: i
     return scenes
 
 
-def _scene(model: Predictor, title: str, past: Motion, truth: Motion) -> Scene:
-    method, region = model.method, None
-    count = _WEIGHTED_SAMPLES if method.calibrated else _SAMPLES if method.stochastic else 1
+def _scene(model: Predictor | BodyPredictor, title: str, past: Motion, truth: Motion) -> Scene:
+    reach, region = model.region_seconds, None
+    count = _WEIGHTED_SAMPLES if reach else _SAMPLES if model.method.stochastic else 1
     drawn = model.sample(past, truth.seconds, samples=count)
-    if method.calibrated:
-        seconds = min(truth.seconds, method.window[1] / model.representation.fps)
-        region = model.region(past, seconds, probability=_REGION)
+    if reach:
+        region = model.region(past, min(truth.seconds, reach), probability=_REGION)
     futures = [sample.motion for sample in drawn]
     chances = [sample.probability for sample in drawn if sample.probability is not None]
     return Scene(title, past[-len(truth) :], futures, truth, labels(drawn), chances, region)

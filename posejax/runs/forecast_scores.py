@@ -17,6 +17,7 @@ from posejax.evaluation import forecasts, functions, long_motion, regions, sampl
 from posejax.evaluation.protocols import PROTOCOLS, Selection, select
 from posejax.evaluation.recording import Recording, record
 from posejax.evaluation.rows import interval_rows, metric_rows, total_rows
+from posejax.inference.body_predictor import BodyPredictor
 from posejax.inference.conforming import on_model_skeleton
 from posejax.inference.predictor import Predictor
 from posejax.runs import forecast_report, subjects
@@ -60,7 +61,9 @@ class ForecastScoring:
             return list(dict.fromkeys(self.protocols))
         if main == "dlow" or stochastic:
             return [main if main == "dlow" else "windows256"]
-        return [main, *others, "world"] if self.exhaustive else [main, *_without_all(others)]
+        if self.exhaustive:
+            return list(dict.fromkeys([main, *others, "world"]))
+        return [main, *_without_all(others)]
 
     def horizon(self, dataset: Dataset, stochastic: bool) -> int:
         return self.frames or dataset.benchmark.horizon or (30 if stochastic else 25)
@@ -80,11 +83,19 @@ class ForecastScoring:
 
 
 def evaluate(
-    model: Predictor | functions.Function, dataset: Dataset, scoring: ForecastScoring
+    model: Predictor | BodyPredictor | functions.Function,
+    dataset: Dataset,
+    scoring: ForecastScoring,
 ) -> Scores:
     if isinstance(model, Predictor):
         dataset = _compatible(dataset, model.representation)
         subject = subjects.of_model(model, dataset.benchmark, scoring.samples)
+    elif isinstance(model, BodyPredictor):
+        if set(scoring.protocols) - {"world"}:
+            raise PosejaxError(
+                "This model forecasts in the world. Score it under the protocol `world` alone."
+            )
+        subject = subjects.of_humanoid(model, dataset)
     else:
         subject = _function_subject(model, dataset, scoring)
     body, clips = subject.representation, dataset.splits[scoring.split]

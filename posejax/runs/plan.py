@@ -3,11 +3,12 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 
+from posejax.inference.body_predictor import BodyPredictor
 from posejax.inference.predictor import Predictor
 from posejax.inference.synthesizer import Synthesizer
 from posejax.training.stage import Stage, Weights
 
-Model = Predictor | Synthesizer
+Model = Predictor | BodyPredictor | Synthesizer
 
 
 @dataclasses.dataclass(frozen=True)

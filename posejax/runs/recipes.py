@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib.metadata
+import os
 import typing
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
@@ -13,6 +14,7 @@ from posejax.errors import PosejaxError, require_choice
 from posejax.methods.cvae_gail.manifold import ManifoldTraining
 from posejax.methods.cvae_gail.method import CvaeGail, Variant
 from posejax.methods.forecaster import Forecaster
+from posejax.methods.humanoid.method import Humanoid
 from posejax.training.precision import Precision
 
 
@@ -51,6 +53,11 @@ class Recipe:
     def needs_data(self) -> bool:
         return True
 
+    @property
+    def source(self) -> dict[str, Any]:
+        """The arguments with which to load the data."""
+        return dict(self.data)
+
     def settings(self) -> dict[str, Any]:
         """Nested dicts of plain values, from which `as_recipe` makes this recipe again."""
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
@@ -79,6 +86,29 @@ class ForecastRecipe(Recipe):
         super().__post_init__()
         require_choice("--config.features", self.features, ("auto", "angles", "positions"))
         require_choice("--config.normalise", self.normalise, typing.get_args(Normalisation))
+
+
+@dataclasses.dataclass(frozen=True)
+class HumanoidRecipe(Recipe):
+    """Trains a `BodyPredictor`.
+
+    Attributes:
+        method: the network, its stages and how its windows are varied.
+        start: a model to go on from, as `posejax.load` takes it. Its network replaces the method's.
+    """
+
+    task: ClassVar[str] = "humanoid"
+
+    method: Humanoid
+    start: str = ""
+
+    @property
+    def source(self) -> dict[str, Any]:
+        """A folder may hold any mix of skeletons and rates, unless a dataset is named."""
+        is_folder = bool(self.data.get("path")) and os.path.isdir(
+            os.path.expanduser(self.data["path"])
+        )
+        return {**self.data, "name": self.data.get("name") or "people" * is_folder}
 
 
 def _plain_motion() -> dict[str, Any]:
@@ -143,6 +173,8 @@ def as_recipe(source: Any) -> Recipe:
         return recipe(source)
     if isinstance(source, Forecaster):
         return ForecastRecipe(source, name=type(source).__name__)
+    if isinstance(source, Humanoid):
+        return HumanoidRecipe(source, name=type(source).__name__)
     if isinstance(source, CvaeGail):
         return SynthesisRecipe(source, name=type(source).__name__)
     settings = source.to_dict() if hasattr(source, "to_dict") else source
@@ -151,7 +183,7 @@ def as_recipe(source: Any) -> Recipe:
             f"A {type(source).__name__} cannot be trained. Give a recipe's name such as "
             '"mixer:quick", a config, or a method such as Supervised(network).'
         )
-    kinds = {kind.task: kind for kind in (ForecastRecipe, SynthesisRecipe)}
+    kinds = {kind.task: kind for kind in (ForecastRecipe, HumanoidRecipe, SynthesisRecipe)}
     require_choice("--config.task", settings["task"], kinds)
     fields = registry.build(settings, "--config")
     kind = kinds[fields.pop("task")]

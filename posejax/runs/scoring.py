@@ -11,12 +11,13 @@ from typing import Any, TypeVar
 from posejax.data.dataset import Dataset
 from posejax.data.takes import listed
 from posejax.errors import PosejaxError, suggest
-from posejax.inference.predictor import Predictor
+from posejax.inference.body_predictor import BodyPredictor
 from posejax.inference.synthesizer import Synthesizer
 from posejax.paths import local_path
-from posejax.runs import folder, forecast_scores, reporting, synthesis
+from posejax.runs import folder, forecast_scores, humanoid, reporting, synthesis
 from posejax.runs.fitting import Data, as_dataset
 from posejax.runs.forecast_scores import ForecastScoring
+from posejax.runs.plan import Model
 from posejax.runs.recipes import Recipe, SynthesisRecipe
 from posejax.runs.scores import Scores
 from posejax.runs.synthesis import SynthesisScoring
@@ -37,7 +38,7 @@ def evaluate(
     """Scores a model on held-out clips, beside a baseline and with intervals.
 
     Args:
-        model: a `Predictor`, a `Synthesizer`, or any function `(past, frames) -> future` from
+        model: any from `fit` or `load`, or any function `(past, frames) -> future` from
             NumPy positions `[B, history, J, 3]` to `[B, frames, J, 3]`, or to
             `[B, samples, frames, J, 3]` for many futures.
         data: as for `fit`. Clips that the model was trained on are left out, with a notice.
@@ -46,12 +47,12 @@ def evaluate(
         **settings: the fields of `ForecastScoring` or `SynthesisScoring`, such as `split`.
     """
     place = None if workdir is None else local_path(workdir, "workdir")
-    started, dataset = time.monotonic(), as_dataset(data)
+    started, dataset = time.monotonic(), as_dataset(data, isinstance(model, BodyPredictor))
     if protocol is not None:
         settings["protocols"] = protocol.split(",") if isinstance(protocol, str) else protocol
     if place is None:
         return _score(model, dataset, settings, None)
-    if not (isinstance(model, Predictor | Synthesizer) and folder.is_finished(place)):
+    if not (isinstance(model, Model) and folder.is_finished(place)):
         raise PosejaxError(
             f"{place} does not hold this model's finished run. Leave out workdir, or give the one "
             "that `fit` was given."
@@ -72,13 +73,16 @@ def _score(
         trained = recipe if isinstance(recipe, SynthesisRecipe) else None
         scores = synthesis.evaluate(model, unseen, checks, trained)
     else:
-        if dataset is None or not (isinstance(model, Predictor) or callable(model)):
+        if dataset is None or not (isinstance(model, Model) or callable(model)):
             raise PosejaxError(
                 "Give evaluate a model from posejax.fit or posejax.load, or a function "
                 "(past, frames), and then the data from posejax_datasets.load."
             )
         scoring = _built(ForecastScoring, settings)
         unseen, notices = _unseen(model, dataset, scoring.split)
+        if isinstance(model, BodyPredictor):
+            unseen, left_out = humanoid.for_scoring(unseen, scoring.split)
+            notices += left_out
         scores = forecast_scores.evaluate(model, unseen, scoring)
     return scores.with_notices([*reporting.data_notices(dataset), *notices])
 
@@ -93,7 +97,7 @@ def _built(kind: type[Scoring], settings: Mapping[str, Any]) -> Scoring:
 
 def _unseen(model: Any, dataset: Dataset, split: str) -> tuple[Dataset, list[str]]:
     """The dataset without the held-out clips that the model was trained on, and a notice."""
-    if not isinstance(model, Predictor | Synthesizer):
+    if not isinstance(model, Model):
         if not dataset.copies or dataset.keeps_copies:
             return dataset, []
         return dataset, ["If this function was trained with those copies, it scores too well."]

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from posejax.data.dataset import Benchmark
+from posejax.data.dataset import Benchmark, Dataset
 from posejax.data.representation import Representation
 from posejax.data.windows import Windows
 from posejax.evaluation import forecasts, functions, samples, world
 from posejax.evaluation.recording import Recording
 from posejax.geometry.motion import Motion
+from posejax.inference.body_predictor import BodyPredictor
 from posejax.inference.predictor import Predictor
 from posejax.methods.baselines import Extrapolation
 
@@ -65,7 +66,7 @@ def of_model(model: Predictor, benchmark: Benchmark, count: int) -> Subject:
         lambda recording, windows, frames: by_frame(frames)(weights, recording, windows),
         lambda recording, windows, frames: by_sample(frames)(weights, recording, windows),
         functools.partial(forecasts.whole_futures, forecast, body, history, weights),
-        lambda past, frames: model.predict(past, frames / past.fps).positions(),
+        functools.partial(_in_world, model),
     )
 
 
@@ -74,6 +75,18 @@ def baseline(representation: Representation, benchmark: Benchmark) -> Subject:
     still = of_model(Predictor(_Still(), {}, representation, 1), benchmark, 1)
     glide = functools.partial(world.glide, pelvis=representation.pelvis)
     return dataclasses.replace(still, in_world=glide)
+
+
+def of_humanoid(model: BodyPredictor, dataset: Dataset) -> Subject:
+    """It forecasts in the world alone. `dataset` is on its own joints."""
+    body = Representation.fit([clip.motion for clip in dataset.splits["train"]], "positions")
+    return dataclasses.replace(
+        baseline(body, dataset.benchmark), in_world=functools.partial(_in_world, model)
+    )
+
+
+def _in_world(model: Predictor | BodyPredictor, past: Motion, frames: int) -> np.ndarray:
+    return model.predict(past, frames / past.fps).positions()
 
 
 def of_function(

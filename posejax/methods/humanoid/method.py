@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -37,6 +38,8 @@ class Humanoid:
         training: its two stages.
         variety: how its windows are drawn and varied.
     """
+
+    stochastic: ClassVar[bool] = True
 
     network: BranchingNetwork = dataclasses.field(
         default_factory=lambda: BranchingNetwork(denoises=True)

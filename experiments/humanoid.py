@@ -1,0 +1,70 @@
+"""The shipped model: one forecaster for any human skeleton, trained on any mix of them.
+
+    posejax --config=humanoid:cpu --config.data.path=cmu_folder
+    posejax --config=humanoid:finetune --config.data.path=my_clips
+
+`cpu` made the shipped weights, and `finetune` goes on from them. See docs/humanoid.md.
+"""
+
+from ml_collections import ConfigDict
+
+from experiments.cli import base
+from posejax.methods.branching.losses import BranchLoss
+from posejax.methods.branching.realism import Realism
+from posejax.methods.branching.training import Branching
+from posejax.methods.humanoid.method import Humanoid
+from posejax.models.branching import BranchingNetwork
+from posejax.registry import describe
+from posejax.training.optimiser import Optimiser
+
+QUICK = Humanoid(
+    BranchingNetwork(
+        branches=20,
+        joint_width=48,
+        joint_blocks=2,
+        branch_width=96,
+        coefficients=12,
+        filters=16,
+        denoises=True,
+    ),
+    Branching(
+        steps=3000,
+        optimiser=Optimiser(4e-3, "linear", 0.1, 0.03, 0.05, clip=2.0, b2=0.99),
+        loss=BranchLoss(final=0.3, centre=5.0, early_bias=1.0, choice=0.05, spread=0.1),
+        realism=Realism(
+            share=0.15,
+            weight=0.02,
+            optimiser=Optimiser(4e-4, "linear", 0.02, 0.05, 0.05, clip=2.0, b2=0.99),
+        ),
+    ),
+)
+
+_LONGER = {"method.training.steps": 24_000, "method.training.validations": 4}
+
+PRESETS: base.Presets = {
+    "smoke": base.TINY_BRANCHING,
+    "quick": {},
+    "finetune": {
+        "start": "humanoid",
+        "method.training.steps": 1200,
+        "method.training.epochs": 20,
+        "method.training.validations": 4,
+        "method.training.optimiser.learning_rate": 6e-4,
+        "method.training.optimiser.final_rate": 0.3,
+        "method.training.realism.optimiser.learning_rate": 2e-4,
+        # The rig and the exporter are now known.
+        "method.variety.build": 0.05,
+        "method.variety.smoothed": 0.0,
+        "method.variety.gaits": 0.0,
+    },
+    "cpu": _LONGER,
+    "paper": _LONGER,  # There is no paper.
+}
+
+
+def get_config(preset: str = "quick") -> ConfigDict:
+    config = base.common("humanoid")
+    config.method = ConfigDict(describe(QUICK))
+    config.start = ""  # A model to go on from: "humanoid", or a run folder of this config.
+    config.eval = ConfigDict({"split": "test"})
+    return base.with_preset(config, preset, PRESETS)
