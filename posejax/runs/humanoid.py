@@ -58,8 +58,8 @@ def for_scoring(dataset: Dataset, split: str) -> tuple[Dataset, list[str]]:
         and clip.motion.skeleton.metres_per_unit == finest.skeleton.metres_per_unit
     ]
     notice = (
-        f"Only the {len(clips)} of {len(bodies)} {split} clips at {finest.fps:g} Hz and in one unit "
-        "are scored."
+        f"Only the {len(clips)} of {len(bodies)} {split} clips at {finest.fps:g} Hz and in one "
+        "unit are scored."
     )
     context, horizon = (math.ceil(s * finest.fps - 1e-3) for s in (_CONTEXT_SECONDS, HORIZON))
     benchmark = Benchmark(("world",), context=context, horizon=horizon)

@@ -2,7 +2,6 @@
 
 import dataclasses
 import importlib.metadata
-import os
 import typing
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
@@ -15,6 +14,7 @@ from posejax.methods.cvae_gail.manifold import ManifoldTraining
 from posejax.methods.cvae_gail.method import CvaeGail, Variant
 from posejax.methods.forecaster import Forecaster
 from posejax.methods.humanoid.method import Humanoid
+from posejax.paths import local_path
 from posejax.training.precision import Precision
 
 
@@ -105,9 +105,8 @@ class HumanoidRecipe(Recipe):
     @property
     def source(self) -> dict[str, Any]:
         """A folder may hold any mix of skeletons and rates, unless a dataset is named."""
-        is_folder = bool(self.data.get("path")) and os.path.isdir(
-            os.path.expanduser(self.data["path"])
-        )
+        path = self.data.get("path")
+        is_folder = bool(path and local_path(path, "The data path").is_dir())
         return {**self.data, "name": self.data.get("name") or "people" * is_folder}
 
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from posejax.data.anatomy import Layout, ancestry
-from posejax.data.augmentation import bend
+from posejax.data.augmentation import Augmentation, bend, with_gaps
 from posejax.data.windows import build_corpus, sample_windows
 from tests.walkers import problem
 
@@ -51,3 +51,30 @@ def test_bending_angles_adds_a_constant():
     change = (bend(windows, KEY, task.representation, 0.1) - windows) * task.representation.scale
     np.testing.assert_allclose(change, change[:, [0] * 20], atol=1e-5)
     assert change.std() == pytest.approx(0.1, rel=0.1)
+
+
+@pytest.mark.parametrize("features", ["angles", "positions"])
+def test_jitter_spoils_half_of_the_pasts_and_no_future(features):
+    task = problem(features)
+    clean, noisy = (
+        np.asarray(
+            jax.jit(task.sampler(6, 4, settings), static_argnums=2)(task.corpus(6, 4), KEY, 400)
+        )
+        for settings in (Augmentation(), Augmentation(jitter=0.01))
+    )
+    change = (noisy - clean) * task.representation.scale
+    assert not change[:, 6:].any()
+    assert np.mean(np.abs(change).max(axis=(1, 2)) > 1e-4) == pytest.approx(0.5, abs=0.08)
+    # Levels are uniform. A knee's bone of 45 is moved by two axes of one turn.
+    first, gain = (
+        (change[:, :6], 1) if features == "angles" else (change[:, :6, :3], 45 * (2 / 3) ** 0.5)
+    )
+    assert first.std() == pytest.approx(gain * 0.01 / 6**0.5, rel=0.15)
+
+
+def test_a_joint_in_a_gap_keeps_the_value_that_it_was_last_seen_with():
+    ramp = np.broadcast_to(np.arange(8.0)[:, None, None], (300, 8, 10, 3))
+    held = np.asarray(with_gaps(ramp, KEY, 0.5))[..., 0]
+    lost = held != ramp[..., 0]
+    assert 0.2 < lost.any(axis=(1, 2)).mean() < 0.5 and lost[:, -1].any() and not lost[:, 0].any()
+    np.testing.assert_array_equal(held[:, 1:][lost[:, 1:]], held[:, :-1][lost[:, 1:]])

@@ -44,10 +44,10 @@ def calibrated(
         )
 
     parts = zip(*(observe(weights, lesson) for lesson in lessons), strict=True)
-    surprises, logits, nearest, known = (np.concatenate(part, axis=-1) for part in parts)
+    excess, logits, nearest, known = (np.concatenate(part, axis=-1) for part in parts)
     found, whole = uncalibrated(marks), known[-1] > 0
     for mark in np.flatnonzero(known.any(axis=1)):
-        found["quantiles"][:, mark] = np.quantile(surprises[:, mark, known[mark] > 0], _LEVELS)
+        found["quantiles"][:, mark] = np.quantile(excess[:, mark, known[mark] > 0], _LEVELS)
 
     def cross_entropy(temperature: float) -> float:
         return -log_softmax(logits / temperature, axis=0)[nearest[whole], whole].sum()

@@ -64,14 +64,22 @@ def _joint_mean(values: Array) -> Array:
 
 
 def nearest_branches(
-    network: BranchingNetwork, reading: Reading, lesson: Lesson, marks: Marks
+    network: BranchingNetwork, reading: Reading, lesson: Lesson, marks: Marks, *others: Array
 ) -> Array:
-    """`[2, B]`: the branch that is the nearest on the whole, and the one that is at the end."""
+    """`[2 + len(others), B]`: the nearest branch on the whole, at the end, and to other futures."""
     some, codes = marks.searched, network.codes()[..., None]
-    paths = network.paths(lesson.situation, reading, codes, marks.times[some])
-    distances = pose_distances(jax.lax.stop_gradient(paths), lesson.truth[:, :, some])
-    overall = jnp.sum(distances * lesson.known[some, None], axis=0)
-    return jnp.stack([overall.argmin(axis=0), distances[-1].argmin(axis=0)])
+    paths = jax.lax.stop_gradient(
+        network.paths(lesson.situation, reading, codes, marks.times[some])
+    )
+    distances = [pose_distances(paths, future[:, :, some]) for future in (lesson.truth, *others)]
+    overall = [jnp.sum(each * lesson.known[some, None], axis=0) for each in distances]
+    return jnp.stack([overall[0], distances[0][-1], *overall[1:]]).argmin(axis=1)
+
+
+def surprising_futures(lesson: Lesson, marks: Marks) -> Array:
+    """`[J, 3, T, B]`: each future turns, little by little, into that of the next past."""
+    share = np.sin(np.pi / 2 * np.minimum(marks.times / 0.7, 1))[:, None] ** 2
+    return lesson.truth + share * (jnp.roll(lesson.truth, 1, axis=-1) - lesson.truth)
 
 
 @register("branch_loss")
@@ -84,6 +92,8 @@ class BranchLoss:
     Attributes:
         final: the last distance of the branch that is the nearest there.
         stray: the mean distance of a random branch, which keeps all of them in use.
+        surprise: the mean distance of the nearest branch to a future that turns into another
+            window's. It keeps some branches for what this past was never seen to lead to.
         centre: the mean joint distance of the central future.
         early_bias: in that, time t weighs t to the power of minus this.
         choice: the cross-entropy of which branch was the nearest.
@@ -92,6 +102,7 @@ class BranchLoss:
 
     final: float = 0.5
     stray: float = 0.02
+    surprise: float = 0.0
     centre: float = 0.3
     early_bias: float = 0.5
     choice: float = 0.02
@@ -103,15 +114,16 @@ class BranchLoss:
         """The loss of a bound `network`, its terms, and the random branches `[J, 3, T, B]`."""
         situation, truth, known = lesson
         reading, unit = network(situation), network.get_variable("constants", "reach").mean()
-        nearest = nearest_branches(network, reading, lesson, marks)
+        others = [surprising_futures(lesson, marks)] if self.surprise else []
+        nearest = nearest_branches(network, reading, lesson, marks, *others)
         stray = jax.random.randint(key, (1, known.shape[1]), 0, network.branches)
         chosen = jax.nn.one_hot(jnp.concatenate([nearest, stray]), network.branches, axis=0)
         codes = jnp.tensordot(network.codes(), chosen, 1, precision="highest")
         paths = network.paths(situation, reading, codes, marks.times)
         distances = pose_distances(paths, truth) / unit
         misses = magnitude(network.centre(situation, reading, marks.times)[:, :, :, 0] - truth)
-        surprise = log_misses(jax.lax.stop_gradient(misses), unit)
-        surprise -= network.log_spread(reading, marks.times)
+        excess = log_misses(jax.lax.stop_gradient(misses), unit)
+        excess -= network.log_spread(reading, marks.times)
 
         def over_time(values: Array, bias: float = 0.0) -> Array:
             weights = marks.spans * (marks.times + 0.03) ** -bias
@@ -121,13 +133,15 @@ class BranchLoss:
         terms = {
             "nearest": over_time(distances[:, 0]),
             "final": jnp.mean(distances[-1, 1] * known[-1]),
-            "stray": over_time(distances[:, 2]),
+            "stray": over_time(distances[:, -1]),
             "centre": over_time(_joint_mean(misses) / unit, self.early_bias),
             "choice": jnp.mean(cross_entropy * known[-1]),
-            "spread": over_time(_joint_mean(jnp.abs(surprise)), self.early_bias),
+            "spread": over_time(_joint_mean(jnp.abs(excess)), self.early_bias),
         }
+        for other in others:
+            terms["surprise"] = over_time(pose_distances(paths[:, :, :, 2:3], other)[:, 0] / unit)
         loss = sum(getattr(self, name, 1.0) * term for name, term in terms.items())
-        return jnp.asarray(loss), terms, paths[:, :, :, 2]
+        return jnp.asarray(loss), terms, paths[:, :, :, -1]
 
 
 def log_misses(misses: Array, unit: Array) -> Array:
