@@ -20,7 +20,7 @@ from posejax.training.optimiser import Optimiser
 QUICK = Humanoid(
     BranchingNetwork(
         branches=20,
-        joint_width=48,
+        joint_width=64,
         joint_blocks=2,
         branch_width=96,
         coefficients=12,
@@ -33,13 +33,18 @@ QUICK = Humanoid(
         loss=BranchLoss(final=0.3, centre=5.0, early_bias=1.0, choice=0.05, spread=0.1),
         realism=Realism(
             share=0.15,
-            weight=0.02,
+            weight=0.03,
             optimiser=Optimiser(4e-4, "linear", 0.02, 0.05, 0.05, clip=2.0, b2=0.99),
         ),
     ),
 )
 
-_LONGER = {"method.training.steps": 24_000, "method.training.validations": 4}
+_LONGER = {
+    "method.training.steps": 15_000,
+    "method.training.batch": 96,
+    "method.training.optimiser.learning_rate": 3e-3,
+    "method.training.validations": 4,
+}
 
 PRESETS: base.Presets = {
     "smoke": base.TINY_BRANCHING,

@@ -163,7 +163,7 @@ class BranchingNetwork(nn.Module):
 
     def codes(self) -> Array:
         """`[2·branch_width, K]`."""
-        return self.anchors
+        return jnp.asarray(self.anchors)
 
     def centre(self, situation: Situation, reading: Reading, times: np.ndarray) -> Array:
         """The path `[J, 3, T, 1, B]` with the least expected error."""

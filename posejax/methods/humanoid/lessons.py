@@ -78,8 +78,8 @@ class Variety:
     tempo: Fraction = 0.25
     build: Fraction = 0.3
     short: Fraction = 0.15
-    noisy: Fraction = 0.25
-    noise: Fraction = 0.03
+    noisy: Fraction = 0.3
+    noise: Fraction = 0.04
     gaps: Fraction = 0.08
 
     def reel(self, motions: Sequence[Motion]) -> Reel:
@@ -162,7 +162,7 @@ class Variety:
             read(noise, ends[1] + 2 * _NOISE_FRAMES, 1)
             * (3 * next(shares) - 1).clip(0)[..., None, None]
         )
-        level = (next(shares) < self.noisy) * self.noise * 0.04 ** next(shares)
+        level = (next(shares) < self.noisy) * self.noise * 0.05 ** next(shares)
         past += level[..., None, None] * jnp.exp(0.4 * normals[..., 3:]) * (quick + slow)
         bones = _across_joints(LINKAGE.differences, past)
         bones = bones.at[:, :, 1:].set(with_gaps(bones[:, :, 1:], gap_key, self.gaps))
