@@ -10,12 +10,19 @@ from ml_collections import ConfigDict
 
 from experiments.cli import base
 from posejax.data.augmentation import Augmentation
+from posejax.methods.branching.losses import BranchLoss
+from posejax.methods.branching.realism import Realism
 from posejax.methods.branching.training import Branching
 from posejax.methods.sampler import FutureSampler
 
 QUICK = FutureSampler(
-    training=Branching(steps=2000, epochs=100),
-    augmentation=Augmentation(mirror=0.5, tempo=0.25, bend=0.04, size=0.05),
+    training=Branching(
+        steps=3000,
+        epochs=60,
+        loss=BranchLoss(final=1.0, stray=0.01, reserve=0.14),
+        realism=Realism(weight=0.03),
+    ),
+    augmentation=Augmentation(mirror=0.5, tempo=0.25, bend=0.06, size=0.05),
 )
 
 _LONGER = {"method.training.steps": 8000}

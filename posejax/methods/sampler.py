@@ -31,6 +31,7 @@ __all__ = ["FutureSampler"]
 
 _USUAL_HORIZON = 30
 _EVEN_MARKS = 20
+_AMPLE_WINDOWS = 100_000
 _CALIBRATION_BATCH, _CALIBRATION_BATCHES = 256, 16
 
 
@@ -41,7 +42,8 @@ class FutureSampler(Forecaster):
 
     Attributes:
         network: reads the past, and writes the futures.
-        training: its two stages.
+        training: its two stages. The loss's `reserve` is that for 100,000 windows, and grows with
+            the fourth root of how many times fewer there are.
         history: the frames it reads.
         horizon: the frames it is trained to predict; 0 for the benchmark's, or else 30.
         augmentation: how the windows are varied.
@@ -79,7 +81,13 @@ class FutureSampler(Forecaster):
 
         windows, known = len(corpus.windows.onsets), {"frame": frame}
         course = Course(corpus, windows, lesson, marks, linkage, known, problem.validate)
-        return self.training.stages(self.network, course)
+        # The fewer the clips, the more there is that they do not show.
+        loss = self.training.loss
+        reserve = min(loss.reserve * (_AMPLE_WINDOWS / windows) ** 0.25, max(loss.reserve, 0.4))
+        training = dataclasses.replace(
+            self.training, loss=dataclasses.replace(loss, reserve=reserve)
+        )
+        return training.stages(self.network, course)
 
     def calibrate(self, weights: Weights, held_out: Problem) -> Weights:
         (history, horizon), (marks, kept) = self.window, self._marks

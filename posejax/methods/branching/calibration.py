@@ -10,7 +10,7 @@ from jax import Array
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax, logit
 
-from posejax.methods.branching.losses import Lesson, Marks, log_misses, nearest_branches
+from posejax.methods.branching.losses import Lesson, Marks, log_misses, searched_distances
 from posejax.models.branching import BranchingNetwork, magnitude
 from posejax.training.stage import Weights
 
@@ -35,7 +35,7 @@ def calibrated(
         reading = bound(lesson.situation)
         centre = bound.centre(lesson.situation, reading, marks.times)[:, :, :, 0]
         misses = log_misses(magnitude(centre - lesson.truth), weights["constants"]["reach"].mean())
-        nearest = nearest_branches(bound, reading, lesson, marks)[0]
+        nearest = searched_distances(bound, reading, lesson, marks)[0].sum(axis=0).argmin(axis=0)
         return (
             misses - bound.log_spread(reading, marks.times),
             reading.logits,

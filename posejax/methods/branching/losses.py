@@ -10,7 +10,7 @@ from jax import Array
 
 from posejax.models.branching import BranchingNetwork, Reading, Situation, magnitude
 from posejax.models.products import over_first
-from posejax.registry import register
+from posejax.registry import Fraction, register
 from posejax.training.stage import Metrics
 
 __all__ = ["BranchLoss", "Lesson", "Marks"]
@@ -63,17 +63,16 @@ def _joint_mean(values: Array) -> Array:
     return over_first(jnp.full((1, len(values)), 1 / len(values)), values, exact=True)[0]
 
 
-def nearest_branches(
+def searched_distances(
     network: BranchingNetwork, reading: Reading, lesson: Lesson, marks: Marks, *others: Array
-) -> Array:
-    """`[2 + len(others), B]`: the nearest branch on the whole, at the end, and to other futures."""
+) -> list[Array]:
+    """Each branch's distances `[T, K, B]` at a few marks, from the truth and from other futures."""
     some, codes = marks.searched, network.codes()[..., None]
-    paths = jax.lax.stop_gradient(
-        network.paths(lesson.situation, reading, codes, marks.times[some])
-    )
-    distances = [pose_distances(paths, future[:, :, some]) for future in (lesson.truth, *others)]
-    overall = [jnp.sum(each * lesson.known[some, None], axis=0) for each in distances]
-    return jnp.stack([overall[0], distances[0][-1], *overall[1:]]).argmin(axis=1)
+    paths = network.paths(lesson.situation, reading, codes, marks.times[some])
+    return [
+        pose_distances(jax.lax.stop_gradient(paths), future[:, :, some]) * lesson.known[some, None]
+        for future in (lesson.truth, *others)
+    ]
 
 
 def surprising_futures(lesson: Lesson, marks: Marks) -> Array:
@@ -92,8 +91,8 @@ class BranchLoss:
     Attributes:
         final: the last distance of the branch that is the nearest there.
         stray: the mean distance of a random branch, which keeps all of them in use.
-        surprise: the mean distance of the nearest branch to a future that turns into another
-            window's. It keeps some branches for what this past was never seen to lead to.
+        reserve: the share of branches that are kept for what a past was never seen to lead to.
+            They also learn from futures that turn into other windows', with this weight too.
         centre: the mean joint distance of the central future.
         early_bias: in that, time t weighs t to the power of minus this.
         choice: the cross-entropy of which branch was the nearest.
@@ -102,7 +101,7 @@ class BranchLoss:
 
     final: float = 0.5
     stray: float = 0.02
-    surprise: float = 0.0
+    reserve: Fraction = 0.0
     centre: float = 0.3
     early_bias: float = 0.5
     choice: float = 0.02
@@ -114,10 +113,16 @@ class BranchLoss:
         """The loss of a bound `network`, its terms, and the random branches `[J, 3, T, B]`."""
         situation, truth, known = lesson
         reading, unit = network(situation), network.get_variable("constants", "reach").mean()
-        others = [surprising_futures(lesson, marks)] if self.surprise else []
-        nearest = nearest_branches(network, reading, lesson, marks, *others)
-        stray = jax.random.randint(key, (1, known.shape[1]), 0, network.branches)
-        chosen = jax.nn.one_hot(jnp.concatenate([nearest, stray]), network.branches, axis=0)
+        reserved = round(self.reserve * network.branches)
+        others = [surprising_futures(lesson, marks)] if reserved else []
+        found, *surprises = searched_distances(network, reading, lesson, marks, *others)
+        stray = jax.random.randint(key, known.shape[1:], 0, network.branches)
+        picks = [found.sum(axis=0).argmin(axis=0), found[-1].argmin(axis=0)]
+        for apart in surprises:
+            # Now and then another learns instead, or the first to move would take every future.
+            nearest = apart[:, :reserved].sum(axis=0).argmin(axis=0)
+            picks.append(jnp.where(stray < reserved / 2, jnp.roll(stray, 1) % reserved, nearest))
+        chosen = jax.nn.one_hot(jnp.stack([*picks, stray]), network.branches, axis=0)
         codes = jnp.tensordot(network.codes(), chosen, 1, precision="highest")
         paths = network.paths(situation, reading, codes, marks.times)
         distances = pose_distances(paths, truth) / unit
@@ -139,7 +144,7 @@ class BranchLoss:
             "spread": over_time(_joint_mean(jnp.abs(excess)), self.early_bias),
         }
         for other in others:
-            terms["surprise"] = over_time(pose_distances(paths[:, :, :, 2:3], other)[:, 0] / unit)
+            terms["reserve"] = over_time(pose_distances(paths[:, :, :, 2:3], other)[:, 0] / unit)
         loss = sum(getattr(self, name, 1.0) * term for name, term in terms.items())
         return jnp.asarray(loss), terms, paths[:, :, :, -1]
 
