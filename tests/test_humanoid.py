@@ -1,0 +1,148 @@
+"""The shipped model, on synthetic people: it has seen neither them nor their skeleton."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+import posejax
+from experiments.benchmarks import unseen
+from experiments.main import main
+from posejax import Motion, PosejaxError
+from posejax.bodies import body_motion, find_body
+from posejax.evaluation import glide
+from posejax.inference.saving import SHIPPED
+from tests.walkers import positions_only, walker
+
+WALK = posejax.example_motion("walking")
+PAST, TRUTH = WALK[:100], WALK[100:125].positions()
+
+
+@pytest.fixture(scope="module")
+def model():
+    return posejax.load("humanoid")
+
+
+def error(positions, frames=slice(None)):
+    return np.linalg.norm(positions - TRUTH, axis=-1)[frames].mean()
+
+
+def test_it_is_small_and_a_folder_of_its_name_wins(tmp_path, monkeypatch):
+    assert sum(file.stat().st_size for file in SHIPPED.iterdir()) < 8e6
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "humanoid").mkdir()
+    with pytest.raises(PosejaxError, match="no saved model"):
+        posejax.load("humanoid")
+
+
+def test_it_beats_glide_on_the_users_own_bones(model):
+    future = model.predict(PAST)
+    assert future.skeleton is PAST.skeleton and future.rotations is not None
+    assert error(future.positions()) < 0.6 * error(glide(PAST, 25, 0))
+    np.testing.assert_allclose(future.translations[:, 1:], WALK.translations[:25, 1:], atol=0.5)
+
+
+@settings(max_examples=6)
+@given(
+    st.floats(0, 6.28),
+    st.floats(-3, 2),
+    st.floats(-100, 100),
+    st.sampled_from("xyz"),
+    st.booleans(),
+)
+def test_turning_moving_rescaling_and_renaming_change_nothing_else(
+    model, heading, power, shift, up, renamed
+):
+    past, gain = positions_only(PAST), 10**power
+    turn = Rotation.from_rotvec([0, heading, 0]).as_matrix() @ np.roll(
+        np.eye(3), "xyz".index(up) - 1, 1
+    )
+    names = [f"rig:{name.upper()}" if renamed else name for name in past.skeleton.names]
+    skeleton = dataclasses.replace(past.skeleton, names=names, up=up, metres_per_unit=None)
+    moved = Motion.from_positions(
+        skeleton, past.fps, gain * (past.positions() @ turn + 1000 * shift)
+    )
+    found = (model.predict(moved).positions() / gain - 1000 * shift) @ turn.T
+    np.testing.assert_allclose(found, model.predict(past).positions(), atol=0.2)
+
+
+def test_it_copes_with_jitter_and_with_joints_that_go_missing(model):
+    random, still = np.random.default_rng(0), error(PAST[-1:].positions(), 1)
+    shaken = PAST.rotations + random.normal(0, np.radians(0.5), PAST.rotations.shape)
+    future = model.predict(dataclasses.replace(PAST, rotations=shaken))
+    assert error(future.positions(), 1) < 0.3 * still
+
+    positions = PAST.positions()
+    positions[-8:, PAST.skeleton.subtree(PAST.skeleton.names.index("LeftHand"))] = np.nan
+    future = model.predict(Motion.from_positions(PAST.skeleton, PAST.fps, positions))
+    assert error(future.positions()) < 0.7 * error(glide(PAST, 25, 0))
+
+
+def test_futures_differ_and_regions_grow_and_hold_the_truth(model):
+    drawn = model.sample(PAST, samples=4)
+    assert sum(sample.probability for sample in drawn) == pytest.approx(1)
+    assert np.ptp([sample.motion.positions()[-1] for sample in drawn], axis=0).max() > 20
+    region = model.region(PAST)
+    assert (region.radii[-1] > 3 * region.radii[1]).all()
+    assert np.mean(np.linalg.norm(region.centre.positions() - TRUTH, axis=-1) < region.radii) > 0.8
+
+
+def test_a_walker_still_walks_after_ten_seconds(model):
+    joint_map = find_body(PAST)
+    seen, last = (joint_map.body(m[-25:].positions()) for m in (PAST, model.predict(PAST, 10)))
+    pace = [np.linalg.norm(np.diff(x - x[:, :1], axis=0), axis=-1).mean() for x in (last, seen)]
+    assert 0.6 < pace[0] / pace[1] < 1.5
+    assert abs(last[..., 1].min() - seen[..., 1].min()) < 80
+
+
+def test_a_stream_gives_what_predict_does(model):
+    live = model.stream(WALK[:97])
+    for frame in WALK[97:100].positions():
+        future = live.step(frame)
+    np.testing.assert_allclose(future, model.predict(PAST).positions(), atol=0.1)
+
+
+def test_the_command_line_needs_no_run_and_names_what_it_cannot_forecast(tmp_path, capsys):
+    clip, output = tmp_path / "clip.npz", tmp_path / "next.bvh"
+    posejax.write_motion(positions_only(PAST), clip)
+    command = ["--mode=predict", f"--input={clip}", f"--output={output}"]
+    assert main([*command, "--body=head=Neck1"]) == 0
+    assert "head=Neck1," in capsys.readouterr().err
+    assert len(posejax.read_motion(output)) == 25
+
+    for motion, words in ((walker(), "--body"), (PAST[:2], "longer clip")):
+        posejax.write_motion(motion, clip)
+        assert main(command) == 1
+        message = capsys.readouterr().err
+        assert str(clip) in message and words in message
+
+
+def test_it_learns_from_mixed_skeletons_and_rates_and_another_run_goes_on_from_it(tmp_path):
+    motions = [posejax.example_motion("walking", seed=seed) for seed in range(6)]
+    motions[1], motions[2] = motions[1][::2], body_motion(motions[2], find_body(motions[2]))
+    changes = {"method.training.steps": 300, "method.training.realism.share": 0}
+    first = posejax.fit(posejax.recipe("humanoid:smoke", changes), motions, tmp_path)
+    scores = posejax.evaluate(first, motions)
+    ours, theirs = (
+        np.mean([row["value"] for row in scores.results[key]]) for key in ("metrics", "baseline")
+    )
+    assert ours < 0.8 * theirs
+
+    changes |= {"start": str(tmp_path), "method.training.steps": 1}
+    second = posejax.fit(posejax.recipe("humanoid:finetune", changes), motions)
+    assert second.method.network == first.method.network
+    np.testing.assert_allclose(
+        second.weights["params"]["anchors"], first.weights["params"]["anchors"], atol=0.01
+    )
+
+
+@pytest.mark.real_data
+def test_it_beats_glide_on_real_walks_and_runs(model, mocap):
+    files = sorted(mocap.glob("bvh_walk_run/**/*.bvh"))[::4]
+    _, *shares, held = map(
+        float, unseen.measure(model, unseen.as_recorded(list(map(posejax.read_motion, files))))
+    )
+    assert np.less(shares, [0.5, 0.6, 1.0]).all() and held > 0.85
