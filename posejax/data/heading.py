@@ -8,19 +8,16 @@ from jax import Array
 
 
 def fit_compass(poses: np.ndarray, sky: np.ndarray) -> np.ndarray:
-    """Weights `[2, J]` for `facing_axes`, from poses `[N, J, 3]` that face any way.
+    """Weights `[J]` for `facing_axes`, from poses `[N, J, 3]` that face any way.
 
-    It needs no names: the joints that keep their place as the body turns count the most.
+    They pick the two joints whose distance along the floor is the steadiest, as the hips' is.
     """
-    east = np.roll(sky, 1)
-    seen = poses @ east + 1j * poses @ np.cross(sky, east)
-    weights = np.linalg.eigh(seen.T @ seen.conj())[1][:, -1].conj()
-    for _ in range(4):
-        aligned = seen * np.exp(-1j * np.angle(seen @ weights))[:, None]
-        wobble = aligned.var(axis=0)
-        weights = aligned.mean(axis=0).conj() / (wobble + 0.05 * wobble.mean() + 1e-12)
-    weights /= np.abs(seen @ weights).mean() + 1e-12
-    return np.stack([weights.real, weights.imag])
+    level = poses - (poses @ sky)[..., None] * sky
+    apart = np.linalg.norm(level[:, :, None] - level[:, None], axis=-1)
+    steadiness = apart.mean(axis=0) / (apart.std(axis=0) + 0.01 * apart.mean() + 1e-12)
+    first, second = np.unravel_index(steadiness.argmax(), steadiness.shape)
+    joints = np.eye(len(steadiness))
+    return (joints[first] - joints[second]) / (apart[:, first, second].mean() + 1e-12)
 
 
 def facing_axes(compass: Any, sky: Any, poses: Array) -> Array:
@@ -28,9 +25,9 @@ def facing_axes(compass: Any, sky: Any, poses: Array) -> Array:
 
     They are the world's own axes for a compass of zeros.
     """
-    along, across = jnp.einsum("cj,bjx->cbx", compass, poses, precision="highest")
+    needle = jnp.einsum("j,bjx->bx", compass, poses, precision="highest")
     east = jnp.roll(sky, 1)
-    north, needle = jnp.cross(sky, east), along + jnp.cross(sky, across)
+    north = jnp.cross(sky, east)
     cosine, sine = jnp.sum(needle * east, axis=1) + 1e-9, jnp.sum(needle * north, axis=1)
     cosine, sine = (jnp.stack([cosine, sine]) / jnp.sqrt(cosine**2 + sine**2))[..., None, None]
     level = jnp.outer(east, east) + jnp.outer(north, north)

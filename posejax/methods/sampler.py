@@ -166,7 +166,7 @@ def _points(frame: dict[str, Any], features: Any) -> Any:
 def _frame_of(body: Representation, features: np.ndarray) -> dict[str, Any]:
     """What takes features to the network's unit, and to its axes where they have the world's."""
     frame = {"mean": body.mean, "scale": body.scale, "unit": body.travel.size}
-    points = _points(frame, features[:: 1 + len(features) // 5000])
+    points = _points(frame, features[:: 1 + len(features) // 1000])
     compass = fit_compass(points, body.skeleton.sky) * in_world_axes(body)
     frame |= {"compass": compass, "sky": body.skeleton.sky}
     return {name: np.asarray(value, np.float32) for name, value in frame.items()}

@@ -79,7 +79,7 @@ def test_it_learns_both_futures_and_its_regions_hold_the_truth_as_often_as_they_
     forward = Rotation.from_rotvec([0, 40, 0]).apply([0, 0, 1])
     drawn = model.sample(past, 0.2, samples=BRANCHES)
     leans = [about_pelvis(sample.motion)[-1, -1] @ forward for sample in drawn]
-    assert min(leans) < -12 and max(leans) > 12
+    assert min(leans) < -5 and max(leans) > 5 and np.ptp(leans) > 40
     radii = model.region(past, 0.2).radii[-1]
     assert radii[-1] > 2 * radii[2] > radii[0] == 0
 

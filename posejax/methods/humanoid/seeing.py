@@ -25,8 +25,8 @@ _SLACK[BODY.root] = 1e6
 LINKAGE = Linkage.of(np.array(BODY.parents), np.zeros((len(BODY), 3)), _SLACK)
 
 _FINEST_RATE = 75.0
-_COMPASS = np.zeros((2, len(BODY)), np.float32)
-_COMPASS[0, LIMBS[:, 0]] = 0.5, -0.5, 1, -1
+_COMPASS = np.zeros(len(BODY), np.float32)
+_COMPASS[LIMBS[:, 0]] = 0.5, -0.5, 1, -1
 
 
 def _cue_filters() -> np.ndarray:
