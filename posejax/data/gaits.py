@@ -5,8 +5,7 @@ expect everyone to.
 """
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.ndimage import gaussian_filter1d
+import scipy
 
 __all__ = ["steady_gait"]
 
@@ -43,6 +42,8 @@ def steady_gait(
     cycle = stride - phases[:, None, None] * change
     cycle[-1] = cycle[0]
     turns = np.arange(round(seconds * rate)) / rate * fps / period
-    looped = CubicSpline(phases, cycle, bc_type="periodic")(turns % 1)
-    looped = gaussian_filter1d(looped, rate / 60, axis=0, mode="nearest")  # It rounds the seam.
+    looped = scipy.interpolate.CubicSpline(phases, cycle, bc_type="periodic")(turns % 1)
+    looped = scipy.ndimage.gaussian_filter1d(
+        looped, rate / 60, axis=0, mode="nearest"
+    )  # It rounds the seam.
     return looped + turns[:, None, None] * change[0] * [1, 0, 1]

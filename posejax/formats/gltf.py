@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
+import scipy
 from scipy.spatial.transform import Rotation
 
 from posejax.formats import limits, text
@@ -169,7 +169,9 @@ def _sample(curve: _Curve, times: np.ndarray) -> np.ndarray:
     if curve.interpolation == "CUBICSPLINE":
         arriving, values, leaving = values[0::3], values[1::3], values[2::3]
         ends = (values[before], span * leaving[before], values[after], span * arriving[after])
-        weights = CubicHermiteSpline([0, 1], np.eye(4)[0::2], np.eye(4)[1::2])(share[:, 0])
+        weights = scipy.interpolate.CubicHermiteSpline([0, 1], np.eye(4)[0::2], np.eye(4)[1::2])(
+            share[:, 0]
+        )
         return np.einsum("te,etk->tk", weights, ends)
     if curve.path == "rotation":
         first, last = Rotation.from_quat(values[before]), Rotation.from_quat(values[after])

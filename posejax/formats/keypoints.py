@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from posejax.errors import PosejaxError
 from posejax.formats import bundles, doubts, limits, text
@@ -88,7 +88,7 @@ def _nearest(poses: list[np.ndarray], tracks: dict[Any, _Track]) -> list[Any]:
         last = np.array([next(reversed(tracks[owner].values())) for owner in known])
         apart = np.abs(np.array(poses)[:, None] - last)[..., :3]
         costs = np.nan_to_num(apart).clip(max=1e15).mean(axis=(2, 3))
-        for pose, track in zip(*linear_sum_assignment(costs), strict=True):
+        for pose, track in zip(*scipy.optimize.linear_sum_assignment(costs), strict=True):
             owners[pose] = known[track]
     return owners
 

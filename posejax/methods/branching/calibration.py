@@ -6,8 +6,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
-from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax, logit
 
 from posejax.methods.branching.losses import Lesson, Marks, log_misses, searched_distances
@@ -53,7 +53,9 @@ def calibrated(
         return -log_softmax(logits / temperature, axis=0)[nearest[whole], whole].sum()
 
     if whole.any():
-        found["temperature"] = np.float32(minimize_scalar(cross_entropy, bounds=(0.5, 5)).x)
+        found["temperature"] = np.float32(
+            scipy.optimize.minimize_scalar(cross_entropy, bounds=(0.5, 5)).x
+        )
     return {**weights, "calibration": found}
 
 

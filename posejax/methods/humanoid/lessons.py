@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy  # Its parts load when they are used, which a forecast never waits for.
 from jax import Array
-from scipy.signal import butter, lfilter, sosfiltfilt
 
 from posejax.bodies.bearing import leg_length
 from posejax.bodies.standard import ARMS, BODY, HEAD, LEGS, NECK, PELVIS
@@ -203,13 +203,15 @@ def _in_legs(motion: Motion) -> tuple[np.ndarray, float]:
 def _smoothed(
     positions: np.ndarray, fps: float, random: np.random.Generator
 ) -> tuple[np.ndarray, float]:
-    sections = butter(2, min(random.uniform(5, 12), 0.4 * fps), fs=fps, output="sos")
-    return sosfiltfilt(sections, positions, axis=0, padlen=min(12, len(positions) - 1)), fps
+    sections = scipy.signal.butter(2, min(random.uniform(5, 12), 0.4 * fps), fs=fps, output="sos")
+    return scipy.signal.sosfiltfilt(
+        sections, positions, axis=0, padlen=min(12, len(positions) - 1)
+    ), fps
 
 
 def _noise(random: np.random.Generator) -> np.ndarray:
     """At about unit scale. Its tails are heavy, as a pose estimator now and then loses a joint."""
     shape = (3, _NOISE_FRAMES, len(BODY))
     white = random.normal(size=(*shape, 3)) / np.sqrt(random.gamma(2, 0.5, (*shape, 1))) / 1.4
-    slow = lfilter([0.35], [1, -0.93], white[2], axis=0)
+    slow = scipy.signal.lfilter([0.35], [1, -0.93], white[2], axis=0)
     return np.stack([white[0], LINKAGE.sums @ white[1] / 2, slow]).astype(np.float32)
