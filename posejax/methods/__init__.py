@@ -45,6 +45,8 @@ if TYPE_CHECKING:
         paper_losses,
     )
     from posejax.methods.hpgan.wgan import WganGp
+    from posejax.methods.humanoid.lessons import Variety
+    from posejax.methods.humanoid.method import Humanoid
     from posejax.methods.improvisation import Improvisation, Improvising
     from posejax.methods.sampler import FutureSampler
     from posejax.methods.wgail import Adversarial, Wgail, critic_loss, policy_loss
@@ -68,6 +70,7 @@ __all__ = [
     "Forecaster",
     "FutureSampler",
     "HpGan",
+    "Humanoid",
     "Improvisation",
     "Improvising",
     "ManifoldTraining",
@@ -79,6 +82,7 @@ __all__ = [
     "Realism",
     "Supervised",
     "Vail",
+    "Variety",
     "WeightSelection",
     "Wgail",
     "WganGp",
