@@ -1,14 +1,15 @@
 """Keeps planted feet in place, without being told which joints are feet.
 
 Positions are `[T, J, 3]` in the world and in body sizes, and `up` `[3]` is a unit vector.
+They may be NumPy's or JAX's.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
-from scipy.signal import lfilter
-from scipy.special import softmax
+
+from posejax.geometry.quaternions import length, namespace
 
 __all__ = ["has_footing", "regain_footing"]
 
@@ -33,34 +34,63 @@ def has_footing(clips: Sequence[tuple[np.ndarray, np.ndarray]], up: np.ndarray, 
     return bool(moving < 0.75 * pinned)
 
 
-def regain_footing(
-    past: np.ndarray, future: np.ndarray, up: np.ndarray, fps: float, strength: np.ndarray
-) -> np.ndarray:
+def regain_footing(past: Any, future: Any, up: np.ndarray, fps: float, strength: np.ndarray) -> Any:
     """The shift `[T, 3]` that stops `future` from sliding, and from leaving the floor of `past`.
 
     `strength` `[T]`, from 0 to 1, is how much of each frame's fault is mended.
     """
-    joined = np.concatenate([past[-1:], future])
+    xp = namespace(past, future)
+    joined = xp.concat([past[-1:], future])
     slip = _slip(joined, up, fps)
-    pace = np.linalg.norm(_along_floor(np.diff(joined.mean(axis=1), axis=0), up), axis=1)
+    pace = length(_along_floor(xp.diff(joined.mean(axis=1), axis=0), up))
     limit = _AIRBORNE[0] / fps + _AIRBORNE[1] * pace
-    grounded = 1 / (1 + (np.linalg.norm(slip, axis=1) / limit) ** 6)
-    back = -np.cumsum((strength * grounded)[:, None] * slip, axis=0)
+    grounded = 1 / (1 + (length(slip) / limit) ** 6)
+    back = -xp.cumsum(strength[:, None] * grounded * slip, axis=0)
 
-    lowest = (np.concatenate([past, future]) @ up).min(axis=1)
-    span = max(1, round(_FLOOR_SECONDS * fps))
-    floor = minimum_filter1d(lowest, span, mode="nearest", origin=(span - 1) // 2)
+    lowest = height(xp.concat([past, future]), up).min(axis=1)
+    floor = _trailing_minimum(lowest, max(1, round(_FLOOR_SECONDS * fps)))
     keep = np.exp(-1 / (_SETTLING_SECONDS * fps))
-    rise = lfilter([1 - keep], [1, -keep], strength * (floor[len(past) :] - floor[len(past) - 1]))
+    rise = _smoothed(strength * (floor[len(past) :] - floor[len(past) - 1]), keep)
     return back - rise[:, None] * up
 
 
-def _slip(positions: np.ndarray, up: np.ndarray, fps: float) -> np.ndarray:
+def height(vectors: Any, up: np.ndarray) -> Any:
+    """`[...]` from `[..., 3]`."""
+    return (vectors * up).sum(axis=-1)
+
+
+def cheapest(costs: Any, vectors: Any) -> Any:
+    """The mean `[T, 3]` of `vectors` `[T, J, 3]`, each weighing e to the minus its cost."""
+    weights = namespace(costs).exp(costs.min(axis=1, keepdims=True) - costs)
+    return (weights[..., None] * vectors).sum(axis=1) / weights.sum(axis=1, keepdims=True)
+
+
+def _slip(positions: Any, up: np.ndarray, fps: float) -> Any:
     """`[T - 1, 3]`, each step along the floor of the joint that bears the weight: low and slow."""
-    steps = _along_floor(np.diff(positions, axis=0), up)
-    costs = positions[1:] @ up / _HEIGHT + np.linalg.norm(steps, axis=-1) * fps / _SPEED
-    return np.sum(softmax(-costs, axis=1)[..., None] * steps, axis=1)
+    steps = _along_floor(positions[1:] - positions[:-1], up)
+    costs = height(positions[1:], up) / _HEIGHT + length(steps)[..., 0] * fps / _SPEED
+    return cheapest(costs, steps)
 
 
-def _along_floor(steps: np.ndarray, up: np.ndarray) -> np.ndarray:
-    return steps - (steps @ up)[..., None] * up
+def _along_floor(steps: Any, up: np.ndarray) -> Any:
+    return steps - height(steps, up)[..., None] * up
+
+
+# Each pass of these two doubles how far back a value has heard from, so neither loops over frames.
+
+
+def _trailing_minimum(values: Any, span: int) -> Any:
+    frames, reach = np.arange(len(values)), 1
+    while lag := min(reach, span - reach):
+        values = namespace(values).minimum(values, values[np.maximum(frames - lag, 0)])
+        reach += lag
+    return values
+
+
+def _smoothed(values: Any, keep: float) -> Any:
+    """The exponential moving average, from 0."""
+    frames, lag, values = np.arange(len(values)), 1, (1 - keep) * values
+    while lag < len(values) and keep**lag > 1e-16:
+        values = values + keep**lag * (frames >= lag) * values[np.maximum(frames - lag, 0)]
+        lag *= 2
+    return values

@@ -7,9 +7,9 @@ from typing import Any, Literal
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from posejax.data.travel import Path, Travel
+from posejax.data.travel import Course, Path, Travel
 from posejax.errors import PosejaxError
-from posejax.geometry import body
+from posejax.geometry import body, quaternions
 from posejax.geometry.fitting import fit_rotations, place_pelvis
 from posejax.geometry.motion import Motion
 from posejax.geometry.resampling import following
@@ -145,11 +145,21 @@ class Representation:
 
     def encode(self, motion: Motion) -> np.ndarray:
         """Features `[T, C]`."""
-        flat = self.poses(motion).reshape(len(motion), -1)
-        features = (flat[:, self.channels] - self.mean) / self.scale
-        if self.root_channels:
-            features = np.hstack([features, self._root_changes(motion)])
-        return features.astype(np.float32)
+        course = self.path(motion).course() if self.root_channels else None
+        return self.normalise(self.poses(motion), course).astype(np.float32)
+
+    def normalise(self, poses: Any, course: Course | None) -> Any:
+        """Features `[T, C]` from NumPy or JAX `poses`. Only root channels need their `course`."""
+        features = (poses.reshape(len(poses), -1)[:, self.channels] - self.mean) / self.scale
+        if not self.root_channels:
+            return features
+        assert course is not None
+        # The pelvis's step in body sizes and its turn in radians, in its own frame.
+        before = np.maximum(np.arange(len(poses)) - 1, 0)
+        back = quaternions.inverse(course.turn[before])
+        step = quaternions.rotate(back, course.origin - course.origin[before]) / self.travel.size
+        turn = quaternions.as_rotvec(quaternions.multiply(back, course.turn))
+        return quaternions.namespace(poses).concat([features, step, turn], axis=1)
 
     def decode(self, features: Any, held: Any) -> Any:
         """Poses `[..., J, 3]` from NumPy or JAX features `[..., C]`.
@@ -184,14 +194,6 @@ class Representation:
         path = self.travel.extend(past, self.path(posed).pose, follow)
         turn = Rotation.from_matrix(path.rotation) * own_turn
         return following(last, place_pelvis(posed, self.pelvis, turn, path.origin))
-
-    def _root_changes(self, motion: Motion) -> np.ndarray:
-        """`[T, 6]`: the pelvis's step in body sizes and its turn in radians, in its own frame."""
-        rotation, origin, _ = self.path(motion)
-        before = np.maximum(np.arange(len(motion)) - 1, 0)
-        frame = Rotation.from_matrix(rotation)
-        step = frame[before].inv().apply(origin - origin[before]) / self.travel.size
-        return np.hstack([step, (frame[before].inv() * frame).as_rotvec()])
 
 
 def _excerpts(motions: Sequence[Motion]) -> list[Motion]:

@@ -4,17 +4,21 @@ The benchmarks remove the root's position and heading, so every method predicts 
 Two ridge regressions, fitted on the training clips, put the path back: one from how the limbs
 move to the root's velocity and rate of turn, and one from the pose to its height and tilt. After
 the first second the feet have the last word: a planted one stays where it is.
+
+All but `fit` and `extend` takes NumPy arrays and JAX arrays alike. *Rates* `[T, 7]` are a path's
+changes from frame to frame, seen along its heading: velocity in body sizes (3), turn and tilt (3).
 """
 
 import dataclasses
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
-from scipy.special import softmax
 
-from posejax.data.footing import has_footing, regain_footing
+from posejax.data.footing import cheapest, has_footing, height, regain_footing
+from posejax.geometry import quaternions
+from posejax.geometry.quaternions import length, multiply, namespace, rotate
 from posejax.geometry.skeleton import Axis
 from posejax.registry import register
 
@@ -32,6 +36,31 @@ class Path(NamedTuple):
     rotation: np.ndarray
     origin: np.ndarray
     pose: np.ndarray
+
+    def course(self) -> "Course":
+        return Course(Rotation.from_matrix(np.array(self.rotation)).as_quat(), *self[1:])
+
+
+class Course(NamedTuple):
+    """A `Path` whose rotations are quaternions `[T, 4]`."""
+
+    turn: Any
+    origin: Any
+    pose: Any
+
+    def positions(self) -> Any:
+        """`[T, J, 3]`, in the world."""
+        return self.origin[:, None] + quaternions.matmul(
+            self.pose, quaternions.as_matrix(self.turn).mT
+        )
+
+
+class Measures(NamedTuple):
+    """A path's headings as quaternions `[T, 4]`, its tilts `[T, 3]` and its rates `[T - 1, 7]`."""
+
+    headings: Any
+    tilts: Any
+    rates: Any
 
 
 @register("travel")
@@ -66,10 +95,11 @@ class Travel:
         lag = max(1, round(_LEVEL_LAG_SECONDS * fps))
         rate_pairs, level_pairs = [], []
         for path in paths:
-            _, rates, levels = blank._measure(path)
-            rate_pairs.append((blank._rate_cues(path.pose), rates))
+            _, tilts, rates = blank.measure(path.course())
+            poses = blank.stand(path.pose)
+            rate_pairs.append((blank._rate_cues(poses), blank._on_floor(rates)))
             # Changes of level, because the floor's height differs from one take to the next.
-            cues = blank._level_cues(path.pose)
+            cues, levels = blank._level_cues(poses), np.c_[path.origin @ sky / size, tilts]
             level_pairs.append((cues[lag:] - cues[:-lag], levels[lag:] - levels[:-lag]))
         footing = has_footing([(p.origin / size, _in_world(p) / size) for p in paths], sky, fps)
         return cls(fps, size, sky, upright, _ridge(rate_pairs), _ridge(level_pairs), footing)
@@ -79,72 +109,103 @@ class Travel:
 
         With `follow` the body sets off at the pace it had; without, the poses alone decide.
         """
-        heading, past_rates, past_levels = self._measure(past)
-        joined = np.concatenate([past.pose[-1:] if follow else poses[:1], poses])
-        rates = self._rate_cues(joined) @ self.rate_weights
-        seconds = np.arange(1, len(poses) + 1) / self.fps
-        grip = self.footing * np.interp(seconds, _FOOTING_SECONDS, (0, 1))
-        if follow and len(past_rates):
-            rates = self._carry_pace(rates, past_rates, past.pose, grip)
-        cues = self._level_cues(np.concatenate([past.pose[-1:], poses]))
-        levels = past_levels[-1] + (cues[1:] - cues[0]) @ self.level_weights
+        turn, origin, _ = self.onward(past.course(), poses, follow)
+        return Path(quaternions.as_matrix(turn), origin, poses)
 
-        turns = self._turn(heading[-1] + np.cumsum(rates[:, 3]))
-        origin = past.origin[-1] + np.cumsum(turns.apply(rates[:, :3]), axis=0) * self.size
-        origin += (levels[:, :1] - past_levels[-1, 0]) * self.size * self.up
-        rotation = (turns * Rotation.from_rotvec(levels[:, 1:])).as_matrix() @ self.upright
-        if follow and grip.any():
-            seen, ahead = (_in_world(p) / self.size for p in (past, Path(rotation, origin, poses)))
-            origin += self.size * regain_footing(seen, ahead, self.up, self.fps, grip)
-        return Path(rotation, origin, poses)
+    def onward(self, past: Course, poses: Any, follow: bool = True, known: Any = None) -> Course:
+        """`extend`, for a past whose last `known` frames are real and whose first repeat."""
+        seen = self.measure(past)
+        before, after = self.stand(past.pose), self.stand(poses)
+        rates = self.regress(seen.rates, before, after, follow, known)
+        turn, moved = self.integrate(seen.headings[-1], seen.tilts[-1], rates)
+        ahead = Course(multiply(turn, self._upright), past.origin[-1] + moved * self.size, poses)
+        grip = self._grip(len(poses))
+        if not (follow and grip.any()):
+            return ahead
+        bodies = past.positions() / self.size, ahead.positions() / self.size
+        shift = regain_footing(*bodies, self.up, self.fps, grip)
+        return ahead._replace(origin=ahead.origin + self.size * shift)
 
-    def _carry_pace(
-        self, rates: np.ndarray, seen: np.ndarray, poses: np.ndarray, grip: np.ndarray
-    ) -> np.ndarray:
+    def stand(self, poses: Any) -> Any:
+        """Poses `[T, J, 3]` upright, and in body sizes."""
+        return namespace(poses).tensordot(poses, self.upright.T / self.size, axes=1)
+
+    def measure(self, path: Course) -> Measures:
+        xp = namespace(*path)
+        attitude = multiply(path.turn, quaternions.inverse(self._upright))
+        about_up = height(attitude[:, :3], self.up)[:, None] * self.up
+        headings = xp.concat([about_up, attitude[:, 3:] + 1e-12], axis=1)
+        headings = headings / length(headings)
+        back = quaternions.inverse(headings)
+        tilts = quaternions.as_rotvec(multiply(back, attitude))
+        velocity = rotate(back[1:], path.origin[1:] - path.origin[:-1]) / self.size
+        turn = height(quaternions.as_rotvec(multiply(back[:-1], headings[1:])), self.up)
+        rates = xp.concat([velocity, turn[:, None], tilts[1:] - tilts[:-1]], axis=1)
+        return Measures(headings, tilts, rates)
+
+    def regress(self, seen: Any, before: Any, after: Any, follow: bool, known: Any) -> Any:
+        """The rates of standing poses `after`, which follow those `before` and the rates `seen`."""
+        xp = namespace(before, after)
+        joined = xp.concat([before[-1:], after])
+        moving = joined if follow else xp.concat([after[:1], after])
+        rates = self._rate_cues(moving) @ self.rate_weights
+        if follow and len(seen):
+            rates = self._carry_pace(rates, self._on_floor(seen), before, known)
+        cues = self._level_cues(joined)
+        levels = (cues[1:] - cues[:-1]) @ self.level_weights
+        velocity = rates[:, :3] + levels[:, :1] * self.up
+        return xp.concat([velocity, rates[:, 3:], levels[:, 1:]], axis=1)
+
+    def integrate(self, heading: Any, tilt: Any, rates: Any) -> tuple[Any, Any]:
+        """The standing body's rotations `[T, 4]`, and how far it has moved `[T, 3]`."""
+        xp = namespace(rates)
+        angles = xp.cumsum(rates[:, 3:], axis=0)
+        headings = multiply(heading, quaternions.from_rotvec(angles[:, :1] * self.up))
+        turns = multiply(headings, quaternions.from_rotvec(tilt + angles[:, 1:]))
+        return turns, xp.cumsum(rotate(headings, rates[:, :3]), axis=0)
+
+    @property
+    def _upright(self) -> np.ndarray:
+        return Rotation.from_matrix(self.upright).as_quat()
+
+    def _grip(self, frames: int) -> np.ndarray:
+        seconds = np.arange(1, frames + 1) / self.fps
+        return self.footing * np.interp(seconds, _FOOTING_SECONDS, (0, 1))
+
+    def _on_floor(self, rates: Any) -> Any:
+        """`[T, 4]`: the velocity along the floor, and the turn."""
+        return rates[:, :4] * np.append(1 - self.up**2, 1)
+
+    def _carry_pace(self, rates: Any, seen: Any, poses: Any, known: Any) -> Any:
         """Blends regressed `rates` `[T, 4]` with the rates `seen` over the history's `poses`.
 
-        As far as the feet have a `grip` `[T]`, the regression's past error is not carried on.
+        As far as the feet have a grip, the regression's past error is not carried on.
         """
-        recent = max(1, round(_RECENT_SECONDS * self.fps))
-        surprise = (seen - self._rate_cues(poses) @ self.rate_weights)[-recent:].mean(axis=0)
+        xp, recent = namespace(rates), min(max(1, round(_RECENT_SECONDS * self.fps)), len(seen))
+        # Repeated frames add nothing to the sums.
+        steps = recent if known is None else xp.clip(known - 1, 1, recent)
+        pace = seen[-recent:].sum(axis=0) / steps
+        expected = self._rate_cues(poses[-recent - 1 :]).sum(axis=0) @ self.rate_weights / steps
+        surprise = pace - expected
         seconds = np.arange(1, len(rates) + 1)[:, None] / self.fps
         inertia = np.exp(-seconds / _INERTIA_SECONDS)
-        pace = seen[-recent:, :3].mean(axis=0)
-        corrected = rates[:, :3] + (1 - grip[:, None]) * surprise[:3]
-        velocity = inertia * pace + (1 - inertia) * corrected
+        corrected = rates[:, :3] + (1 - self._grip(len(rates))[:, None]) * surprise[:3]
+        velocity = inertia * pace[:3] + (1 - inertia) * corrected
         # A turn comes to an end, where a pace is kept up.
-        blended = np.hstack([velocity, rates[:, 3:] + inertia * surprise[3]])
+        blended = xp.concat([velocity, rates[:, 3:] + inertia * surprise[3]], axis=1)
         return blended + (seen[-1] - blended[0]) * np.exp(-seconds / _SEAM_SECONDS)
 
-    def _measure(self, path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The heading `[T]`, the rates `[T - 1, 4]` and the levels `[T, 4]`."""
-        attitude = Rotation.from_matrix(path.rotation @ self.upright.T)
-        quaternion = attitude.as_quat()
-        heading = np.unwrap(2 * np.arctan2(quaternion[:, :3] @ self.up, quaternion[:, 3]))
-        back = self._turn(-heading)
-        height = path.origin @ self.up / self.size
-        ground = path.origin / self.size - height[:, None] * self.up
-        velocity = back.apply(np.diff(ground, axis=0, prepend=ground[:1]))[1:]
-        rates = np.column_stack([velocity, np.diff(heading)])
-        return heading, rates, np.column_stack([height, (back * attitude).as_rotvec()])
-
-    def _turn(self, heading: np.ndarray) -> Rotation:
-        return Rotation.from_rotvec(heading[:, None] * self.up)
-
-    def _rate_cues(self, poses: np.ndarray) -> np.ndarray:
+    def _rate_cues(self, poses: Any) -> Any:
         """`[T - 1, ...]`. A planted foot moves back as fast as the body moves on."""
-        poses = poses @ self.upright.T / self.size
-        velocity = np.diff(poses, axis=0)
-        depth = -poses[1:] @ self.up
-        lowest = [softmax(depth / reach, axis=1)[..., None] for reach in (0.01, 0.05)]
-        cues = [(weight * velocity).sum(axis=1) for weight in lowest]
+        velocity, heights = poses[1:] - poses[:-1], height(poses[1:], self.up)
+        cues = [cheapest(heights / reach, velocity) for reach in (0.01, 0.05)]
         flat = velocity.reshape(len(velocity), 3 * poses.shape[1])
-        return np.hstack([*cues, flat, np.linalg.norm(velocity, axis=-1)])
+        return namespace(poses).concat([*cues, flat, length(velocity)[..., 0]], axis=1)
 
-    def _level_cues(self, poses: np.ndarray) -> np.ndarray:
+    def _level_cues(self, poses: Any) -> Any:
         """`[T, ...]`. The lowest joint is usually on the floor."""
-        poses = poses @ self.upright.T / self.size
-        return np.column_stack([(poses @ self.up).min(axis=1), poses.reshape(len(poses), -1)])
+        lowest = height(poses, self.up).min(axis=1, keepdims=True)
+        return namespace(poses).concat([lowest, poses.reshape(len(poses), -1)], axis=1)
 
 
 def _in_world(path: Path) -> np.ndarray:

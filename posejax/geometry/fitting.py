@@ -8,7 +8,7 @@ from posejax.geometry.motion import Motion
 
 # How hard a joint is pulled to its last known rotation, against bones of the body's own size.
 # Enough to settle the twist about a lone bone, and too little to bend the bone itself.
-_PRIOR_WEIGHT = 1e-5
+PRIOR_WEIGHT = 1e-5
 
 
 def fit_rotations(
@@ -41,7 +41,7 @@ def fit_rotations(
             # Aim from where the joint really landed, so that errors do not add up along a limb.
             aims = positions[:, children] - placed[joint][:, None]
             covariance = aims.swapaxes(1, 2) @ bones[children] / size**2
-            turned[joint] = _nearest_rotation(covariance + _PRIOR_WEIGHT * turned[joint])
+            turned[joint] = _nearest_rotation(covariance + PRIOR_WEIGHT * turned[joint])
             local[:, joint] = parent.swapaxes(-1, -2) @ turned[joint]
     return Rotation.from_matrix(local.reshape(-1, 3, 3)).as_rotvec().reshape(positions.shape)
 

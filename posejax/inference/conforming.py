@@ -3,6 +3,7 @@
 import dataclasses
 import logging
 import math
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -12,10 +13,14 @@ from posejax.errors import PosejaxError
 from posejax.geometry.body import body_size, find_pelvis
 from posejax.geometry.fitting import fit_motion
 from posejax.geometry.motion import Motion
+from posejax.geometry.quaternions import length, namespace
 from posejax.geometry.resampling import following, frame_stride, interpolate
 from posejax.geometry.skeleton import Skeleton
 
 logger = logging.getLogger(__name__)
+
+_LARGEST_FIRST_STEP = 1.5  # As a multiple of the largest of the last three observed steps.
+_SEAM_SECONDS = 0.3
 
 
 def conform(motion: Motion, representation: Representation, most: int, least: int) -> Motion:
@@ -23,7 +28,7 @@ def conform(motion: Motion, representation: Representation, most: int, least: in
     stride = frame_stride(motion.fps, representation.fps)
     available = math.floor((len(motion) - 1) / stride + 1e-9) + 1
     if available < least:
-        needed = math.ceil((least - 1) * stride - 1e-9) + 1
+        needed = frames_spanned(least, motion.fps, representation.fps)
         raise PosejaxError(
             f"The clip has {len(motion)} frames, and the model needs {needed} at {motion.fps:g} Hz "
             f"({needed / motion.fps:.2f} s). Give a longer clip."
@@ -34,6 +39,11 @@ def conform(motion: Motion, representation: Representation, most: int, least: in
     recent = _on_model_axes(recent, motion.skeleton, representation)
     gain = _unit_gain(recent, representation)
     return dataclasses.replace(recent, translations=recent.translations * gain)
+
+
+def frames_spanned(count: int, fps: float, model_fps: float) -> int:
+    """The frames at `fps` that cover `count` of the model's."""
+    return math.ceil((count - 1) * frame_stride(fps, model_fps) - 1e-9) + 1
 
 
 def restore(future: Motion, recent: Motion, motion: Motion, count: int) -> Motion:
@@ -52,15 +62,35 @@ def restore(future: Motion, recent: Motion, motion: Motion, count: int) -> Motio
         future = _turned(future, motion.skeleton)
     if future.rotations is not None:
         return following(motion, dataclasses.replace(future, skeleton=motion.skeleton))
-    positions = future.positions()[:, _indices(future.skeleton, motion.skeleton)]
+    positions = future.positions()[:, joint_indices(future.skeleton, motion.skeleton)]
     if motion.rotations is None:
         return Motion.from_positions(motion.skeleton, motion.fps, positions)
     return following(motion, fit_motion(motion, positions, find_pelvis([motion])))
 
 
+def close_seam(past: Any, future: Any, fps: float) -> Any:
+    """Fades out whatever part of the first step is larger than the history's last steps.
+
+    Both are features `[T, C]`, NumPy's or JAX's.
+    """
+    xp, step = namespace(past, future), future[0] - past[-1]
+    recent = length(xp.diff(past[-4:], axis=0)).max() if len(past) > 1 else 0.0
+    excess = step * xp.maximum(0.0, 1 - _LARGEST_FIRST_STEP * recent / (length(step) + 1e-12))
+    progress = np.minimum(np.arange(len(future)) / (_SEAM_SECONDS * fps), 1)
+    return future - np.cos(progress * np.pi / 2)[:, None] ** 2 * excess
+
+
 def unit_ratio(motion: Motion, recent: Motion) -> float:
     """What turns a length of the conformed end of `motion` back into one of its own."""
     return _spread(motion[-1:]) / _spread(recent[-1:])
+
+
+def turn_between(source: Skeleton, target: Skeleton) -> Rotation:
+    """From a world with the vertical of `source` to one with that of `target`."""
+    axis = np.cross(source.sky, target.sky) / 2
+    return Rotation.from_rotvec(
+        np.pi * (np.roll(source.sky, -1) if source.sky @ target.sky < 0 else axis)
+    )
 
 
 def on_model_skeleton(motion: Motion, representation: Representation) -> Motion:
@@ -70,7 +100,7 @@ def on_model_skeleton(motion: Motion, representation: Representation) -> Motion:
         # Bare positions have no tree of their own; the one a reader inferred does not bind.
         tree = dataclasses.replace(ours, metres_per_unit=theirs.metres_per_unit)
         return Motion.from_positions(
-            tree, motion.fps, motion.positions()[:, _indices(theirs, ours)]
+            tree, motion.fps, motion.positions()[:, joint_indices(theirs, ours)]
         )
     if motion.rotations is None and sorted(ours.names) == sorted(theirs.names):
         raise PosejaxError(
@@ -115,9 +145,7 @@ def _on_model_axes(recent: Motion, own: Skeleton, representation: Representation
 
 def _turned(motion: Motion, target: Skeleton) -> Motion:
     """The motion in a world with the vertical of `target`. Turning back undoes it."""
-    sky, root = motion.skeleton.sky, motion.skeleton.root
-    axis = np.cross(sky, target.sky)
-    turn = Rotation.from_rotvec(axis * np.pi / 2 if axis.any() else np.roll(sky, -1) * np.pi)
+    turn, root = turn_between(motion.skeleton, target), motion.skeleton.root
     skeleton = dataclasses.replace(motion.skeleton, up=target.up)
     if motion.rotations is None:
         return Motion(skeleton, motion.fps, motion.translations @ turn.as_matrix().T)
@@ -144,7 +172,8 @@ def _spread(motion: Motion) -> float:
     return float(np.sqrt(positions.var(axis=0).sum())) or 1.0
 
 
-def _indices(source: Skeleton, target: Skeleton) -> list[int]:
+def joint_indices(source: Skeleton, target: Skeleton) -> list[int]:
+    """Where each joint of `target` is in `source`."""
     return [source.names.index(name) for name in target.names]
 
 

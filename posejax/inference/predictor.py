@@ -3,17 +3,18 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
 from posejax.data.representation import Representation
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
-from posejax.inference.conforming import conform, restore, unit_ratio
+from posejax.inference.conforming import close_seam, conform, frames_spanned, restore, unit_ratio
 from posejax.inference.futures import (
     MOST_FRAMES,
     Region,
@@ -23,7 +24,10 @@ from posejax.inference.futures import (
     labels,
     likeliest_first,
 )
+from posejax.inference.live import Stream, WorldFunction
+from posejax.inference.pipeline import Pipeline
 from posejax.inference.provenance import Provenance
+from posejax.inference.reposing import through_predict
 from posejax.methods.forecaster import Forecaster, Outlook
 from posejax.registry import register
 from posejax.training.stage import Weights
@@ -31,8 +35,6 @@ from posejax.training.stage import Weights
 __all__ = ["Predictor", "Sample", "labels"]
 
 _PACE_FRAMES = 30  # History that is read, if there is that much, to measure the root's pace.
-_LARGEST_FIRST_STEP = 1.5  # As a multiple of the largest of the last three observed steps.
-_SEAM_SECONDS = 0.3
 
 
 class _Request(NamedTuple):
@@ -97,7 +99,7 @@ class Predictor:
         found = []
         for future in np.asarray(futures[0]):
             motion = self._in_world(request, future)
-            future = _close_seam(request.past, future, self.representation.fps)
+            future = close_seam(request.past, future, self.representation.fps)
             found.append(Sample(motion, self._quality(np.concatenate([request.past, future]))))
         return found
 
@@ -116,6 +118,22 @@ class Predictor:
         frames = np.arange(1, len(centre) + 1) * data.fps / motion.fps
         radii = np.stack([np.interp(frames, np.arange(len(radii)), r) for r in radii.T], axis=1)
         return Region(centre, radii * unit_ratio(motion, request.recent), probability)
+
+    def stream(self, history: Motion | Sequence[Motion], seconds: float = 1.0) -> Stream:
+        """Goes on from `history`, or from one for each person, with a forecast for every frame."""
+        return Stream(self.world_function(Stream.example(history), seconds), history)
+
+    def world_function(self, history: Motion, seconds: float = 1.0) -> WorldFunction:
+        """`predict` on world positions, for clips of the skeleton, unit and rate of `history`."""
+        request, data = self._request(history, seconds, 1), self.representation
+        reads = max(self.method.window[0], _PACE_FRAMES)
+        if data.features == "positions":
+            centre = functools.partial(self._centre, max(request.frames, self.method.window[1]))
+            pipeline = Pipeline(data, centre, history, request.recent, reads, request.count)
+            return pipeline.world_function()
+        most, least = (frames_spanned(n, history.fps, data.fps) for n in (reads, self.context))
+        predict = functools.partial(self.predict, seconds=seconds)
+        return WorldFunction(None, most, through_predict(predict, data.pelvis, least))
 
     def score(self, motion: Motion) -> float:
         """How real any clip looks, from 0 to 1: the discriminator's mean over its windows."""
@@ -136,6 +154,14 @@ class Predictor:
     @functools.cached_property
     def _judge(self) -> Callable[..., jax.Array | None]:
         return jax.jit(self.method.quality)
+
+    def _centre(self, frames: int, features: jax.Array) -> jax.Array:
+        """The features `[frames, C]` that `predict` makes of one clip's `[T, C]`."""
+        weights, past = jax.tree.map(jnp.asarray, self.weights), features[-self.method.window[0] :]
+        arguments = (weights, past[None], frames, jax.random.key(0))
+        if self.method.calibrated:
+            return self.method.outlook(*arguments).centre[0]
+        return self.method.forecast(*arguments)[0, 0]
 
     def _quality(self, features: np.ndarray) -> float | None:
         length = sum(self.method.window)
@@ -174,15 +200,6 @@ class Predictor:
             raise PosejaxError(
                 f"The forecast diverges within {seconds:g} s. Ask for fewer seconds."
             )
-        joined = _close_seam(request.past, np.asarray(future), self.representation.fps)
+        joined = close_seam(request.past, np.asarray(future), self.representation.fps)
         body = self.representation.continue_motion(request.recent, joined[: request.frames])
         return restore(body, request.recent, request.motion, request.count)
-
-
-def _close_seam(past: np.ndarray, future: np.ndarray, fps: float) -> np.ndarray:
-    """Fades out whatever part of the first step is larger than the history's last steps."""
-    step = future[0] - past[-1]
-    recent = np.linalg.norm(np.diff(past[-4:], axis=0), axis=1).max(initial=0.0)
-    excess = step * max(0.0, 1 - _LARGEST_FIRST_STEP * recent / (np.linalg.norm(step) + 1e-12))
-    progress = np.minimum(np.arange(len(future)) / (_SEAM_SECONDS * fps), 1)
-    return future - np.cos(progress * np.pi / 2)[:, None] ** 2 * excess
