@@ -10,6 +10,7 @@ from posejax import aliases
 from posejax.errors import PosejaxError, suggest
 from posejax.methods.forecaster import Forecaster
 from posejax.registry import describe
+from posejax.runs.travel_stage import TravelTraining
 
 Presets = Mapping[str, Mapping[str, Any]]
 
@@ -27,6 +28,8 @@ TINY_BRANCHING = {
     "method.training.validations": 1,
     "method.training.realism.critic.widths": (16,),
 }
+
+_TRAVEL_STEPS = 1000
 
 
 class _MethodConfig(ConfigDict):
@@ -72,6 +75,7 @@ def forecasting(
     config.features = features  # angles, positions, or auto: angles where the data has them.
     config.normalise = normalise
     config.root_channels = False
+    config.travel = ConfigDict(describe(TravelTraining(steps=_TRAVEL_STEPS)))
     config.eval = ConfigDict()
     config.eval.split = "test"  # Score on "validation" while choosing settings.
     config.eval.protocols = ()  # Empty for the dataset's own.
@@ -85,10 +89,13 @@ def with_preset(config: ConfigDict, preset: str, presets: Presets) -> ConfigDict
     """`config` with the fields that a preset changes, given by dotted name."""
     if preset not in presets:
         raise PosejaxError(f"There is no preset {preset!r}. {suggest(preset, presets)}")
+    if preset == "smoke" and "travel" in config:
+        config.travel.steps = 0
     assign(config, presets[preset])
     return config
 
 
 def untrained(config: ConfigDict, preset: str) -> ConfigDict:
     """For methods with nothing to tune, whose presets are all the same."""
+    config.travel.steps = 0
     return with_preset(config, preset, {name: {} for name in ("smoke", "quick", "cpu", "paper")})

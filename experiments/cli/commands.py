@@ -108,7 +108,7 @@ def run_config(
     source = [dataset.name] if dataset else []
     place = workdir or Path("runs", "-".join([recipe.name, *source, recipe.preset]))
     stored = hosts.from_leader(lambda: folder.stored_settings(place))
-    recipe = _as_started(recipe, stored, overrides)
+    recipe = _as_started(recipe, stored, overrides).resuming(stored.get("config", {}))
     model, results = posejax.fit(recipe, dataset, place), {}
 
     def score() -> None:

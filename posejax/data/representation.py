@@ -74,12 +74,14 @@ class Representation:
         normalise: Normalisation = "global",
         keep_root_rotation: bool = False,
         root_channels: bool = False,
+        any_heading: bool = False,
     ) -> "Representation":
         """Fits to motions on one skeleton at one rate.
 
         `normalise` is `global` (centred, one scale for all channels, so that distances keep their
         meaning), `channel` (each standardised), `range` (about the centre of gravity, with the
         extremes 2 apart), or `metres` or `millimetres` (uncentred; angles stay in radians).
+        `any_heading` is that of `Travel.fit`, for positions that keep the world's axes.
         """
         first = motions[0]
         if features == "angles" and first.rotations is None:
@@ -90,6 +92,7 @@ class Representation:
         size, metres = body.body_size(first, pelvis), body.metres_per_unit(first, pelvis)
         keep = keep_root_rotation and features == "positions"
         paths = [Path(*body.body_frame(part, pelvis, keep)) for part in _excerpts(motions)]
+        any_heading &= keep or first.rotations is None
         step = 1 + sum(map(len, motions)) // _FITTED_FRAMES
         if features == "angles":
             poses = np.concatenate([body.body_angles(m[::step], pelvis) for m in motions])
@@ -119,7 +122,7 @@ class Representation:
             mean=mean.astype(np.float32),
             scale=scale.astype(np.float32),
             metres=metres,
-            travel=Travel.fit(paths, first.fps, size, first.skeleton.up),
+            travel=Travel.fit(paths, first.fps, size, first.skeleton.up, any_heading),
             rest_translations=first.translations[len(first) // 2],
             rest_rotations=None if first.rotations is None else first.rotations[len(first) // 2],
         )
@@ -128,6 +131,11 @@ class Representation:
     def width(self) -> int:
         """The number of features."""
         return len(self.channels) + 6 * self.root_channels
+
+    @property
+    def world_axes(self) -> bool:
+        """Whether poses keep the world's axes, so that the path has no rotation."""
+        return self.keep_root_rotation or self.rest_rotations is None
 
     def rest_motion(self) -> Motion:
         """One frame of the body standing as in the training data, to generate from."""

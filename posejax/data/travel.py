@@ -2,8 +2,9 @@
 
 The benchmarks remove the root's position and heading, so every method predicts the pose alone.
 Two ridge regressions, fitted on the training clips, put the path back: one from how the limbs
-move to the root's velocity and rate of turn, and one from the pose to its height and tilt. After
-the first second the feet have the last word: a planted one stays where it is.
+move to the root's velocity and rate of turn, and one from the pose to its height and tilt. A
+trained network, where there is one, builds on them through the first second. After that the feet
+have the last word: a planted one stays where it is.
 
 All but `fit` and `extend` takes NumPy arrays and JAX arrays alike. *Rates* `[T, 7]` are a path's
 changes from frame to frame, seen along its heading: velocity in body sizes (3), turn and tilt (3).
@@ -17,6 +18,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from posejax.data.footing import cheapest, has_footing, height, regain_footing
+from posejax.data.steering import Steering
 from posejax.geometry import quaternions
 from posejax.geometry.quaternions import length, multiply, namespace, rotate
 from posejax.geometry.skeleton import Axis
@@ -76,6 +78,7 @@ class Travel:
         rate_weights: from `_rate_cues` to velocity along the floor (3) and turn (1), a frame.
         level_weights: from `_level_cues` to height (1) and tilt (3).
         footing: whether the training clips plant their feet, so that forecasts should too.
+        steering: the trained network, if there is one.
     """
 
     fps: float
@@ -85,10 +88,18 @@ class Travel:
     rate_weights: np.ndarray
     level_weights: np.ndarray
     footing: bool = False
+    steering: Steering | None = None
 
     @classmethod
-    def fit(cls, paths: Sequence[Path], fps: float, size: float, up: Axis) -> "Travel":
+    def fit(
+        cls, paths: Sequence[Path], fps: float, size: float, up: Axis, any_heading: bool = False
+    ) -> "Travel":
+        """With `any_heading`, poses that keep the world's axes give the same path at any heading."""
         sky = np.eye(3)["xyz".index(up)]
+        if any_heading:
+            # A linear map that is indifferent to a third of a turn is so to every turn.
+            turns = Rotation.from_rotvec(np.outer([0, 2, 4], sky) * np.pi / 3).as_matrix()
+            paths = [Path(p.rotation, p.origin @ t, p.pose @ t) for p in paths for t in turns]
         sky_in_body = np.concatenate([sky @ path.rotation for path in paths]).mean(axis=0)
         upright = Rotation.align_vectors(sky, sky_in_body + 1e-9 * sky)[0].as_matrix()
         blank = cls(fps, size, sky, upright, np.empty(0), np.empty(0))
@@ -117,6 +128,9 @@ class Travel:
         seen = self.measure(past)
         before, after = self.stand(past.pose), self.stand(poses)
         rates = self.regress(seen.rates, before, after, follow, known)
+        if follow and (steering := self.steering):
+            cues, axes = steering.cues(seen.tilts[-1], seen.rates, before, after, rates)
+            rates += steering.corrections(steering.params, cues, len(poses)) @ axes.T
         turn, moved = self.integrate(seen.headings[-1], seen.tilts[-1], rates)
         ahead = Course(multiply(turn, self._upright), past.origin[-1] + moved * self.size, poses)
         grip = self._grip(len(poses))
@@ -125,6 +139,11 @@ class Travel:
         bodies = past.positions() / self.size, ahead.positions() / self.size
         shift = regain_footing(*bodies, self.up, self.fps, grip)
         return ahead._replace(origin=ahead.origin + self.size * shift)
+
+    @property
+    def reach(self) -> int:
+        """The poses that `extend` needs, for the start of a path not to depend on its length."""
+        return self.steering.reach if self.steering else 1
 
     def stand(self, poses: Any) -> Any:
         """Poses `[T, J, 3]` upright, and in body sizes."""

@@ -106,7 +106,7 @@ class Pipeline:
         back = np.arange(self.reads)[::-1]
         times = np.maximum(len(origins) - 1 - self._stride * back, 0)
         origin = _at(origins, times)
-        if self.recent.rotations is None or self.data.keep_root_rotation:
+        if self.data.world_axes:
             past = Course(jnp.tile(IDENTITY, (self.reads, 1)), origin, _at(offsets, times))
         else:
             # The body is posed before it is interpolated, which keeps the pelvis rigid.
@@ -125,7 +125,7 @@ class Pipeline:
         """World positions `[count, J, 3]` at the user's rate, from `poses` at the model's."""
         data, last = self.data, past.pose[-1]
         times = np.arange(1, self.count + 1) / self._stride
-        poses = poses[: math.ceil(times[-1] - 1e-6)]
+        poses = poses[: max(math.ceil(times[-1] - 1e-6), data.travel.reach)]
         times = np.minimum(times, len(poses))
         if self.recent.rotations is None:
             origins = data.travel.onward(past, poses, known=known).origin

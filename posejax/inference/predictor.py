@@ -183,6 +183,7 @@ class Predictor:
         seen = self.representation.encode(recent)[-history:]
         past = np.pad(seen, ((history - len(seen), 0), (0, 0)), mode="edge")
         frames = math.ceil(count * self.representation.fps / motion.fps - 1e-6)
+        frames = max(frames, self.representation.travel.reach)
         return _Request(motion, recent, past, frames, count)
 
     def _outlook(

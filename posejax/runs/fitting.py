@@ -78,6 +78,7 @@ def as_dataset(data: Data, any_skeletons: bool = False) -> Dataset | None:
 
 def _fit_in(workdir: Path, recipe: Recipe, dataset: Dataset | None) -> Model | None:
     stored = hosts.from_leader(lambda: folder.stored_settings(workdir))
+    recipe = recipe.resuming(stored.get("config", {}))
     dataset = dataset and folder.data_as_started(stored, dataset)
     hosts.require_same(folder.identity(recipe, dataset), "their settings or data")
     finished = hosts.from_leader(lambda: folder.is_finished(workdir))

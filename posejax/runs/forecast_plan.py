@@ -18,6 +18,7 @@ from posejax.methods.forecaster import Forecaster, Problem
 from posejax.runs.forecast_scores import ForecastScoring, short_clips
 from posejax.runs.plan import Plan
 from posejax.runs.recipes import ForecastRecipe
+from posejax.runs.travel_stage import TravelLesson
 from posejax.training.stage import Weights
 
 logger = logging.getLogger(__name__)
@@ -34,7 +35,12 @@ def plan(recipe: ForecastRecipe, dataset: Dataset) -> Plan:
     automatic: Features = "positions" if on_positions else "angles"
     features = automatic if recipe.features == "auto" else recipe.features
     representation = Representation.fit(
-        motions, features, recipe.normalise, benchmark.keep_root_rotation, recipe.root_channels
+        motions,
+        features,
+        recipe.normalise,
+        benchmark.keep_root_rotation,
+        recipe.root_channels,
+        any_heading=recipe.travel.steps > 0,
     )
     if method.stochastic and (features != "positions" or recipe.root_channels):
         raise PosejaxError("Sampled futures are scored in 3D. Use --config.features=positions.")
@@ -46,14 +52,16 @@ def plan(recipe: ForecastRecipe, dataset: Dataset) -> Plan:
     tracks = [representation.encode(motion) for motion in motions]
     validate = _validator(method, representation, dataset, scoring.samples)
     stages = method.stages(Problem(tracks, representation, benchmark.context, validate))
+    lesson = TravelLesson(recipe.travel, method, representation, dataset)
     context = min(method.window[0], benchmark.context)
 
     def finish(weights: Weights) -> Predictor:
+        weights, steered = lesson.finish(weights)
         held_out = [representation.encode(clip.motion) for clip in dataset.splits["validation"]]
         weights = method.calibrate(weights, Problem(held_out, representation, benchmark.context))
-        return Predictor(method, weights, representation, context)
+        return Predictor(method, weights, steered, context)
 
-    return Plan(stages, finish)
+    return Plan([*stages, *lesson.stages()], finish)
 
 
 def _within_context(method: Forecaster, dataset: Dataset) -> Forecaster:

@@ -15,6 +15,7 @@ from posejax.methods.cvae_gail.method import CvaeGail, Variant
 from posejax.methods.forecaster import Forecaster
 from posejax.methods.humanoid.method import Humanoid
 from posejax.paths import local_path
+from posejax.runs.travel_stage import TravelTraining
 from posejax.training.precision import Precision
 
 
@@ -58,6 +59,13 @@ class Recipe:
         """The arguments with which to load the data."""
         return dict(self.data)
 
+    def resuming(self, stored: Mapping[str, Any]) -> "Recipe":
+        """The recipe for a run that was started with the `stored` settings, if it was started."""
+        if isinstance(self, ForecastRecipe) and stored and "travel" not in stored:
+            # It is older than the stage, and goes on without it.
+            return dataclasses.replace(self, travel=TravelTraining())
+        return self
+
     def settings(self) -> dict[str, Any]:
         """Nested dicts of plain values, from which `as_recipe` makes this recipe again."""
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
@@ -73,6 +81,7 @@ class ForecastRecipe(Recipe):
         features: `angles`, `positions`, or `auto` for angles where the data and method allow.
         normalise: see `Representation.fit`.
         root_channels: whether the root's six frame-to-frame changes are features too.
+        travel: the last stage, which learns the root's path.
     """
 
     task: ClassVar[str] = "forecasting"
@@ -81,6 +90,7 @@ class ForecastRecipe(Recipe):
     features: Literal["auto", "angles", "positions"] = "auto"
     normalise: Normalisation = "global"
     root_channels: bool = False
+    travel: TravelTraining = dataclasses.field(default_factory=TravelTraining, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
