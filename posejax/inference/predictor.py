@@ -135,6 +135,10 @@ class Predictor:
         predict = functools.partial(self.predict, seconds=seconds)
         return WorldFunction(None, most, through_predict(predict, data.pelvis, least))
 
+    def rest_motion(self) -> Motion:
+        """One frame of the skeleton that it was trained on, at its rate."""
+        return self.representation.rest_motion()
+
     def score(self, motion: Motion) -> float:
         """How real any clip looks, from 0 to 1: the discriminator's mean over its windows."""
         whole = conform(motion, self.representation, MOST_FRAMES, sum(self.method.window))

@@ -1,0 +1,85 @@
+"""A forecaster as an ONNX file, from world positions to world positions."""
+
+import importlib.util
+import json
+import os
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from posejax import __version__
+from posejax.errors import PosejaxError
+from posejax.geometry.motion import Motion
+from posejax.paths import local_path
+
+__all__ = ["export_onnx"]
+
+_STANDING_FRAMES = 1000  # More than any model's history.
+
+
+def export_onnx(
+    model: Any, path: str | os.PathLike[str], like: Motion | None = None, seconds: float = 1.0
+) -> dict[str, str]:
+    """Writes `model` as a graph from `past` `[P, history, J, 3]` to `future` `[P, frames, J, 3]`.
+
+    Args:
+        model: a forecaster of positions.
+        path: the file, which ends in `.onnx`.
+        like: a clip with the skeleton, unit, axes and rate to take; by default the model's own.
+        seconds: how far ahead to forecast.
+
+    Returns:
+        The file's metadata.
+    """
+    target = local_path(path, "the ONNX file")
+    if target.suffix.lower() != ".onnx" or target.is_dir():
+        raise PosejaxError(f"Cannot write {target}. Give a file whose name ends with .onnx.")
+    if importlib.util.find_spec("onnx") is None:
+        raise PosejaxError("Export needs the package onnx. Run `pip install 'posejax[onnx]'`.")
+    if not hasattr(model, "world_function"):
+        raise PosejaxError("Only a forecaster can be exported. Train one with --config=mixer.")
+    from onnx import helper
+
+    from posejax.inference.onnx_graph import Graph
+    from posejax.inference.onnx_rules import RULES
+
+    clip = _standing(model.rest_motion()) if like is None else like
+    apply, history, _ = model.world_function(clip, seconds)
+    if apply is None:
+        raise PosejaxError(
+            "This model reads joint angles, which positions do not give, so it cannot be "
+            "exported. Train it with --config.features=positions."
+        )
+
+    def forecast(past: Array) -> Array:
+        middle = jnp.mean(past[-1], axis=0)
+        return apply((past - middle)[None])[0] + middle
+
+    skeleton = clip.skeleton
+    graph = Graph(RULES).model(forecast, (history, len(skeleton), 3), ("past", "future"))
+    facts = {
+        "joints": skeleton.names,
+        "parents": skeleton.parents,
+        "fps": float(clip.fps),
+        "metres_per_unit": skeleton.metres_per_unit,
+        "history": history,
+        "frames": graph.graph.output[0].type.tensor_type.shape.dim[1].dim_value,
+    }
+    metadata = {name: json.dumps(fact) for name, fact in facts.items()} | {"up": skeleton.up}
+    graph.producer_name, graph.producer_version = "posejax", __version__
+    helper.set_model_props(graph, metadata)
+    partial = target.with_name(f"{target.name}.partial")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_bytes(graph.SerializeToString())
+        partial.replace(target)
+    except OSError as error:
+        raise PosejaxError(f"Cannot write {target} ({error}). Choose another place.") from error
+    return metadata
+
+
+def _standing(pose: Motion) -> Motion:
+    frames = [0] * _STANDING_FRAMES
+    rotations = None if pose.rotations is None else pose.rotations[frames]
+    return Motion(pose.skeleton, pose.fps, pose.translations[frames], rotations)
