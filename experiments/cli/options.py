@@ -21,6 +21,7 @@ MODES = {
     "train": Mode("commands:train", ("config",), "train or resume, then score and report"),
     "eval": Mode("commands:evaluate", ("workdir",), "score a finished run again"),
     "predict": Mode("inference:predict", ("input", "output"), "continue a clip"),
+    "export": Mode("export:export", ("output",), "write a forecaster as ONNX"),
     "score": Mode("inference:score", ("workdir", "input"), "how real clips look (hpgan)"),
     "encode": Mode("inference:encode", ("workdir", "input"), "the codes of clips (cvae_gail)"),
     "generate": Mode("inference:generate", ("workdir", "output"), "motion from a code (cvae_gail)"),
@@ -112,7 +113,7 @@ FLAGS = {
     ),
     "using a model": (
         Flag("input=FILE", _TEXTS, "a motion file"),
-        Flag("output=FILE", _TEXT, ".bvh, .glb, .trc, .npz, .csv, .gif or .html"),
+        Flag("output=FILE", _TEXT, ".bvh, .glb, .trc, .npz, .csv, .gif or .html; .onnx to export"),
         Flag("seconds=SECONDS", _NUMBER, "how much motion to make; default 1, or 10 to generate"),
         Flag("samples=N", _INTEGER, "how many futures to draw"),
         Flag("seed=N", _INTEGER, "fixes the random draws"),

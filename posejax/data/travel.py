@@ -94,7 +94,7 @@ class Travel:
     def fit(
         cls, paths: Sequence[Path], fps: float, size: float, up: Axis, any_heading: bool = False
     ) -> "Travel":
-        """With `any_heading`, poses that keep the world's axes give the same path at any heading."""
+        """With `any_heading`, the way that poses in the world's axes face does not matter."""
         sky = np.eye(3)["xyz".index(up)]
         if any_heading:
             # A linear map that is indifferent to a third of a turn is so to every turn.

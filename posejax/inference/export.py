@@ -19,7 +19,11 @@ _STANDING_FRAMES = 1000  # More than any model's history.
 
 
 def export_onnx(
-    model: Any, path: str | os.PathLike[str], like: Motion | None = None, seconds: float = 1.0
+    model: Any,
+    path: str | os.PathLike[str],
+    like: Motion | None = None,
+    seconds: float = 1.0,
+    **options: str,
 ) -> dict[str, str]:
     """Writes `model` as a graph from `past` `[P, history, J, 3]` to `future` `[P, frames, J, 3]`.
 
@@ -28,6 +32,7 @@ def export_onnx(
         path: the file, which ends in `.onnx`.
         like: a clip with the skeleton, unit, axes and rate to take; by default the model's own.
         seconds: how far ahead to forecast.
+        **options: for the model's `world_function`, such as the shipped model's `body`.
 
     Returns:
         The file's metadata.
@@ -45,7 +50,7 @@ def export_onnx(
     from posejax.inference.onnx_rules import RULES
 
     clip = _standing(model.rest_motion()) if like is None else like
-    apply, history, _ = model.world_function(clip, seconds)
+    apply, history, _ = model.world_function(clip, seconds, **options)
     if apply is None:
         raise PosejaxError(
             "This model reads joint angles, which positions do not give, so it cannot be "

@@ -48,7 +48,7 @@ class Graph:
     def model(
         self, function: Callable[..., Any], shape: tuple[int, ...], names: tuple[str, str]
     ) -> onnx.ModelProto:
-        """`function`, from float32 of one example's `shape`. `names` are the input's and output's."""
+        """`function` of one example's `shape`, with `names` for its input and output."""
         traced = jax.make_jaxpr(function)(jax.ShapeDtypeStruct(shape, np.float32))
         self._batch = self.node("Shape", names[0], end=1)
         (result,) = self._run(traced, [Tensor(names[0], shape, np.dtype(np.float32))])

@@ -65,7 +65,7 @@ class _Stretch(NamedTuple):
 
 
 class _Example(NamedTuple):
-    """A forecast, from the last observed origin and heading. Poses are of some joints and frames."""
+    """A forecast, from the last observed origin and heading, with some of its joints."""
 
     cues: Any
     axes: Any

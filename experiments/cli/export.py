@@ -1,0 +1,30 @@
+"""The mode that writes a forecaster for runtimes other than JAX."""
+
+from experiments.cli import inference
+from experiments.cli.options import Options
+from posejax.errors import PosejaxError
+from posejax.inference.export import export_onnx
+from posejax.inference.saving import SHIPPED, load
+
+
+def export(options: Options) -> None:
+    assert options.output is not None
+    if len(options.input) > 1:
+        raise PosejaxError("--mode=export takes at most one --input.")
+    if options.samples != 1 or options.seed:
+        raise PosejaxError("An exported model gives one future. Leave out --samples and --seed.")
+    described = options.fps or options.unit or options.up or options.joints or options.body
+    if described and not options.input:
+        raise PosejaxError(
+            "--fps, --unit, --up, --joints and --body describe an --input. Give a clip on the "
+            "skeleton to export for."
+        )
+    model, clips = load(options.workdir or SHIPPED), inference._read_inputs(options)
+    seconds = 1.0 if options.seconds is None else options.seconds
+    body = inference.body_flag(model, options)
+    with inference._naming(*options.input):
+        facts = export_onnx(model, options.output, next(iter(clips), None), seconds, **body)
+    print(
+        f"Wrote {options.output}: {facts['history']} frames in and {facts['frames']} out, at "
+        f"{float(facts['fps']):.5g} Hz."
+    )

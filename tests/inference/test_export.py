@@ -1,0 +1,96 @@
+import json
+import subprocess
+import sys
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import posejax
+from experiments.main import main
+from posejax import PosejaxError, Predictor
+from posejax.data.representation import Representation
+from posejax.inference.export import export_onnx
+from posejax.methods.baselines import Extrapolation
+from posejax.runs import fitting
+from tests.walkers import walker, walkers
+
+onnxruntime = pytest.importorskip("onnxruntime")
+
+from posejax.inference.onnx_graph import Graph  # noqa: E402
+from posejax.inference.onnx_rules import RULES  # noqa: E402
+
+WITHOUT_JAX = """
+import json, sys, numpy, onnxruntime
+session = onnxruntime.InferenceSession("model.onnx")
+facts = session.get_modelmeta().custom_metadata_map
+past = numpy.load("past.npy")[:, -int(facts["history"]):].astype("float32")
+numpy.save("future.npy", session.run(["future"], {"past": past})[0])
+assert "jax" not in sys.modules
+print(json.dumps(facts))
+"""
+
+
+def run_elsewhere(folder, clips):
+    np.save(folder / "past.npy", [clip.positions() for clip in clips])
+    printed = subprocess.check_output([sys.executable, "-c", WITHOUT_JAX], cwd=folder)
+    return np.load(folder / "future.npy"), json.loads(printed)
+
+
+def untrained(name):
+    """The smoke preset with a path network, and weights that are all at work."""
+    recipe = posejax.recipe(f"{name}:smoke", {"travel.steps": 1})
+    plan, weights = fitting._plan(recipe, fitting.as_dataset(walkers())), {}
+    for stage in plan.stages:
+        weights = stage.weights(jax.jit(stage.init)(jax.random.key(0), weights))
+    random = np.random.default_rng(0)
+
+    def stirred(leaf):
+        idle = leaf.dtype == np.float32 and not leaf.any()
+        return random.normal(0, 0.02, leaf.shape).astype(np.float32) if idle else leaf
+
+    return plan.finish(jax.tree.map(stirred, jax.device_get(weights)))
+
+
+@pytest.mark.parametrize(("name", "fps", "seconds"), [("mixer", 50, 1.4), ("sampler", 25, 0.4)])
+def test_onnxruntime_gives_our_forecast(name, fps, seconds, tmp_path):
+    model, clips = untrained(name), walkers(3, frames=110, fps=fps)
+    posejax.save(model, tmp_path / "run")
+    posejax.write_motion(clips[0], tmp_path / "clip.npz")
+    command = ["--mode=export", f"--workdir={tmp_path / 'run'}", f"--seconds={seconds}"]
+    command += [f"--input={tmp_path / 'clip.npz'}"] * (fps != 25)
+    assert main([*command, f"--output={tmp_path / 'model.onnx'}"]) == 0
+    futures, facts = run_elsewhere(tmp_path, clips)
+    expected = [model.predict(clip, seconds).positions() for clip in clips]
+    np.testing.assert_allclose(futures, expected, atol=0.01)  # Centimetres.
+    assert json.loads(facts["joints"]) == list(clips[0].skeleton.names)
+    assert (float(facts["fps"]), facts["up"], facts["metres_per_unit"]) == (fps, "y", "null")
+
+
+def test_primitives_keep_their_meaning_for_each_of_a_batch():
+    def function(x):
+        total, rows = jax.lax.scan(lambda c, row: (c + row, c * row), x[0], x, reverse=True)
+        moved = jnp.pad(x[::-1, [2, 0]], ((0, 0), (1, 0)), constant_values=x.max())
+        noise = jax.random.normal(jax.random.key(1), x.shape)
+        angles = jnp.arctan2(x, noise * x[0]) + jnp.einsum("ab,cb,cd->ad", x, rows, moved)
+        return jnp.where(x > x.mean(), angles, jax.nn.gelu(total) + x.argmin(axis=0))
+
+    graph = Graph(RULES).model(function, (4, 3), ("x", "y"))
+    x = np.random.default_rng(0).normal(size=(4, 4, 3)).astype(np.float32)
+    (found,) = onnxruntime.InferenceSession(graph.SerializeToString()).run(None, {"x": x})
+    np.testing.assert_allclose(found, jax.jit(jax.vmap(function))(x), atol=1e-4)
+    with pytest.raises(PosejaxError, match="cannot be exported: it uses JAX's sort"):
+        Graph(RULES).model(jnp.sort, (3,), ("x", "y"))
+
+
+def test_what_cannot_be_exported_is_refused(tmp_path):
+    angles = Predictor(Extrapolation(), {}, Representation.fit(walkers()), 2)
+    for message, model, name in [
+        ("features=positions", angles, "model.onnx"),
+        ("ends with .onnx", angles, "model.bvh"),
+        ("Only a forecaster", object(), "model.onnx"),
+    ]:
+        with pytest.raises(PosejaxError, match=message):
+            export_onnx(model, tmp_path / name, walker())
+    assert not list(tmp_path.iterdir())
