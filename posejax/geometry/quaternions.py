@@ -6,6 +6,7 @@ term, a chain of them takes XLA minutes to compile, and an exported graph thousa
 
 from typing import Any
 
+import jax
 import numpy as np
 
 IDENTITY = np.array([0.0, 0, 0, 1])
@@ -103,10 +104,16 @@ def nearest_to(matrices: Any, squarings: int = 12) -> Any:
     xp, flat = namespace(matrices), matrices.reshape(*matrices.shape[:-2], 9)
     forms = (_FORMS + _FORMS.swapaxes(2, 3)).reshape(9, 16) / 2
     power = matmul(flat / length(flat), forms).reshape(*flat.shape[:-1], 4, 4) + np.eye(4)
-    for number in range(squarings):
-        if number % 4 == 0:
-            power = power / (power * np.eye(4)).sum(axis=(-2, -1), keepdims=True)
-        power = matmul(power, power)
+
+    def squared(power: Any) -> Any:
+        power = (power[..., None] * power[..., None, :, :]).sum(axis=-2)
+        return power / power.max(axis=(-2, -1), keepdims=True)
+
+    if xp is np:
+        for _ in range(squarings):
+            power = squared(power)
+    else:
+        power = jax.lax.fori_loop(0, squarings, lambda _, power: squared(power), power)
     largest = xp.argmax((power * np.eye(4)).sum(axis=-1), axis=-1)
     turns = xp.where(largest[..., None, None] == np.arange(4), power, 0.0).sum(axis=-1)
     return turns / length(turns)
