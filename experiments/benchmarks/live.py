@@ -107,7 +107,9 @@ def live_rows(name: str, model: Any, clip: Motion, frames: int, onnx: bool) -> l
 
         with tempfile.TemporaryDirectory() as folder:
             history = int(export_onnx(model, Path(folder, "model.onnx"), clip)["history"])
-            session = onnxruntime.InferenceSession(Path(folder, "model.onnx"))
+            options = onnxruntime.SessionOptions()
+            options.intra_op_num_threads = 1  # The operations are too small to share.
+            session = onnxruntime.InferenceSession(Path(folder, "model.onnx"), options)
         past, starts = positions[None].astype(np.float32), len(positions) - history
         return lambda n: session.run(None, {"past": past[:, n % starts :][:, :history]})
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from posejax.data.travel import Course, Path, Travel
+from posejax.data.travel import Route, Path, Travel
 from posejax.errors import PosejaxError
 from posejax.geometry import body, quaternions
 from posejax.geometry.fitting import fit_rotations, place_pelvis
@@ -153,20 +153,20 @@ class Representation:
 
     def encode(self, motion: Motion) -> np.ndarray:
         """Features `[T, C]`."""
-        course = self.path(motion).course() if self.root_channels else None
-        return self.normalise(self.poses(motion), course).astype(np.float32)
+        route = self.path(motion).route() if self.root_channels else None
+        return self.normalise(self.poses(motion), route).astype(np.float32)
 
-    def normalise(self, poses: Any, course: Course | None) -> Any:
-        """Features `[T, C]` from NumPy or JAX `poses`. Only root channels need their `course`."""
+    def normalise(self, poses: Any, route: Route | None) -> Any:
+        """Features `[T, C]` from NumPy or JAX `poses`. Only root channels need their `route`."""
         features = (poses.reshape(len(poses), -1)[:, self.channels] - self.mean) / self.scale
         if not self.root_channels:
             return features
-        assert course is not None
+        assert route is not None
         # The pelvis's step in body sizes and its turn in radians, in its own frame.
         before = np.maximum(np.arange(len(poses)) - 1, 0)
-        back = quaternions.inverse(course.turn[before])
-        step = quaternions.rotate(back, course.origin - course.origin[before]) / self.travel.size
-        turn = quaternions.as_rotvec(quaternions.multiply(back, course.turn))
+        back = quaternions.inverse(route.turn[before])
+        step = quaternions.rotate(back, route.origin - route.origin[before]) / self.travel.size
+        turn = quaternions.as_rotvec(quaternions.multiply(back, route.turn))
         return quaternions.namespace(poses).concat([features, step, turn], axis=1)
 
     def decode(self, features: Any, held: Any) -> Any:

@@ -39,11 +39,11 @@ class Path(NamedTuple):
     origin: np.ndarray
     pose: np.ndarray
 
-    def course(self) -> "Course":
-        return Course(Rotation.from_matrix(np.array(self.rotation)).as_quat(), *self[1:])
+    def route(self) -> "Route":
+        return Route(Rotation.from_matrix(np.array(self.rotation)).as_quat(), *self[1:])
 
 
-class Course(NamedTuple):
+class Route(NamedTuple):
     """A `Path` whose rotations are quaternions `[T, 4]`."""
 
     turn: Any
@@ -106,7 +106,7 @@ class Travel:
         lag = max(1, round(_LEVEL_LAG_SECONDS * fps))
         rate_pairs, level_pairs = [], []
         for path in paths:
-            _, tilts, rates = blank.measure(path.course())
+            _, tilts, rates = blank.measure(path.route())
             poses = blank.stand(path.pose)
             rate_pairs.append((blank._rate_cues(poses), blank._on_floor(rates)))
             # Changes of level, because the floor's height differs from one take to the next.
@@ -120,10 +120,10 @@ class Travel:
 
         With `follow` the body sets off at the pace it had; without, the poses alone decide.
         """
-        turn, origin, _ = self.onward(past.course(), poses, follow)
+        turn, origin, _ = self.onward(past.route(), poses, follow)
         return Path(quaternions.as_matrix(turn), origin, poses)
 
-    def onward(self, past: Course, poses: Any, follow: bool = True, known: Any = None) -> Course:
+    def onward(self, past: Route, poses: Any, follow: bool = True, known: Any = None) -> Route:
         """`extend`, for a past whose last `known` frames are real and whose first repeat."""
         seen = self.measure(past)
         before, after = self.stand(past.pose), self.stand(poses)
@@ -132,7 +132,7 @@ class Travel:
             cues, axes = steering.cues(seen.tilts[-1], seen.rates, before, after, rates)
             rates += steering.corrections(steering.params, cues, len(poses)) @ axes.T
         turn, moved = self.integrate(seen.headings[-1], seen.tilts[-1], rates)
-        ahead = Course(multiply(turn, self._upright), past.origin[-1] + moved * self.size, poses)
+        ahead = Route(multiply(turn, self._upright), past.origin[-1] + moved * self.size, poses)
         grip = self._grip(len(poses))
         if not (follow and grip.any()):
             return ahead
@@ -149,7 +149,7 @@ class Travel:
         """Poses `[T, J, 3]` upright, and in body sizes."""
         return namespace(poses).tensordot(poses, self.upright.T / self.size, axes=1)
 
-    def measure(self, path: Course) -> Measures:
+    def measure(self, path: Route) -> Measures:
         xp = namespace(*path)
         attitude = multiply(path.turn, quaternions.inverse(self._upright))
         about_up = height(attitude[:, :3], self.up)[:, None] * self.up

@@ -6,7 +6,6 @@ term, a chain of them takes XLA minutes to compile, and an exported graph thousa
 
 from typing import Any
 
-import jax
 import numpy as np
 
 IDENTITY = np.array([0.0, 0, 0, 1])
@@ -113,6 +112,8 @@ def nearest_to(matrices: Any, squarings: int = 12) -> Any:
         for _ in range(squarings):
             power = squared(power)
     else:
+        import jax  # Here, so that NumPy's users never wait for it.
+
         power = jax.lax.fori_loop(0, squarings, lambda _, power: squared(power), power)
     largest = xp.argmax((power * np.eye(4)).sum(axis=-1), axis=-1)
     turns = xp.where(largest[..., None, None] == np.arange(4), power, 0.0).sum(axis=-1)

@@ -40,7 +40,7 @@ class Bearings(NamedTuple):
         lengths = np.linalg.norm(pose, axis=1)
         real = lengths > _NO_BONE * size
         directions = pose * real[:, None] / np.maximum(lengths, _NO_BONE * size)[:, None]
-        fixed = _fixed_joints(motion, pelvis, directions) & real
+        fixed = _fixed_joints(motion, pelvis, pose / size) & real
         clear = fixed & (lengths > _CLEAR * size)
         rough = clear.astype(float)
         along, skeleton = np.full(len(pose), np.inf), motion.skeleton
@@ -70,14 +70,14 @@ class Bearings(NamedTuple):
         return quaternions.nearest_to(quaternions.matmul(offsets.swapaxes(1, 2), weights))
 
 
-def _fixed_joints(motion: Motion, pelvis: int, directions: np.ndarray) -> np.ndarray:
+def _fixed_joints(motion: Motion, pelvis: int, pose: np.ndarray) -> np.ndarray:
     """`[J]`: the pelvis's children, and as far as needed those of joints that never turn."""
     assert motion.rotations is not None
     changes = np.ptp(motion.rotations, axis=0).max(axis=1)
     # A single pose shows no change, but a joint that cannot turn is unturned in it.
     stiff = (changes if changes.any() else np.abs(motion.rotations[-1]).max(axis=1)) < 1e-6
-    fixed, level = np.zeros(len(directions), bool), [pelvis]
-    while level and _breadth(directions[fixed]) < 0.1:
+    fixed, level = np.zeros(len(pose), bool), [pelvis]
+    while level and _breadth(pose[fixed]) <= _CLEAR:
         children = [child for joint in level for child in motion.skeleton.children[joint]]
         fixed[children] = True
         level = [child for child in children if stiff[child]]

@@ -50,7 +50,7 @@ def export_onnx(
     from posejax.inference.onnx_rules import RULES
 
     clip = _standing(model.rest_motion()) if like is None else like
-    apply, history, _ = model.world_function(clip, seconds, **options)
+    apply, history, on_host = model.world_function(clip, seconds, **options)
     if apply is None:
         raise PosejaxError(
             "This model reads joint angles, which positions do not give, so it cannot be "
@@ -58,7 +58,8 @@ def export_onnx(
         )
 
     def forecast(past: Array) -> Array:
-        middle = jnp.mean(past[-1], axis=0)
+        # A function that a stream does not move to the origin looks after that itself.
+        middle = 0.0 if on_host else jnp.mean(past[-1], axis=0)
         return apply((past - middle)[None])[0] + middle
 
     skeleton = clip.skeleton

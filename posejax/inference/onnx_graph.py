@@ -30,6 +30,7 @@ class Tensor:
     name: str
     shape: tuple[int, ...]
     dtype: Any
+    reshaped_from: "Tensor | None" = None
 
 
 # (graph, inputs, the result's shape and type, the primitive's parameters) -> its name or names
@@ -57,7 +58,13 @@ class Graph:
             [helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, ["people", *size])]
             for name, size in zip(names, (shape, result.shape), strict=True)
         ]
-        graph = helper.make_graph(self._nodes, "posejax", *ends, list(self._constants.values()))
+        used, nodes = {names[1]}, []
+        for node in reversed(self._nodes):
+            if node.output[0] in used:
+                used.update(node.input)
+                nodes.append(node)
+        constants = [constant for constant in self._constants.values() if constant.name in used]
+        graph = helper.make_graph(nodes[::-1], "posejax", ends[0], ends[1], constants)
         opsets = [helper.make_opsetid("", OPSET)]
         return helper.make_model(graph, opset_imports=opsets, ir_version=_IR_VERSION)
 
@@ -89,7 +96,9 @@ class Graph:
             return np.reshape(value, shape)
         if value.shape == tuple(shape):
             return value
-        return Tensor(self.node("Reshape", value, [0, *shape]), tuple(shape), value.dtype)
+        if value.reshaped_from:
+            return self.reshape(value.reshaped_from, shape)
+        return Tensor(self.node("Reshape", value, [0, *shape]), tuple(shape), value.dtype, value)
 
     def transpose(self, value: Any, order: Sequence[int]) -> Any:
         if not isinstance(value, Tensor):

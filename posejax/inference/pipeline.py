@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from posejax.data.representation import Representation
-from posejax.data.travel import Course
+from posejax.data.travel import Route
 from posejax.geometry import quaternions
 from posejax.geometry.body import find_pelvis
 from posejax.geometry.motion import Motion
@@ -20,7 +20,7 @@ from posejax.geometry.resampling import frame_stride
 from posejax.inference import conforming
 from posejax.inference.bearings import Bearings
 from posejax.inference.live import WorldFunction
-from posejax.inference.rigid import Rig
+from posejax.inference.rigid import RigidBones
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -96,32 +96,34 @@ class Pipeline:
         if self.recent.rotations is None:
             pelvis = find_pelvis([self.clip])
             last, wanted = offsets[-1] - offsets[-1, pelvis], body - body[:, pelvis, None]
-            body = body[:, pelvis, None] + Rig.of(self.clip, pelvis).fit(last, wanted, True)[0]
+            body = (
+                body[:, pelvis, None] + RigidBones.of(self.clip, pelvis).fit(last, wanted, True)[0]
+            )
         return jnp.where(self._below(pelvis), body, offsets[-1])
 
     def _observe(
         self, origins: Array, offsets: Array, bearings: Bearings, known: Array | None
-    ) -> Course:
+    ) -> Route:
         """The last `reads` frames at the model's rate."""
         back = np.arange(self.reads)[::-1]
         times = np.maximum(len(origins) - 1 - self._stride * back, 0)
         origin = _at(origins, times)
         if self.data.world_axes:
-            past = Course(jnp.tile(IDENTITY, (self.reads, 1)), origin, _at(offsets, times))
+            past = Route(jnp.tile(IDENTITY, (self.reads, 1)), origin, _at(offsets, times))
         else:
             # The body is posed before it is interpolated, which keeps the pelvis rigid.
             needed = np.unique([np.floor(times), np.ceil(times)]).astype(int)
             times, offsets = np.interp(times, needed, np.arange(len(needed))), offsets[needed]
             turns = bearings.turns(offsets)
             poses = offsets @ quaternions.as_matrix(turns)
-            past = Course(_at(turns, times, quaternions.blend), origin, _at(poses, times))
+            past = Route(_at(turns, times, quaternions.blend), origin, _at(poses, times))
         if self.recent.rotations is not None:
             past = past._replace(pose=past.pose * self._below(self.data.pelvis))
         if known is None:
             return past
-        return Course(*(part[self.reads - 1 - jnp.minimum(back, known - 1)] for part in past))
+        return Route(*(part[self.reads - 1 - jnp.minimum(back, known - 1)] for part in past))
 
-    def _whole_body(self, past: Course, poses: Array, known: Array | None) -> Array:
+    def _whole_body(self, past: Route, poses: Array, known: Array | None) -> Array:
         """World positions `[count, J, 3]` at the user's rate, from `poses` at the model's."""
         data, last = self.data, past.pose[-1]
         times = np.arange(1, self.count + 1) / self._stride
@@ -131,7 +133,7 @@ class Pipeline:
             origins = data.travel.onward(past, poses, known=known).origin
             return _at(jnp.concatenate([last[None], poses + origins[:, None]]), times)
 
-        rig = Rig.of(self.recent, data.pelvis)
+        rig = RigidBones.of(self.recent, data.pelvis)
         poses, changes = rig.fit(last, poses, data.keep_root_rotation)
         ahead = data.travel.onward(past, poses, known=known)
         turns, origins, poses = (
@@ -142,7 +144,7 @@ class Pipeline:
             poses = rig.between(last, changes, times.astype(int), share)
         else:
             poses = poses[times.astype(int)]
-        return Course(_at(turns, times, quaternions.blend), _at(origins, times), poses).positions()
+        return Route(_at(turns, times, quaternions.blend), _at(origins, times), poses).positions()
 
     def _bearings(self, clip: Motion) -> Bearings:
         """One person's, in the model's unit."""

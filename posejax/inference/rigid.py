@@ -47,7 +47,7 @@ class _Level(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Rig:
+class RigidBones:
     """The joints below a pelvis, arranged to be fitted one depth at a time."""
 
     pelvis: int
@@ -55,7 +55,7 @@ class Rig:
     levels: tuple[_Level, ...]
 
     @classmethod
-    def of(cls, motion: Motion, pelvis: int) -> "Rig":
+    def of(cls, motion: Motion, pelvis: int) -> "RigidBones":
         tree, levels, joints = motion.skeleton.children, [], [pelvis]
         bones = motion.translations[-1] / body_size(motion[-1:], pelvis)
         while forks := [joint for joint in joints if tree[joint]]:

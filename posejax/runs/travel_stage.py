@@ -13,7 +13,7 @@ from jax import Array
 from posejax.data.dataset import Clip, Dataset
 from posejax.data.representation import Representation
 from posejax.data.steering import OUTPUTS, PAST, Steering, facing
-from posejax.data.travel import Course
+from posejax.data.travel import Route
 from posejax.data.windows import Windows, every_window
 from posejax.geometry import quaternions
 from posejax.geometry.kinematics import forward_kinematics
@@ -58,7 +58,7 @@ class _Stretch(NamedTuple):
     """The frames around an onset, and the real ones among those before it."""
 
     features: Any
-    course: Course
+    route: Route
     held: Any
     bones: Any
     known: Any
@@ -80,13 +80,13 @@ class _Split:
 
     def __init__(self, clips: Sequence[Clip], data: Representation, context: int) -> None:
         def frames(clip: Clip) -> tuple[np.ndarray, ...]:
-            course = data.path(clip.motion).course()
-            poses = data.poses(clip.motion) if data.features == "angles" else course.pose
+            route = data.path(clip.motion).route()
+            poses = data.poses(clip.motion) if data.features == "angles" else route.pose
             below = data.skeleton.subtree(data.pelvis)[1:]
             bones = clip.motion.translations * np.isin(np.arange(poses.shape[1]), below)[:, None]
             # Origins stay near 0, where float32 is fine enough.
-            origin = course.origin - course.origin[0]
-            parts = data.normalise(poses, course), course.turn, origin, course.pose, poses, bones
+            origin = route.origin - route.origin[0]
+            parts = data.normalise(poses, route), route.turn, origin, route.pose, poses, bones
             return tuple(part.astype(np.float32) for part in parts)
 
         self._parts = [np.concatenate(part) for part in zip(*map(frames, clips), strict=True)]
@@ -104,9 +104,9 @@ class _Split:
         onsets, floors = map(np.asarray, windows)
         numbers = np.maximum(onsets[:, None] + np.arange(-history, self._reach), floors[:, None])
         features, turn, origin, pose, held, bones = self._parts
-        course = Course(*(part[numbers[:, -PAST - self._reach :]] for part in (turn, origin, pose)))
+        route = Route(*(part[numbers[:, -PAST - self._reach :]] for part in (turn, origin, pose)))
         known = np.minimum(onsets - floors, PAST)
-        return _Stretch(features[numbers], course, held[onsets - 1], bones[onsets - 1], known)
+        return _Stretch(features[numbers], route, held[onsets - 1], bones[onsets - 1], known)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -175,9 +175,9 @@ class TravelLesson:
         """With no layers yet, and scales from real windows."""
         travel, split = self.data.travel, self._splits[0]
         some = split.stretches(split.choose(256), PAST)
-        courses = [Course(*parts) for parts in zip(*some.course, strict=True)]
-        measures = [travel.measure(course) for course in courses]
-        poses, template = np.stack([travel.stand(course.pose) for course in courses]), None
+        routes = [Route(*parts) for parts in zip(*some.route, strict=True)]
+        measures = [travel.measure(route) for route in routes]
+        poses, template = np.stack([travel.stand(route.pose) for route in routes]), None
         samples = poses[:, ::8].reshape(-1, *poses.shape[2:])
         if self.data.world_axes:
             template = samples[0]
@@ -246,12 +246,12 @@ class TravelLesson:
             poses = data.decode(future, stretch.held)
             if data.features == "angles":
                 poses = forward_kinematics(data.skeleton, expmap_to_matrix(poses), stretch.bones)[1]
-            past = Course(*(part[:PAST] for part in stretch.course))
+            past = Route(*(part[:PAST] for part in stretch.route))
             (headings, tilts, seen), after = travel.measure(past), travel.stand(poses)
             shown = seen, travel.stand(past.pose), after
             rates = travel.regress(*shown, True, stretch.known)
             cues, axes = self._network.cues(tilts[-1], *shown, rates)
-            true = Course(*(part[PAST + self._frames] for part in stretch.course)).positions()
+            true = Route(*(part[PAST + self._frames] for part in stretch.route)).positions()
             truth = (true[:, joints] - past.origin[-1]) @ quaternions.as_matrix(headings[-1])
             poses = after[self._frames][:, joints]
             return _Example(cues, jnp.asarray(axes), tilts[-1], rates, poses, truth / travel.size)
