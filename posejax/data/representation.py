@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from posejax.data.travel import Route, Path, Travel
+from posejax.data.travel import Path, Route, Travel
 from posejax.errors import PosejaxError
 from posejax.geometry import body, quaternions
 from posejax.geometry.fitting import fit_rotations, place_pelvis
