@@ -17,7 +17,7 @@ from posejax.methods.hpgan.method import HpGan, WeightSelection
 from posejax.methods.hpgan.objective import AdversarialLoss, BestOfMany, paper_losses
 from posejax.methods.hpgan.wgan import WganGp
 from posejax.models.generator import DctGenerator, NoisePrior
-from posejax.models.window_mlp import PoseMlp, SpeedMlp
+from posejax.models.window_mlp import PaceMlp, PoseMlp, SpeedMlp
 from posejax.training.optimiser import Optimiser
 
 BEST_OF_MANY = HpGan(
@@ -38,6 +38,20 @@ BEST_OF_MANY = HpGan(
     rigid=True,
     augmentation=Augmentation(mirror=0.5),
     selection=WeightSelection("ade", validations=4),
+)
+
+# The same with a critic that reads how the body moves, and a generator fine enough to answer it.
+CRITICISED = dataclasses.replace(
+    BEST_OF_MANY,
+    generator=BEST_OF_MANY.generator.clone(coefficients=12),
+    critic=PaceMlp(128),
+    discriminator=dataclasses.replace(BEST_OF_MANY.discriminator, relative_rate=0.15),
+    wgan=WganGp(Optimiser(1e-3, b1=0.5, b2=0.9), steps=1, penalty_weight=1.0, slope=0.0),
+    losses={
+        **paper_losses(),
+        "adversarial": AdversarialLoss(0.03),
+        "best_of": BestOfMany(50, final_weight=0.5, stride=8),
+    },
 )
 
 # The paper's objective, on the same generator and critic.
@@ -77,5 +91,6 @@ PRESETS: base.Presets = {
 
 
 def get_config(preset: str = "quick") -> ConfigDict:
-    method = {"paper": HpGan(), "cpu_adversarial": ADVERSARIAL}.get(preset, BEST_OF_MANY)
+    methods = {"paper": HpGan(), "cpu_adversarial": ADVERSARIAL, "cpu_best_of": BEST_OF_MANY}
+    method = methods.get(preset, CRITICISED)
     return base.with_preset(base.forecasting(method, features="positions"), preset, PRESETS)

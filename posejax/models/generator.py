@@ -7,6 +7,7 @@ from typing import Any
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from posejax.geometry.dct import dct_matrix
@@ -72,6 +73,10 @@ class SequenceGenerator(nn.Module):
     def __call__(self, past: Array, z: Array, frames: int) -> Array:
         """Futures `[B, S, frames, C]` of `past` `[B, t, C]`, one for each z `[B, S, size]`."""
         raise NotImplementedError
+
+    def glimpse(self, past: Array, z: Array, marks: np.ndarray) -> Array:
+        """Only the frames `marks` `[M]` of those futures, `[B, S, M, C]`, within the horizon."""
+        return self(past, z, int(marks.max()) + 1)[:, :, marks]
 
     def _encoder_shapes(self, level: int, channels: int) -> Shapes:
         inputs = self.width if level else channels * (2 if self.velocity_gain else 1)
@@ -161,6 +166,18 @@ class DctGenerator(SequenceGenerator):
         future = jnp.concatenate([first, jax.lax.collapse(later.swapaxes(0, 1), 1, 3)], axis=1)
         return future[:, :frames].reshape(*z.shape[:2], frames, -1)
 
+    def glimpse(self, past: Array, z: Array, marks: np.ndarray) -> Array:
+        layers, channels = self.layers(past.shape[-1]), past.shape[-1]
+        basis = self._basis()[:, marks]
+
+        def at_marks(weights: Array) -> Array:
+            rows = einsum("lt,hlc->htc", basis, weights.reshape(-1, len(basis), channels))
+            return rows.reshape(*weights.shape[:-1], -1)
+
+        # With the basis folded into the last layer, no sample's coefficients are ever written.
+        changes = linear(jax.tree.map(at_marks, layers["output"]), self._hidden(layers, past, z))
+        return self._coasting(past)[:, None, marks] + changes.reshape(*z.shape[:2], -1, channels)
+
     @nn.compact
     def layers(self, channels: int) -> Layers:
         shapes: Shapes = {}
@@ -174,6 +191,11 @@ class DctGenerator(SequenceGenerator):
         return {name: self.param(name, *shape) for name, shape in shapes.items()}
 
     def _write_window(self, layers: Layers, past: Array, z: Array) -> Array:
+        coefficients = linear(layers["output"], self._hidden(layers, past, z))
+        coefficients = coefficients.reshape(*z.shape[:2], -1, past.shape[-1])
+        return self._coasting(past)[:, None] + einsum("lt,bslc->bstc", self._basis(), coefficients)
+
+    def _hidden(self, layers: Layers, past: Array, z: Array) -> Array:
         values = linear(layers["hidden_0"], jnp.concatenate(self._encode(layers, past, z)[0], -1))
         # The latest pose, velocity and acceleration need not squeeze through the GRUs.
         older, old, now = jnp.unstack(
@@ -183,9 +205,13 @@ class DctGenerator(SequenceGenerator):
         values += linear(layers["shortcut"], latest)[:, None]
         for name in ("hidden_1", "hidden_2"):
             values = values + linear(layers[name], nn.relu(values))
-        coefficients = linear(layers["output"], values).reshape(*z.shape[:2], -1, past.shape[-1])
-        # Changes, summed up from the last pose. The last change lingers, so there is no kink.
-        basis = dct_matrix(self.horizon, self.coefficients).cumsum(axis=1) / self.horizon**0.5 / 4
+        return values
+
+    def _basis(self) -> np.ndarray:
+        """`[coefficients, horizon]`: changes, summed up from the last pose."""
+        return dct_matrix(self.horizon, self.coefficients).cumsum(axis=1) / self.horizon**0.5 / 4
+
+    def _coasting(self, past: Array) -> Array:
+        """`[B, horizon, C]`, in which the last change lingers, so that there is no kink."""
         lingering = jnp.cumsum(0.7 ** jnp.arange(1, self.horizon + 1))[:, None]
-        coasting = past[:, -1:] + lingering * (now - old)[:, None]
-        return coasting[:, None] + einsum("lt,bslc->bstc", basis, coefficients)
+        return past[:, -1:] + lingering * (past[:, -1:] - past[:, -2:][:, :1])

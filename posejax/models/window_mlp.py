@@ -11,6 +11,8 @@ from posejax.registry import Positive, register
 
 # Speeds are taken over a few frames, so that a sensor's jitter does not tell real from generated.
 _STRIDE = 3
+_SLOWEST = 0.1  # In the features' scale, for each stride. Slower motion all looks alike.
+_PACE_GAIN = 2.0  # One number stands for all the joints, so it counts for more than each.
 
 
 @register("pose_mlp")
@@ -23,10 +25,13 @@ class PoseMlp(nn.Module):
 
     width: Positive = 512
 
-    @nn.compact
     def __call__(self, windows: Array, bones: Bones | None = None) -> Array:
         """`[B]` from `[B, T, C]`."""
-        values = self.read(windows, bones)
+        return self.judge(self.read(windows, bones))
+
+    @nn.compact
+    def judge(self, values: Array) -> Array:
+        """`[B]` from what `read` returns."""
         for _ in range(2):
             values = nn.relu(nn.Dense(self.width)(values))
         return nn.Dense(1)(values)[:, 0]
@@ -46,7 +51,21 @@ class SpeedMlp(PoseMlp):
     def read(self, windows: Array, bones: Bones | None) -> Array:
         frames = windows[:, ::_STRIDE]
         joints = frames.reshape(*frames.shape[:2], -1, 3)
-        cues = [jnp.log(safe_norm(jnp.diff(joints, order, axis=1)) + 0.1) for order in (1, 2)]
+        cues = [jnp.log(safe_norm(jnp.diff(joints, order, axis=1)) + _SLOWEST) for order in (1, 2)]
         if bones is not None:
             cues.append(jnp.tanh(3 * (bone_lengths(bones, frames) / bones["rest"] - 1)))
         return jnp.concatenate([jax.lax.collapse(cue, 1) for cue in cues], axis=1)
+
+
+@register("pace_mlp")
+class PaceMlp(SpeedMlp):
+    """A critic that also reads the whole body's pace from each frame to the next.
+
+    So a generator can hide neither a jump nor a tremor between the frames that `SpeedMlp` reads.
+    """
+
+    def read(self, windows: Array, bones: Bones | None) -> Array:
+        changes = jnp.diff(windows, axis=1)
+        steps = safe_norm(changes.reshape(*changes.shape[:2], -1, 3))
+        pace = jnp.log(steps.mean(axis=-1) + _SLOWEST / _STRIDE)
+        return jnp.concatenate([super().read(windows, None), _PACE_GAIN * pace], axis=1)

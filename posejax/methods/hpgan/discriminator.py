@@ -22,10 +22,12 @@ class Discriminator:
         network: gives each window's logit.
         corruptions: whether real windows with shuffled frames or stretched bones join the
             generator's as negative examples.
+        relative_rate: its learning rate, as a share of the critic's.
     """
 
     network: PoseMlp = dataclasses.field(default_factory=PoseMlp)
     corruptions: bool = dataclasses.field(default=False, kw_only=True)
+    relative_rate: float = dataclasses.field(default=0.5, kw_only=True)
 
     def init(self, key: Array, bones: Bones, windows: Array) -> Any:
         return self.network.init(key, windows, bones)["params"]

@@ -18,14 +18,17 @@ def wasserstein_loss(real_scores: Array, fake_scores: Array) -> Array:
 
 
 def gradient_penalty(
-    critic: Callable[[Array], Array], real: Array, fake: Array, epsilon: Array
+    critic: Callable[[Array], Array], real: Array, fake: Array, epsilon: Array, slope: float = 1.0
 ) -> Array:
-    """Equation 3, for whole windows `[B, T, C]` and the real one's share `epsilon` `[B]`."""
+    """Equation 3, for the critic's inputs `[B, ...]` and the real one's share `epsilon` `[B]`.
+
+    It draws the norm of the critic's gradient towards `slope`.
+    """
     chex.assert_equal_shape([real, fake])
     chex.assert_shape(epsilon, (len(real),))
-    mixed = fake + epsilon[:, None, None] * (real - fake)
-    gradients = jax.grad(lambda windows: critic(windows).sum())(mixed)
-    return jnp.mean((safe_norm(gradients, axis=(1, 2)) - 1) ** 2)
+    mixed = fake + jnp.expand_dims(epsilon, range(1, real.ndim)) * (real - fake)
+    gradients = jax.grad(lambda inputs: critic(inputs).sum())(mixed)
+    return jnp.mean((safe_norm(gradients.reshape(len(real), -1)) - slope) ** 2)
 
 
 def weight_norm(params: Any) -> Array:

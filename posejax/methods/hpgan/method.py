@@ -19,7 +19,7 @@ from posejax.methods.hpgan.losses import weight_norm
 from posejax.methods.hpgan.objective import Attempt, BestOfMany, GeneratorLoss, paper_losses
 from posejax.methods.hpgan.wgan import Score, WganGp
 from posejax.models.generator import GruGenerator, SequenceGenerator
-from posejax.models.window_mlp import PoseMlp
+from posejax.models.window_mlp import PoseMlp, SpeedMlp
 from posejax.registry import Fraction, Positive, register
 from posejax.training.optimiser import Learner, Optimiser
 from posejax.training.stage import Metrics, Stage, Weights
@@ -61,7 +61,7 @@ class HpGan(Forecaster):
         batch: windows in each step of each network.
         optimiser: the generator's.
         wgan: how the critic learns. The discriminator has its weight norm, and its optimiser at
-            half the rate.
+            a rate of its own.
         losses: the terms of the generator's loss, under any names.
         rigid: whether each generated bone is set to its last observed length.
         augmentation: how the windows are varied.
@@ -131,17 +131,21 @@ class HpGan(Forecaster):
         if not choosers:
             return z
         past, truth = jnp.split(real, [self.history], axis=1)
-        futures = self._generate(params, past, z, truth.shape[1])
-        best = [z[jnp.arange(len(z)), chooser.choose(futures, truth)] for chooser in choosers]
-        return jnp.stack([z[:, 0], *best], axis=1)
+
+        def best(chooser: BestOfMany) -> Array:
+            marks = chooser.marks(truth.shape[1])
+            seen: Any = self.generator.apply({"params": params}, past, z, marks, method="glimpse")
+            return z[jnp.arange(len(z)), chooser.choose(seen, truth[:, marks])]
+
+        return jnp.stack([z[:, 0], *map(best, choosers)], axis=1)
 
     def stages(self, problem: Problem) -> list[Stage]:
         if problem.representation.features != "positions" or problem.representation.root_channels:
             raise PosejaxError("HP-GAN measures bones, so it needs --config.features=positions.")
         bones = bone_map(problem.representation)
         sample = problem.sampler(*self.window, self.augmentation)
-        half_rate = self.wgan.optimiser.learning_rate / 2
-        slower = dataclasses.replace(self.wgan.optimiser, learning_rate=half_rate)
+        rate = self.wgan.optimiser.learning_rate * self.discriminator.relative_rate
+        slower = dataclasses.replace(self.wgan.optimiser, learning_rate=rate)
 
         def init(key: Array, inherited: Weights) -> HpGanState:
             keys = jax.random.split(key, 3)
@@ -197,6 +201,9 @@ class HpGan(Forecaster):
     def _score(self, bones: Bones) -> Score:
         return lambda params, windows: self.critic.apply({"params": params}, windows, bones)
 
+    def _judge(self, params: Any, cues: Array) -> Any:
+        return self.critic.apply({"params": params}, cues, method="judge")
+
     def _generate(self, params: Any, past: Array, z: Array, frames: int) -> Any:
         return self.generator.apply({"params": params}, past, z, frames)
 
@@ -214,4 +221,9 @@ class HpGan(Forecaster):
         past, weights = real[:, : self.history], {"generator": state.generator.params}
         future = self.forecast(weights | {"bones": bones}, past, self.generator.horizon, z_key)
         fake, score = jnp.concatenate([past, future[:, 0]], axis=1), self._score(bones)
+        if isinstance(self.critic, SpeedMlp):
+            # The penalty must measure speeds too. Measured in poses, the nearest real window to a
+            # sample is the one with the same past, and the critic would only relearn its error.
+            real, fake = (self.critic.read(windows, bones) for windows in (real, fake))
+            score = self._judge
         return self.wgan.update(state.critic, score, real, fake, epsilon_key, self.steps)

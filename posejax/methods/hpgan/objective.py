@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from posejax.data.bones import Bones, bone_lengths
@@ -85,13 +86,20 @@ class BestOfMany:
     Attributes:
         samples: the futures to choose from.
         final_weight: the weight of the last frame's distance, beside the mean over all frames.
+        stride: the nearest is found on frames this far apart, which is cheaper. The pull acts on
+            every frame.
     """
 
     samples: Positive = 50
     final_weight: float = 0.0
+    stride: Positive = 1
 
     def __call__(self, attempt: Attempt) -> Array:
         return self.errors(attempt.future[:, None], attempt.truth).mean()
+
+    def marks(self, frames: int) -> np.ndarray:
+        """The frames, out of so many, that `choose` needs to see. The last is among them."""
+        return np.arange((frames - 1) % self.stride, frames, self.stride)
 
     def choose(self, futures: Array, truth: Array) -> Array:
         """The index `[B]` of the nearest among the first `samples` of `futures` `[B, S, T, C]`."""

@@ -13,7 +13,7 @@ from posejax.methods.hpgan import losses
 from posejax.registry import Positive, register
 from posejax.training.optimiser import Learner, Optimiser
 
-Score = Callable[[Any, Array], Any]  # (params, windows [B, T, C]) -> [B]; real ones score high.
+Score = Callable[[Any, Array], Any]  # (params, inputs [B, ...]) -> [B]; real ones score high.
 
 
 @register("wgan_gp")
@@ -26,24 +26,28 @@ class WganGp:
         steps: k, the critic's steps for each of the generator's.
         penalty_weight: λ in Equation 1.
         l2_weight: α in Equation 1.
+        slope: the gradient norm that the penalty asks for. At 0 the critic flattens as the samples
+            improve, where at 1 it pushes as hard as ever.
     """
 
     optimiser: Optimiser = dataclasses.field(default_factory=lambda: Optimiser(5e-5))
     steps: Positive = 10
     penalty_weight: float = 10.0
     l2_weight: float = 0.001
+    slope: float = 1.0
 
     def loss(self, params: Any, score: Score, real: Array, fake: Array, epsilon: Array) -> Array:
-        """Equation 1, for whole windows `[B, T, C]` and the real one's share `epsilon` `[B]`."""
+        """Equation 1, for the critic's inputs `[B, ...]` and the real one's share `epsilon` `[B]`."""
         scores = jnp.split(score(params, jnp.concatenate([real, fake])), 2)
-        penalty = losses.gradient_penalty(functools.partial(score, params), real, fake, epsilon)
+        critic = functools.partial(score, params)
+        penalty = losses.gradient_penalty(critic, real, fake, epsilon, self.slope)
         regulariser = self.l2_weight * losses.weight_norm(params)
         return losses.wasserstein_loss(*scores) + self.penalty_weight * penalty + regulariser
 
     def update(
         self, critic: Learner, score: Score, real: Array, fake: Array, key: Array, iterations: int
     ) -> tuple[Learner, Array]:
-        """The critic after k steps on windows `[k·B, T, C]`, and its mean loss.
+        """The critic after k steps on inputs `[k·B, ...]`, and its mean loss.
 
         The optimiser's schedule spans `iterations` such calls.
         """
