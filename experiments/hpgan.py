@@ -2,8 +2,9 @@
 
     posejax --config=hpgan:cpu --config.data.path=h3.6m.zip
 
-`paper` keeps the paper's objective. `cpu_adversarial` and `cpu_best_of` compare it with ours, on
-the same small networks for the same steps. Times and scores are in docs/results.md.
+`quick` and `cpu` have a critic of speeds. `paper` keeps the paper's objective. `cpu_adversarial`
+and `cpu_best_of` compare it with the nearest future's error, on the same small networks for the
+same steps. Times and scores are in docs/results.md.
 """
 
 import dataclasses

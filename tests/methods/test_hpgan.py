@@ -18,6 +18,7 @@ from posejax.methods import (
 )
 from posejax.methods.hpgan import losses
 from posejax.models import DctGenerator, GruGenerator, NoisePrior, PoseMlp, SpeedMlp
+from posejax.models.window_mlp import PaceMlp
 from posejax.training.loop import train
 from posejax.training.optimiser import Optimiser
 from tests.walkers import SKELETON, problem
@@ -31,6 +32,8 @@ def test_critic_terms_by_hand():
     half_square = lambda x: jnp.sum(x**2, axis=(1, 2)) / 2  # noqa: E731
     # The gradient is the interpolate itself, of norm 5 and 1.
     assert losses.gradient_penalty(half_square, real, fake, jnp.array([0.5, 1.0])) == 8
+    flat = losses.gradient_penalty(half_square, real, fake, jnp.array([0.5, 1.0]), slope=0.0)
+    assert flat == (25 + 1) / 2
     assert losses.weight_norm({"a": jnp.array([3.0]), "b": jnp.array([[0.0, 4]])}) == 5
 
 
@@ -55,6 +58,10 @@ def test_a_longer_future_extends_a_shorter_one_and_every_layer_hears_z(kind):
     short, long = apply(params, past, z, 3), apply(params, past, z, 11)
     assert long.shape == (2, 3, 11, 6)
     np.testing.assert_allclose(long[:, :, :3], short, atol=1e-5)
+    marks = BestOfMany(stride=2).marks(4)
+    assert marks.tolist() == [1, 3]
+    glimpse = jax.jit(lambda: generator.apply(params, past, z, marks, method="glimpse"))()
+    np.testing.assert_allclose(glimpse, long[:, :, marks], atol=1e-5)
     for level in range(2):
         name = f"noise_{level}"
         deaf = {**params["params"], name: jax.tree.map(jnp.zeros_like, params["params"][name])}
@@ -159,9 +166,25 @@ def test_rigid_bones_keep_their_last_observed_length(rigid):
     assert (np.abs(change - 1).max() < 1e-3) == rigid
 
 
-def test_the_critic_may_read_speeds():
-    (stage,) = dataclasses.replace(BEST_OF, critic=SpeedMlp(8)).stages(FORK)
-    state = jax.jit(stage.init)(KEY, {})
-    after, _ = jax.jit(stage.step)(state, stage.data({}), KEY)
-    kernels = [s.critic.params["Dense_0"]["kernel"] for s in (state, after)]
-    assert 0 < np.abs(kernels[1] - kernels[0]).max() < 0.01
+def test_a_critic_of_speeds_keeps_moving_what_the_error_alone_holds_still():
+    # The middle of three futures stands still, and one sample's error is least there.
+    task = problem("positions", [lean(-1), lean(0), lean(1)], context=4)
+    real = np.stack(task.tracks)
+
+    def speed(weight):
+        method = dataclasses.replace(
+            WEAK_CRITIC,
+            critic=PaceMlp(16),
+            wgan=dataclasses.replace(WEAK_CRITIC.wgan, penalty_weight=1.0, slope=0.0),
+            losses={"adversarial": AdversarialLoss(weight), "best_of": BestOfMany(1)},
+        )
+        weights = train(method.stages(task), KEY).weights
+        samples = jax.jit(method.forecast, static_argnums=(2, 4))(weights, real[:1, :4], 6, KEY, 64)
+        ours, true = (
+            np.linalg.norm(np.diff(x, axis=1), axis=-1) for x in (samples[0], real[:, 4:])
+        )
+        return ours.mean() / true.mean()
+
+    without, criticised = speed(0.0), speed(1.0)
+    assert without < 0.05
+    assert 0.3 < criticised < 1.4

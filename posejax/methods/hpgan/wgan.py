@@ -37,7 +37,7 @@ class WganGp:
     slope: float = 1.0
 
     def loss(self, params: Any, score: Score, real: Array, fake: Array, epsilon: Array) -> Array:
-        """Equation 1, for the critic's inputs `[B, ...]` and the real one's share `epsilon` `[B]`."""
+        """Equation 1, for inputs `[B, ...]` and the real one's share `epsilon` `[B]`."""
         scores = jnp.split(score(params, jnp.concatenate([real, fake])), 2)
         critic = functools.partial(score, params)
         penalty = losses.gradient_penalty(critic, real, fake, epsilon, self.slope)
