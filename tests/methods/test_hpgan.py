@@ -84,7 +84,7 @@ PAPER = HpGan(
     optimiser=Optimiser(3e-3, "cosine", b1=0.5, b2=0.9),
     wgan=WganGp(Optimiser(3e-3, b1=0.5, b2=0.9), steps=5),
 )
-# As in the recipes, the critic has one step and a hundredth of the weight.
+# As in `cpu_best_of`, the critic has one step and a hundredth of the weight.
 WEAK_CRITIC = dataclasses.replace(
     PAPER,
     generator=DctGenerator(16, 1, prior=NoisePrior(2, 0.3, anchors=4), horizon=6, decoder_width=32),
@@ -109,10 +109,11 @@ def test_the_papers_objective_covers_both_futures_of_one_past():
     assert near.mean(axis=1).min() > 0.25
 
 
-def test_best_of_many_hits_both_futures_where_the_papers_terms_alone_do_not():
-    weights, without = (train(m.stages(FORK), KEY).weights for m in (BEST_OF, WEAK_CRITIC))
+def test_best_of_many_hits_both_futures_where_the_error_of_one_sample_does_not():
+    single = dataclasses.replace(BEST_OF, losses={"best_of": BestOfMany(1)})
+    weights, without = (train(m.stages(FORK), KEY).weights for m in (BEST_OF, single))
     assert misses(BEST_OF, weights)[:, :4].min(axis=1).max() < 0.03
-    assert misses(WEAK_CRITIC, without)[:, :4].min(axis=1).max() > 0.06
+    assert misses(single, without)[:, :4].min(axis=1).max() > 0.06
 
     left = FORK.tracks[0]
     longer = stretch(bone_map(FORK.representation), left, jnp.array([1.4]))
