@@ -35,8 +35,11 @@ def brief(name, precision):
 
 @pytest.mark.parametrize(("name", "precision"), CASES)
 def test_it_trains_saves_loads_and_predicts(name, precision, folder, tmp_path):
-    trained = posejax.fit(brief(name, precision), posejax_datasets.load(folder), workdir=tmp_path)
-    clip = posejax.read_motion(folder / "walk" / "0.bvh")
+    if name == "humanoid":  # The walkers have no arms.
+        clip, *data = (posejax.example_motion(seed=seed)[:75] for seed in range(4))
+    else:
+        clip, data = posejax.read_motion(folder / "walk" / "0.bvh"), posejax_datasets.load(folder)
+    trained = posejax.fit(brief(name, precision), data, workdir=tmp_path)
     future = posejax.load(tmp_path).predict(clip, seconds=0.4).positions()
     assert future.shape == (round(0.4 * clip.fps), len(clip.skeleton), 3)
     assert np.isfinite(future).all()

@@ -112,7 +112,8 @@ class BranchLoss:
     ) -> tuple[Array, Metrics, Array]:
         """The loss of a bound `network`, its terms, and the random branches `[J, 3, T, B]`."""
         situation, truth, known = lesson
-        reading, unit = network(situation), network.get_variable("constants", "reach").mean()
+        reading = network(situation)
+        unit: Array = network.get_variable("constants", "reach").mean()
         reserved = round(self.reserve * network.branches)
         others = [surprising_futures(lesson, marks)] if reserved else []
         found, *surprises = searched_distances(network, reading, lesson, marks, *others)

@@ -139,8 +139,8 @@ class Branching:
     ) -> Stage:
         realism, marks, start = self.realism, course.marks, self._start(network, course, examples)
         stretches = jax.jit(lambda lesson, key: realism.stretches(lesson.truth, lesson, marks, key))
-        usual = np.asarray(stretches(examples, jax.random.key(0)))
-        ranges = Ranges.of(list(usual))
+        usual = stretches(examples, jax.random.key(0))
+        ranges = Ranges.of(list(np.asarray(usual)))
 
         def init(key: Array, inherited: Weights) -> _State:
             state = start(key, inherited, realism.optimiser)

@@ -18,9 +18,11 @@ LAGS = np.r_[90, 75, 60:5:-5, 7:-1:-1] / 60
 MARKS = Marks(np.r_[0, 1 / 50, 1 / 24, np.arange(1, 13) / 12], fine=3)
 # `[15]`, each joint's counterpart on the other side.
 TWINS = np.r_[:3, LIMBS[[1, 0, 3, 2]].ravel()]
+# `[15]`, whether the bone that leads to each joint is part of the trunk.
+TRUNK = ~np.isin(np.arange(len(BODY)), [BODY.root, *LIMBS[:, 1:].ravel()])
 
 # The pelvis is free, the trunk gives a little, and limbs are rigid.
-_SLACK = np.where(np.isin(np.arange(len(BODY)), LIMBS[:, 1:]), 0.0, 0.15)
+_SLACK = 0.15 * TRUNK
 _SLACK[BODY.root] = 1e6
 LINKAGE = Linkage.of(np.array(BODY.parents), np.zeros((len(BODY), 3)), _SLACK)
 
