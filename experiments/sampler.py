@@ -18,14 +18,14 @@ from posejax.methods.sampler import FutureSampler
 QUICK = FutureSampler(
     training=Branching(
         steps=3000,
-        epochs=60,
+        epochs=40,
         loss=BranchLoss(final=1.0, stray=0.01, reserve=0.14),
         realism=Realism(weight=0.03),
     ),
     augmentation=Augmentation(mirror=0.5, tempo=0.25, bend=0.06, size=0.05),
 )
 
-_LONGER = {"method.training.steps": 8000}
+_LONGER = {"method.training.steps": 16_000, "method.training.epochs": 80}
 
 PRESETS: base.Presets = {
     "smoke": {

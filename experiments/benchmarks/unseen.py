@@ -1,6 +1,6 @@
 """A humanoid on people, rigs and sensors that it was not trained on, as a share of glide's error.
 
-python -m experiments.benchmarks.unseen DATA [--model=RUN_FOLDER]
+python -m experiments.benchmarks.unseen DATA [--model=RUN_FOLDER] [--finetune]
 """
 
 import argparse
@@ -16,13 +16,13 @@ import posejax_datasets
 from posejax import BodyPredictor, Motion
 from posejax.bodies import body_motion, find_body
 from posejax.evaluation import glide
-from posejax.geometry.skeleton import direction
 from posejax.viz.tables import Table
 
 _SECONDS = (0.1, 0.4, 1.0)
 _LEAST_PAST, _BETWEEN_WINDOWS = 0.5, 0.5  # In seconds.
 _BATCH = 64
 _LEVEL = 0.9
+_TUNING_SECONDS = 300
 # The joints of the pose estimator, among the 17 of Human3.6M's positions.
 _ESTIMATED = [3, 2, 1, 4, 5, 6, 0, 8, 9, 10, 16, 15, 14, 11, 12, 13]
 
@@ -99,22 +99,39 @@ def _estimated(file: Path, clips: dict[str, Motion]) -> Trial:
         .replace("walkdog", "walkingdog")
     )
     true = clips[f"S9/{name.replace('photo', 'takingphoto')}"]
-    assert np.array_equal(shown.skeleton.sky, direction(true.skeleton.up))
     gain = (true.skeleton.metres_per_unit or 1.0) / (shown.skeleton.metres_per_unit or 1.0)
     count = min(len(shown), len(true))
     return Trial(shown[:count], gain * true.positions()[:count, _ESTIMATED])
+
+
+def fine_tuning(model: str, motions: Sequence[Motion]) -> Iterator[list[str]]:
+    """Five minutes from every second take of one person train, and the other takes are scored."""
+    frames = round(_TUNING_SECONDS / len(motions[::2]) * motions[0].fps)
+    given, trials = [motion[:frames] for motion in motions[::2]], as_recorded(motions[1::2])
+    yield ["as it is", *measure(posejax.load(model), trials)]
+    for label, recipe in (
+        ("fine-tuned", posejax.recipe("humanoid:finetune", {"start": model})),
+        ("from nothing", posejax.recipe("humanoid:quick")),
+    ):
+        yield [label, *measure(posejax.fit(recipe, given), trials)]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m experiments.benchmarks.unseen", None, __doc__)
     parser.add_argument("data", type=Path, help="the folder that holds the datasets")
     parser.add_argument("--model", default="humanoid", help="a run folder of --config=humanoid")
+    parser.add_argument("--finetune", action="store_true", help="train on five minutes of S11")
     arguments = parser.parse_args()
-    model = posejax.load(arguments.model)
-    rows = [[name, *measure(model, trials)] for name, trials in trials_in(arguments.data)]
-    if not rows:
-        parser.error(f"{arguments.data} holds neither data_3d_h36m.npz nor bvh_walk_run.")
-    header = ["data", "windows", *(f"{1000 * s:.0f} ms" for s in _SECONDS), "in the 90% region"]
+    needed = ["data_3d_h36m.npz", *["bvh_walk_run"] * (not arguments.finetune)]
+    if not any((arguments.data / name).exists() for name in needed):
+        parser.error(f"{arguments.data} lacks {' or '.join(needed)}.")
+    every = trials_in(arguments.data)
+    if arguments.finetune:
+        rows = list(fine_tuning(arguments.model, [trial.shown for trial in next(every)[1]]))
+    else:
+        model = posejax.load(arguments.model)
+        rows = [[name, *measure(model, trials)] for name, trials in every]
+    header = ["", "windows", *(f"{1000 * s:.0f} ms" for s in _SECONDS), "in the 90% region"]
     print(Table("world_mpjpe, as a share of glide's", header, rows).to_text())
 
 

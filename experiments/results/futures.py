@@ -8,15 +8,14 @@ _DLOW = totals("dlow", "ade", "fde", "apd", "mmade", "mmfde", "cmd", "energy_sco
 _TRUST = totals("dlow", "coverage_50", "coverage", "region_size_50", "region_size")
 _TRUST += totals("dlow", "bone_error", "first_step", "true_first_step", digits=4)
 
-_QUICK, SAMPLER = Trained("sampler:quick"), Trained("sampler:cpu", seeds=3)
+_QUICK, _CPU = Trained("sampler:quick"), Trained("sampler:cpu")
 _OURS = [
     Trained("nearest_neighbours:quick"),
     Trained("hpgan:quick"),
     Trained("hpgan:cpu"),
-    _QUICK.but("no critic", "method.training.realism.weight=0"),
     _QUICK,
-    SAMPLER.but("no critic", "method.training.realism.weight=0"),
-    SAMPLER,
+    _CPU.but("no critic", "method.training.realism.weight=0"),
+    _CPU,
 ]
 
 
@@ -30,6 +29,6 @@ def _quoted(data: str) -> list[Quoted]:
 TABLES = {
     "dlow_h36m": Results("h36m3d", _DLOW, [*_quoted("h36m_positions"), *_OURS]),
     "dlow_humaneva": Results("humaneva", _DLOW, [*_quoted("humaneva"), *_OURS]),
-    "regions_h36m": Results("h36m3d", _TRUST, [_QUICK, SAMPLER]),
-    "regions_humaneva": Results("humaneva", _TRUST, [_QUICK, SAMPLER]),
+    "regions_h36m": Results("h36m3d", _TRUST, [_QUICK, _CPU]),
+    "regions_humaneva": Results("humaneva", _TRUST, [_QUICK, _CPU]),
 }

@@ -16,6 +16,7 @@ from posejax.training.stage import Weights
 
 _COMPARED_AT = np.linspace(0.2, 1, 5)
 _VARIATION = 0.25  # Of the code of a branch that is drawn again.
+_PACE_STEPS, _PACE_TOLERANCE = 4, 0.12
 
 
 class View(NamedTuple):
@@ -80,21 +81,67 @@ def draw(
     leg = times[: math.ceil(horizon / 2)]
     codes = jnp.concatenate([bound.codes()[:, None, logits.argmax(axis=0)], codes], axis=1)
     first = jax.lax.collapse(view.in_world(bound.paths(view.situation, reading, codes, leg)), 0, 2)
-    lengths = jnp.repeat(view.situation.lengths, samples + 1, axis=-1)
+    seen, lengths = (
+        jnp.repeat(past, samples + 1, axis=0),
+        jnp.repeat(view.situation.lengths, samples + 1, axis=-1),
+    )
+    later = _go_on(
+        network,
+        weights,
+        look,
+        seen,
+        first,
+        lengths,
+        leg,
+        math.ceil(frames / len(leg)) - 1,
+        later_key,
+    )
+    whole = jnp.concatenate([first, later], axis=1)[:, :frames]
+    whole = whole.reshape(len(past), samples + 1, *whole.shape[1:])
+    return Outlook(whole[:, 1:], probabilities, whole[:, 0], regions)
 
-    def go_on(so_far: Array, number: Array) -> tuple[Array, Array]:
+
+def _go_on(
+    network: BranchingNetwork,
+    weights: Weights,
+    look: Look,
+    past: Array,
+    first: Array,
+    lengths: Array,
+    leg: np.ndarray,
+    count: int,
+    key: Array,
+) -> Array:
+    """`count` more legs `[B, T, J, 3]`, each at the times `leg`, after `past` and a `first` one.
+
+    Left to their probabilities, branches lead to standing still, which few lead out of. So those
+    that move about as much as the observed past did are preferred.
+    """
+    stride = max(1, min(len(leg) // _PACE_STEPS, past.shape[1] - 1))
+    marks = leg[stride - 1 :: stride]
+    wanted = _log_pace(past[:, ::-stride][:, : 2 * len(marks) + 1])
+
+    def one_leg(so_far: Array, number: Array) -> tuple[Array, Array]:
         bound, view = network.bind(weights), look(so_far)
         situation = view.situation._replace(lengths=lengths)
-        reading = bound(situation)
-        picks = jax.random.categorical(jax.random.fold_in(later_key, number), reading.logits, 0)
-        more = view.in_world(bound.paths(situation, reading, bound.codes()[:, None, picks], leg))
-        return jnp.concatenate([so_far, more[:, 0]], axis=1)[:, len(leg) :], more[:, 0]
+        reading, codes = bound(situation), bound.codes()
+        every = view.in_world(bound.paths(situation, reading, codes[..., None], np.r_[0, marks]))
+        misfit = (_log_pace(every).T - wanted) / _PACE_TOLERANCE
+        logits = reading.logits - misfit**2 / 2
+        picks = jax.random.categorical(jax.random.fold_in(key, number), logits, axis=0)
+        more = view.in_world(bound.paths(situation, reading, codes[:, None, picks], leg))[:, 0]
+        return jnp.concatenate([so_far, more], axis=1)[:, len(leg) :], more
 
-    so_far = jnp.concatenate([jnp.repeat(past, samples + 1, axis=0), first], axis=1)[:, len(leg) :]
-    _, legs = jax.lax.scan(go_on, so_far, jnp.arange(1, math.ceil(frames / len(leg))))
-    whole = jnp.concatenate([first, jax.lax.collapse(legs.swapaxes(0, 1), 1, 3)], axis=1)
-    whole = whole[:, :frames].reshape(len(past), samples + 1, frames, *past.shape[2:])
-    return Outlook(whole[:, 1:], probabilities, whole[:, 0], regions)
+    so_far = jnp.concatenate([past, first], axis=1)[:, len(leg) :]
+    return jax.lax.collapse(
+        jax.lax.scan(one_leg, so_far, jnp.arange(count))[1].swapaxes(0, 1), 1, 3
+    )
+
+
+def _log_pace(poses: Array) -> Array:
+    """`[...]` for `[..., T, J, 3]`: how far the joints move about their middle in a step."""
+    steps = jnp.diff(poses - poses.mean(axis=-2, keepdims=True), axis=-3)
+    return jnp.log(jnp.linalg.norm(steps, axis=-1).mean(axis=(-2, -1)) + 1e-12)
 
 
 def _choose(

@@ -77,7 +77,7 @@ def searched_distances(
 
 def surprising_futures(lesson: Lesson, marks: Marks) -> Array:
     """`[J, 3, T, B]`: each future turns, little by little, into that of the next past."""
-    share = np.sin(np.pi / 2 * np.minimum(marks.times / 0.7, 1))[:, None] ** 2
+    share = np.sin(np.pi / 2 * np.minimum(marks.times / 0.4, 1))[:, None] ** 2
     return lesson.truth + share * (jnp.roll(lesson.truth, 1, axis=-1) - lesson.truth)
 
 
