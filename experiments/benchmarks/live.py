@@ -66,7 +66,8 @@ def untrained(name: str, clips: list[Motion], **changes: int) -> Any:
     """A model of the `quick` preset's size, with its stages' first weights."""
     recipe: Any = posejax.recipe(name)
     recipe = dataclasses.replace(recipe, method=dataclasses.replace(recipe.method, **changes))
-    steps, weights, random = plan(recipe, dataset_of(clips)), {}, np.random.default_rng(0)
+    steps, random = plan(recipe, dataset_of(clips)), np.random.default_rng(0)
+    weights: Any = {}
     for stage in steps.stages:
         weights = stage.weights(jax.jit(stage.init)(jax.random.key(0), weights))
 

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -48,7 +49,7 @@ class Pipeline:
         bearings = functools.lru_cache(maxsize=256)(self._bearings)
         compiled, pelvis = jax.jit(jax.vmap(self._ahead)), self._joints[self.data.pelvis]
 
-        def split(positions: Array | np.ndarray) -> tuple[Array | np.ndarray, ...]:
+        def split(positions: Any) -> tuple[Any, ...]:
             origins = positions[:, :, pelvis]
             return origins - origins[:, -1:], positions - origins[:, :, None], origins[:, -1:, None]
 

@@ -44,7 +44,7 @@ class _Request(NamedTuple):
     recent: Motion
     past: np.ndarray
     frames: int
-    count: int
+    wanted: int
 
 
 @register("predictor")
@@ -129,7 +129,7 @@ class Predictor:
         reads = max(self.method.window[0], _PACE_FRAMES)
         if data.features == "positions":
             centre = functools.partial(self._centre, max(request.frames, self.method.window[1]))
-            pipeline = Pipeline(data, centre, history, request.recent, reads, request.count)
+            pipeline = Pipeline(data, centre, history, request.recent, reads, request.wanted)
             return pipeline.world_function()
         most, least = (frames_spanned(n, history.fps, data.fps) for n in (reads, self.context))
         predict = functools.partial(self.predict, seconds=seconds)
@@ -201,10 +201,10 @@ class Predictor:
     def _in_world(self, request: _Request, future: ArrayLike) -> Motion:
         """The answer to a request, from its features `[T, C]`."""
         if not np.isfinite(future).all():
-            seconds = request.count / request.motion.fps
+            seconds = request.wanted / request.motion.fps
             raise PosejaxError(
                 f"The forecast diverges within {seconds:g} s. Ask for fewer seconds."
             )
         joined = close_seam(request.past, np.asarray(future), self.representation.fps)
         body = self.representation.continue_motion(request.recent, joined[: request.frames])
-        return restore(body, request.recent, request.motion, request.count)
+        return restore(body, request.recent, request.motion, request.wanted)
