@@ -12,6 +12,7 @@ from experiments.main import main
 from posejax import PosejaxError, Predictor
 from posejax.data.representation import Representation
 from posejax.inference.export import export_onnx
+from posejax.inference.saving import SHIPPED
 from posejax.methods.baselines import Extrapolation
 from posejax.runs import fitting
 from tests.walkers import walker, walkers
@@ -66,6 +67,19 @@ def test_onnxruntime_gives_our_forecast(name, fps, seconds, tmp_path):
     np.testing.assert_allclose(futures, expected, atol=0.01)  # Centimetres.
     assert json.loads(facts["joints"]) == list(clips[0].skeleton.names)
     assert (float(facts["fps"]), facts["up"], facts["metres_per_unit"]) == (fps, "y", "null")
+
+
+@pytest.mark.skipif(not SHIPPED.is_dir(), reason="the shipped model is absent")
+def test_the_shipped_model_is_exported_for_a_users_rig(tmp_path):
+    walk = posejax.example_motion("walking")
+    clips = [walk[:60], walk[100:160]]
+    posejax.write_motion(clips[0], tmp_path / "clip.npz")
+    command = ["--mode=export", f"--input={tmp_path / 'clip.npz'}"]
+    assert main([*command, f"--output={tmp_path / 'model.onnx'}"]) == 0
+    expected = [posejax.load("humanoid").predict(clip).positions() for clip in clips]
+    np.testing.assert_allclose(
+        run_elsewhere(tmp_path, clips)[0], expected, atol=0.1
+    )  # Millimetres.
 
 
 def test_primitives_keep_their_meaning_for_each_of_a_batch():
