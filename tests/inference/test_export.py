@@ -12,7 +12,6 @@ from experiments.main import main
 from posejax import PosejaxError, Predictor
 from posejax.data.representation import Representation
 from posejax.inference.export import export_onnx
-from posejax.inference.saving import SHIPPED
 from posejax.methods.baselines import Extrapolation
 from posejax.runs import fitting
 from tests.walkers import walker, walkers
@@ -69,7 +68,6 @@ def test_onnxruntime_gives_our_forecast(name, fps, seconds, tmp_path):
     assert (float(facts["fps"]), facts["up"], facts["metres_per_unit"]) == (fps, "y", "null")
 
 
-@pytest.mark.skipif(not SHIPPED.is_dir(), reason="the shipped model is absent")
 def test_the_shipped_model_is_exported_for_a_users_rig(tmp_path):
     walk = posejax.example_motion("walking")
     clips = [walk[:60], walk[100:160]]
