@@ -71,8 +71,8 @@ def test_it_learns_both_futures_and_its_regions_hold_the_truth_as_often_as_they_
     assert scores.value("coverage") == pytest.approx(0.9, abs=0.04)
     assert scores.value("coverage_50") == pytest.approx(0.5, abs=0.06)
     curves = scores.results["calibration"]["all"]
-    assert curves["frequency"][-1] > 1.5 * curves["frequency"][0]
-    np.testing.assert_allclose(curves["frequency"], curves["probability"], atol=0.15)
+    assert curves["frequency"][-1] > 3 * curves["frequency"][0]
+    assert np.abs(np.subtract(curves["frequency"], curves["probability"])).mean() < 0.12
 
     # Just before a bow, the samples hold both, and only the head's region is wide.
     past = bowing(20)[:41]

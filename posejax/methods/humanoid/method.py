@@ -10,6 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from posejax.bodies.standard import BODY
+from posejax.data.footing import regain_footing
 from posejax.geometry.motion import Motion
 from posejax.methods.branching.calibration import calibrated
 from posejax.methods.branching.drawing import draw
@@ -98,7 +100,7 @@ class Humanoid:
         levels: tuple[float, ...] = (),
     ) -> Outlook:
         """As a `Forecaster`'s, with poses as `[15, 3]` and regions in the world."""
-        return draw(
+        found = draw(
             self.network,
             weights,
             lambda points: view_of_frames(points, fps),
@@ -108,6 +110,20 @@ class Humanoid:
             key=key,
             samples=samples,
             levels=levels,
+        )
+        if frames <= math.ceil(HORIZON * fps - 1e-6):
+            return found
+        # The network sees no floor, so over many seconds a body would sink or rise.
+        strength = np.interp(np.arange(frames) / fps, (HORIZON, HORIZON + 0.5), (0, 1))
+
+        def level(past: Array, future: Array) -> Array:
+            return (
+                future + regain_footing(past, future, BODY.sky, fps, strength)[:, None] * BODY.sky
+            )
+
+        return found._replace(
+            futures=jax.vmap(jax.vmap(level, (None, 0)))(past, found.futures),
+            centre=jax.vmap(level)(past, found.centre),
         )
 
 
