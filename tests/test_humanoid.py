@@ -118,8 +118,8 @@ def test_the_command_line_needs_no_run_and_names_what_it_cannot_forecast(tmp_pat
     clip, output = tmp_path / "clip.npz", tmp_path / "next.bvh"
     posejax.write_motion(positions_only(PAST), clip)
     command = ["--mode=predict", f"--input={clip}", f"--output={output}"]
-    assert main([*command, "--body=left_wrist=LeftHandThumb"]) == 0
-    assert "left_wrist=LeftHandThumb," in capsys.readouterr().err
+    assert main([*command, "--body=left_wrist=LeftWrist"]) == 0
+    assert "left_wrist=LeftWrist," in capsys.readouterr().err
     assert len(posejax.read_motion(output)) == 25
 
     for motion, words in ((walker(), "--body"), (PAST[:2], "longer clip")):

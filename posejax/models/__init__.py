@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from posejax.models.pose_vae import PoseVae
     from posejax.models.products import bfloat16_products, einsum, matmul
     from posejax.models.simlpe import Simlpe
-    from posejax.models.window_mlp import PoseMlp, SpeedMlp
+    from posejax.models.window_mlp import PaceMlp, PoseMlp, SpeedMlp
 else:
     __getattr__, __dir__ = lazy.exports(__name__)
 
@@ -48,6 +48,7 @@ __all__ = [
     "MlpEncoder",
     "MotionCritic",
     "NoisePrior",
+    "PaceMlp",
     "Policy",
     "PoseMlp",
     "PoseVae",
