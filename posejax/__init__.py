@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from posejax.geometry.motion import Motion
     from posejax.geometry.skeleton import Skeleton
     from posejax.inference.body_predictor import BodyPredictor
+    from posejax.inference.export import export_onnx
+    from posejax.inference.live import Stream
     from posejax.inference.predictor import Predictor
     from posejax.inference.saving import load, save
     from posejax.inference.synthesizer import Synthesizer
@@ -40,10 +42,12 @@ __all__ = [
     "Predictor",
     "Scores",
     "Skeleton",
+    "Stream",
     "SynthesisRecipe",
     "Synthesizer",
     "evaluate",
     "example_motion",
+    "export_onnx",
     "fit",
     "load",
     "read_motion",

@@ -18,7 +18,7 @@ def run(*command, cwd):
     return done.stdout + done.stderr
 
 
-def test_the_wheel_is_whole_and_trains(tmp_path):
+def test_the_wheel_is_whole_trains_and_forecasts(tmp_path):
     source, pip = tmp_path / "source", (sys.executable, "-m", "pip")
     for folder in FOLDERS:
         junk = shutil.ignore_patterns("__pycache__", "notebooks", ".*")
@@ -47,5 +47,8 @@ def test_the_wheel_is_whole_and_trains(tmp_path):
     shown = run(python.with_name("posejax"), "--config=wgail:smoke", cloning_alone, cwd=tmp_path)
     assert "Zero-velocity" in shown
     assert not [word for word in ("absl", "tensorflow", "WARNING") if word in shown]
+    clip = ROOT / "tests" / "fixtures" / "version2" / "input.npz"
+    predict = ("--mode=predict", f"--input={clip}", "--output=next.gif")
+    assert "Wrote next.gif" in run(python.with_name("posejax"), *predict, cwd=tmp_path)
     flags = ("--config=experiments/wgail.py:smoke", "--show")
     assert "--config.seed=0" in run(python, "-m", "experiments.main", *flags, cwd=tmp_path)

@@ -19,10 +19,10 @@ def export(options: Options) -> None:
             "--fps, --unit, --up, --joints and --body describe an --input. Give a clip on the "
             "skeleton to export for."
         )
-    model, clips = load(options.workdir or SHIPPED), inference._read_inputs(options)
+    model, clips = load(options.workdir or SHIPPED), inference.read_inputs(options)
     seconds = 1.0 if options.seconds is None else options.seconds
     body = inference.body_flag(model, options)
-    with inference._naming(*options.input):
+    with inference.naming(*options.input):
         facts = export_onnx(model, options.output, next(iter(clips), None), seconds, **body)
     print(
         f"Wrote {options.output}: {facts['history']} frames in and {facts['frames']} out, at "

@@ -20,6 +20,7 @@ from posejax.viz.scene import Scene
 _PICTURES = {".gif": write_gif, ".html": lambda scene, path: write_player([scene], path)}
 _OUTPUTS = (*WRITTEN_SUFFIXES, *_PICTURES)
 _SHOWN_SECONDS = 2.0
+_NAMED = 8  # The samples that the message about a picture lists.
 
 
 def predict(options: Options) -> None:
@@ -27,8 +28,8 @@ def predict(options: Options) -> None:
         raise PosejaxError("--mode=predict takes one --input.")
     outputs = _outputs(options, options.samples)
     model, (path,) = load(_run(options)), options.input
-    history, truth = _cut(_read_inputs(options)[0], options.at, path)
-    with _naming(path):
+    history, truth = _cut(read_inputs(options)[0], options.at, path)
+    with naming(path):
         drawn, region = _forecast(model, history, options)
     futures = [sample.motion for sample in drawn]
     chances = [sample.probability for sample in drawn if sample.probability is not None]
@@ -68,8 +69,8 @@ def body_flag(model: Any, options: Options) -> dict[str, str]:
 
 def score(options: Options) -> None:
     model = _load_able_to("score", _run(options), "hpgan")
-    for path, motion in zip(options.input, _read_inputs(options), strict=True):
-        with _naming(path):
+    for path, motion in zip(options.input, read_inputs(options), strict=True):
+        with naming(path):
             print(f"{path}: quality {model.score(motion):.3f}")
 
 
@@ -77,17 +78,17 @@ def encode(options: Options) -> None:
     from experiments.cli import generate as codes
 
     model = _load_able_to("encode", _run(options), "cvae_gail")
-    with _naming(*options.input):
-        codes.encode(model, _read_inputs(options))
+    with naming(*options.input):
+        codes.encode(model, read_inputs(options))
 
 
 def generate(options: Options) -> None:
     from experiments.cli import generate as codes
 
     outputs = _outputs(options, 1)
-    model, inputs = _load_able_to("generate", _run(options), "cvae_gail"), _read_inputs(options)
+    model, inputs = _load_able_to("generate", _run(options), "cvae_gail"), read_inputs(options)
     seconds, seed = 10.0 if options.seconds is None else options.seconds, options.seed or 0
-    with _naming(*options.input):
+    with naming(*options.input):
         scene = codes.generate(
             model, inputs=inputs, blend=options.blend, code=options.code, seconds=seconds, seed=seed
         )
@@ -110,7 +111,7 @@ def _load_able_to(action: str, workdir: Path, config: str) -> Any:
     return model
 
 
-def _read_inputs(options: Options) -> list[Motion]:
+def read_inputs(options: Options) -> list[Motion]:
     """The rate, vertical and joints default to those that were given for the training files."""
     trained = run_folder.stored_settings(_run(options)).get("config", {}).get("data", {})
     if unused := next(iter(options.overrides), None):
@@ -169,7 +170,8 @@ def _write(scene: Scene, outputs: Sequence[Path]) -> None:
     if picture := _PICTURES.get(outputs[0].suffix.lower()):
         outputs[0].parent.mkdir(parents=True, exist_ok=True)
         picture(scene, outputs[0])
-        print(f"Wrote {outputs[0]}: {'; '.join(scene.labels) or scene.title}.")
+        more = [f"and {len(scene.labels) - _NAMED} more"] * (len(scene.labels) > _NAMED)
+        print(f"Wrote {outputs[0]}: {'; '.join([*scene.labels[:_NAMED], *more]) or scene.title}.")
         return
     captions = scene.labels or [scene.title]
     for path, motion, label in zip(outputs, scene.predictions, captions, strict=True):
@@ -178,7 +180,7 @@ def _write(scene: Scene, outputs: Sequence[Path]) -> None:
 
 
 @contextlib.contextmanager
-def _naming(*paths: Path) -> Iterator[None]:
+def naming(*paths: Path) -> Iterator[None]:
     """The library sees motions, not files, so its errors get the file's name here."""
     try:
         yield

@@ -74,7 +74,16 @@ TABLES = {
         ],
     ),
     "world": Results(
-        "h36m", horizons("world", "world_mpjpe", SIX), [WGAIL, MIXER, MIXER_CPU], baseline="glide"
+        "h36m",
+        horizons("world", "world_mpjpe", SIX),
+        [
+            MIXER.but(""),
+            *(
+                row.but("regressions alone", "travel.steps=0", seeds=3)
+                for row in (WGAIL, MIXER, MIXER_CPU)
+            ),
+        ],
+        baseline="glide",
     ),
     "mixer_ablation": Results(
         "h36m",
