@@ -21,6 +21,8 @@ def run(options: flags.Options) -> None:
     with terminal.jax_settings(options.jax):
         if options.coordinator:
             terminal.join_hosts(options.coordinator, options.hosts, options.host)
+        else:
+            terminal.use_cores()
         if options.config and options.mode != "train":
             configs.load_config(options.config, {})  # It registers a network of the user's own.
         # Imported here, so that --help and a mistyped flag do not wait for JAX.

@@ -91,6 +91,12 @@ def dispatch_inline() -> None:
         jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
+def use_cores() -> None:
+    from posejax import cores
+
+    cores.use_cores()
+
+
 def join_hosts(coordinator: str, hosts: int | None, host: int | None) -> None:
     """Makes every host's devices part of this run. Only the first host goes on logging."""
     import jax

@@ -10,6 +10,7 @@ _ERRORS = [
     for heading, metric in (("R-MSE", "r_mse"), ("median", "r_mse_median"), ("S-MSE", "s_mse"))
 ]
 _GAIL, _GAIL_CPU = Trained("cvae_gail:quick"), Trained("cvae_gail:cpu", seeds=3)
+_PAPER = Trained("cvae_gail:paper", seeds=3)
 _NO_PPO = "method.ppo.iterations=0"
 _GAILS = [
     _GAIL,
@@ -26,7 +27,7 @@ _GAILS = [
 def _plane(env: str) -> Results:
     quotes = read_quotes("cvae_gail", (1, 2))
     figures = {c.heading: quotes.get((c.metric, "cVAE-GAIL", "mean", env), "") for c in _ERRORS}
-    rows: list[Trained | Quoted] = [*_GAILS, Quoted("cVAE-GAIL", figures)]
+    rows: list[Trained | Quoted] = [*_GAILS, _PAPER, Quoted("cVAE-GAIL", figures)]
     return Results("builtin", _ERRORS, rows, (f"env={env}",), "other experts")
 
 
@@ -35,7 +36,11 @@ TABLES = {
     "traffic": _plane("traffic"),
     "gaits": Results(
         "bvh",
-        [dataclasses.replace(column, digits=2) for column in _ERRORS],
+        [
+            *(dataclasses.replace(column, digits=2) for column in _ERRORS),
+            Column("Fréchet", "samples256", "frechet", digits=1),
+            Column("disturbed", "samples256", "frechet_disturbed", digits=1),
+        ],
         [*_GAILS, _GAIL_CPU.but("", "manifold=false")],
         baseline="other experts",
     ),

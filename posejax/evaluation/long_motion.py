@@ -62,13 +62,18 @@ def long_motion_scores(
 
     end = frames_needed(fps)
     last = slice(end - round(_FRECHET_SECONDS * fps) - 1, end)
-    forecast, real, seen = map(_fit_frames, (predicted[:, last], true[:, last], training))
+    floor, distance = frechet_distances(true[:, last], training, predicted[:, last])
+    return scores, {"frechet_10s": distance, "frechet_floor_10s": floor}
+
+
+def frechet_distances(
+    true: Iterable[np.ndarray], training: Iterable[np.ndarray], *generated: Iterable[np.ndarray]
+) -> list[float]:
+    """To the true frames, from the training frames and from each other set of clips `[T, ...]`."""
+    real, seen, *others = map(_fit_frames, (true, training, *generated))
     variances = np.diag(seen.covariance).reshape(2, -1)
     scale = np.repeat(np.sqrt(variances.mean(axis=1)) + 1e-12, variances.shape[1])
-    return scores, {
-        "frechet_10s": _frechet(forecast, real, scale),
-        "frechet_floor_10s": _frechet(seen, real, scale),
-    }
+    return [_frechet(each, real, scale) for each in (seen, *others)]
 
 
 def _speeds(positions: np.ndarray, fps: float) -> np.ndarray:

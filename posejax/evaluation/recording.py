@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from posejax.cores import devices_for
 from posejax.data.dataset import Clip
 from posejax.data.representation import Representation
 from posejax.data.windows import Windows
@@ -51,7 +52,7 @@ def in_batches(
     Each batch is split over this host's devices. The last is padded to the same shape, so nothing
     compiles twice, and the padding is cut from its results.
     """
-    mesh = device_mesh(jax.local_devices())
+    mesh = device_mesh([d for d in devices_for() if d.process_index == jax.process_index()])
     shared = jax.device_put(shared, everywhere(mesh))
     total, size = len(windows.onsets), -(-batch // mesh.size) * mesh.size
     for start in range(0, total, batch):

@@ -20,6 +20,7 @@ from posejax.methods.forecaster import Forecaster, Problem
 from posejax.models.policy import Policy
 from posejax.registry import Count, Positive, register
 from posejax.training.optimiser import Learner, Optimiser
+from posejax.training.sharding import devices_in_use, mean_over_devices
 from posejax.training.stage import Metrics, Stage, Weights
 
 logger = logging.getLogger(__name__)
@@ -71,8 +72,8 @@ class Cloning:
         closed_loop: whether the policy acts on its own earlier actions and is differentiated
             through them. Otherwise it acts on the expert's states, as in Equation 1.
         validations: how many times to validate.
-        parts: the batch is worked through in this many parts, which need less memory and may fit
-            a CPU's cache. Batch statistics are then those of a part.
+        parts: the batch is worked through in this many parts, which need less memory, may fit
+            a CPU's cache, and are shared out among its cores. Batch statistics are then a part's.
         epochs: with no `steps`, it draws this many times as many windows as the data has. With
             neither, the stage is left out.
     """
@@ -138,16 +139,24 @@ class Cloning:
 def in_parts(gradient: Callable[..., Any], parts: int) -> Callable[..., Any]:
     """The value and gradient of a cloning objective, averaged over equal parts of the batch."""
 
-    def averaged(params: Any, others: Any, windows: Array, key: Array) -> Any:
+    def one_by_one(weights: Any, some: tuple[Array, Array]) -> tuple[Array, Any, Any]:
+        (params, others), count = weights, len(some[0])
+
         def add(carry: Any, part: tuple[Array, Array]) -> tuple[Any, Array]:
             (loss, others), grads = gradient(params, carry[0], *part)
-            return (others, jax.tree.map(lambda a, b: a + b / parts, carry[1], grads)), loss
+            return (others, jax.tree.map(lambda a, b: a + b / count, carry[1], grads)), loss
 
-        # A part takes every n-th window, and so has some from every device.
-        split = windows.reshape(-1, parts, *windows.shape[1:]).swapaxes(0, 1)
-        first, keys = (others, jax.tree.map(jnp.zeros_like, params)), jax.random.split(key, parts)
-        (others, grads), losses = jax.lax.scan(add, first, (split, keys))
-        return (losses.mean(), others), grads
+        first = (others, jax.tree.map(jnp.zeros_like, params))
+        (others, grads), losses = jax.lax.scan(add, first, some)
+        return losses.mean(), others.get("batch_stats"), grads
+
+    def averaged(params: Any, others: Any, windows: Array, key: Array) -> Any:
+        count = math.lcm(parts, devices_in_use())
+        if len(windows) % count:
+            return gradient(params, others, windows, key)
+        split = windows.reshape(count, -1, *windows.shape[1:]), jax.random.split(key, count)
+        loss, statistics, grads = mean_over_devices(one_by_one, (params, others), split)
+        return (loss, {**others, "batch_stats": statistics} if statistics else others), grads
 
     return averaged
 
@@ -184,8 +193,8 @@ class Supervised(Forecaster):
         cloning, steps = self.cloning, self.cloning.steps_for(problem, self.window)
         sample = problem.sampler(*self.window, self.augmentation)
         gradient = jax.value_and_grad(cloning.objective(self.policy, problem), has_aux=True)
-        if cloning.parts > 1:
-            gradient = in_parts(gradient, math.gcd(cloning.parts, cloning.batch))
+        if (parts := math.gcd(cloning.parts, cloning.batch)) > 1:
+            gradient = in_parts(gradient, parts)
 
         def step(state: PolicyState, corpus: Corpus, key: Array) -> tuple[PolicyState, Metrics]:
             batch_key, dropout_key = jax.random.split(key)
@@ -205,6 +214,7 @@ class Supervised(Forecaster):
             data=lambda _: problem.corpus(*self.window),
             validate=problem.validate,
             validations=cloning.validations,
+            parts=parts,
         )
         return [stage]
 

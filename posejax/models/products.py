@@ -11,6 +11,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from posejax.cores import devices_for
+
 # JAX's name for bfloat16 inputs with float32 sums. Its setting holds the choice, since traces are
 # cached by it. A CPU ignores it, so the products here also cast their inputs.
 _BFLOAT16 = "BF16_BF16_F32"
@@ -72,7 +74,7 @@ def _may_flatten() -> bool:
 
     But a batch that is merged into the axis before it can no longer be split over devices.
     """
-    return jax.device_count() == 1
+    return len(devices_for()) == 1 or bool(jax.sharding.get_abstract_mesh().manual_axes)
 
 
 def _is_rounding() -> bool:

@@ -13,6 +13,7 @@ import jax
 import numpy as np
 
 from posejax import __version__
+from posejax.cores import devices_for
 from posejax.data.dataset import Dataset
 from posejax.data.takes import listed
 from posejax.runs import folder
@@ -34,7 +35,7 @@ def environment() -> dict[str, Any]:
     versions |= {name: importlib.metadata.version(name) for name in _LIBRARIES}
     hardware = {
         "device": jax.devices()[0].device_kind,
-        "devices": jax.device_count(),
+        "devices": len(devices_for()),
         "hosts": jax.process_count(),
         "cores": os.cpu_count(),
         "machine": f"{platform.system()} {platform.machine()}",

@@ -88,6 +88,11 @@ def evaluate(
     known, held_out = train.thinned(_KNOWN_CODES), held_out.thinned(most)
     logger.info("Scoring %d %s demonstrations.", len(held_out.modes), split)
     scores = synthesis_scores.score(model, train, known, held_out)
+    units = {name: "share" if "accuracy" in name else "range²" for name in scores.model}
+    if dataset is not None and model.agent.encoder is not None:
+        ours, floor = synthesis_scores.likeness(model, train, held_out, scoring.seconds)
+        scores = scores._replace(model=scores.model | ours, experts=scores.experts | floor)
+        units |= dict.fromkeys(ours, "variances")
     ends, line = synthesis_scores.interpolation(model, known)
     results: dict[str, Any] = {
         "env": _environment(model),
@@ -96,7 +101,7 @@ def evaluate(
         "baselines": {synthesis_scores.PROTOCOL: "experts"},
         "demonstrations": len(held_out.modes),
         "groups": held_out.names,
-        "units": {name: "share" if "accuracy" in name else "range²" for name in scores.model},
+        "units": units,
         "metrics": synthesis_scores.rows(scores.model, held_out.modes, split),
         "baseline": synthesis_scores.rows(scores.experts, held_out.modes, split),
         "notices": _notices(model, dataset),

@@ -25,6 +25,8 @@ _COLUMNS = {
     "s_mse": ("S-MSE", 1e3, 3),
     "mode_accuracy": ("codes right, %", 100, 1),
     "window_accuracy": ("windows right, %", 100, 1),
+    "frechet": ("Fréchet", 1, 1),
+    "frechet_disturbed": ("disturbed", 1, 1),
 }
 _PLOTTED_CODES = 400
 _PLAYED_SECONDS = 6.0

@@ -10,6 +10,7 @@ from posejax.data.representation import Representation
 from posejax.envs.demonstrations import Demonstrations, spread_indices
 from posejax.envs.environment import HISTORY
 from posejax.evaluation import synthesis as measures
+from posejax.evaluation.long_motion import frechet_distances
 from posejax.evaluation.rows import Row
 from posejax.evaluation.synthesis import SAMPLES
 from posejax.geometry.motion import Motion
@@ -25,6 +26,8 @@ _PRIOR_CODES = 32
 _STRETCH_SECONDS = 2.0
 _TRAVEL_SECONDS = 6.0
 _REFERENCE_POSES = 10_000
+_RUNS_OF_A_MODE = 32
+_JOLT = 0.5  # In the environment's coordinates, which are of about unit size.
 
 
 class Measurements(NamedTuple):
@@ -151,6 +154,30 @@ def long_motion(
         "prior": runs[len(line) :],
         "experts": experts,
     }
+
+
+def likeness(
+    model: Synthesizer, train: Split, held_out: Split, seconds: float
+) -> tuple[dict[str, list[float]], dict[str, list[float]]]:
+    """Fréchet distances to each mode's held-out frames: the model's, and the training clips'.
+
+    `frechet` is of `seconds` of motion from a demonstration's start, under its code.
+    `frechet_disturbed` is of the first second after that start is moved at random.
+    """
+    assert model.representation is not None
+    second, rng = max(round(model.representation.fps), 2), np.random.default_rng(0)
+    starts, codes = _first_states(_embedded(model, held_out)), mean_codes(model, held_out)
+    found = {}
+    for mode in held_out.names:
+        which = np.resize(np.flatnonzero(held_out.modes == mode), _RUNS_OF_A_MODE)
+        jolts = _JOLT * rng.standard_normal(starts[which, :1].shape, np.float32)
+        steady = model.trajectories(starts[which], codes[which], max(round(seconds * second), 2))
+        jolted = model.trajectories(starts[which] + jolts, codes[which], second)
+        seen = train.paths(mode) if mode in train.names else train.demonstrations.paths()
+        runs = (model.features(points) for points in (steady, jolted))
+        found[mode] = frechet_distances(held_out.paths(mode), seen, *runs)
+    floor, steadily, after_a_jolt = np.array([found[mode] for mode in held_out.modes]).T.tolist()
+    return {"frechet": steadily, "frechet_disturbed": after_a_jolt}, {"frechet": floor}
 
 
 def mean_codes(model: Synthesizer, split: Split) -> np.ndarray:

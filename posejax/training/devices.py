@@ -2,10 +2,12 @@
 
 import jax
 
+from posejax.cores import devices_for
+
 
 def describe_devices() -> str:
     """Such as `the CPU`, `1 GPU (Tesla T4)` or `8 TPUs (TPU v4) on 2 hosts`."""
-    devices, hosts = jax.devices(), jax.process_count()
+    devices, hosts = devices_for(), jax.process_count()
     count, platform = len(devices), devices[0].platform.upper()
     if platform == "CPU":
         named = "the CPU" if count == 1 else f"{count} CPU devices"

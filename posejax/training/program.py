@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from posejax.cores import devices_for
 from posejax.errors import PosejaxError
 from posejax.training.precision import Precision, report_missed_products, with_bfloat16_products
 from posejax.training.sharding import device_mesh, everywhere
@@ -25,7 +26,7 @@ class Program:
     def __init__(self, stage: Stage, key: Array, precision: Precision = "float32") -> None:
         self.stage, self._precision = stage, precision
         self._init_key, self._step_key = jax.random.split(key)
-        self._mesh = device_mesh()
+        self._mesh = device_mesh(devices_for(stage.parts))
         step = with_bfloat16_products(stage.step) if precision == "bfloat16" else stage.step
         self._init, self._step = jax.jit(stage.init), jax.jit(step)
         self._advance = jax.jit(

@@ -29,6 +29,8 @@ class Stage:
         validations: how many times to validate, at even intervals.
         first_candidate: weights from before this step are scored but never chosen. At 0 the
             inherited weights compete too, so a stage that only does harm changes nothing.
+        parts: into how many `step` divides its work with `mean_over_devices`. On a CPU it gets up
+            to that many cores as devices.
     """
 
     name: str
@@ -40,3 +42,4 @@ class Stage:
     validate: Callable[[Weights], float] | None = None
     validations: int = 10
     first_candidate: int = 1
+    parts: int = 1

@@ -89,9 +89,9 @@ def test_a_method_needs_steps_and_windows():
 
 def test_a_batch_in_parts_has_the_whole_batchs_gradient():
     def objective(params, others, windows, key):
-        return ((windows @ params) ** 2).mean(), others + 1
+        return ((windows @ params) ** 2).mean(), {"batch_stats": others["batch_stats"] + 1}
 
     gradient = jax.value_and_grad(objective, has_aux=True)
-    given = (np.arange(3.0), 0, jax.random.normal(KEY, (12, 2, 3)), KEY)
+    given = (np.arange(3.0), {"batch_stats": 0}, jax.random.normal(KEY, (12, 2, 3)), KEY)
     ((loss, calls), grads), ((whole, _), expected) = in_parts(gradient, 4)(*given), gradient(*given)
-    chex.assert_trees_all_close((loss, grads, calls), (whole, expected, 4), rtol=1e-5)
+    chex.assert_trees_all_close((loss, grads, calls), (whole, expected, {"batch_stats": 4}), rtol=1e-5)

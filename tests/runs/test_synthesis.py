@@ -14,7 +14,7 @@ from posejax.data.synthetic import synthetic_splits
 from posejax.errors import PosejaxError
 from posejax.inference import saving
 
-# PPO has tests of its own, and is slow to compile.
+# PPO is slow to compile, so only the run in traffic has it.
 SMALL = {"method.ppo.iterations": "0", "method.cloning.pairs": "4"}
 REQUEST = {"inputs": [], "blend": 0.5, "code": "", "seconds": 6.0, "seed": 0}
 
@@ -31,7 +31,8 @@ def values(rows, metric):
 
 @pytest.fixture(scope="module")
 def traffic():
-    return run({"env": "traffic", "method.warmup_steps": "2500", "method.cloning.pairs": "8"})
+    steps = {"method.warmup_steps": "2500", "method.ppo.iterations": "10"}
+    return run({"env": "traffic", "method.cloning.pairs": "8", **steps})
 
 
 @pytest.fixture(scope="module")
@@ -81,6 +82,12 @@ def test_codes_separate_the_gaits_and_both_keep_moving(gaits):
     assert 0.3 < walk["speed"] < running["speed"]
     assert walk["stride_hz"] < running["stride_hz"]
     assert not walk["left_manifold"] and not running["left_manifold"]
+
+
+def test_a_disturbed_start_looks_less_like_the_gait_than_a_true_one(gaits):
+    steady, jolted = (values(gaits[1]["metrics"], m) for m in ("frechet", "frechet_disturbed"))
+    floor = values(gaits[1]["baseline"], "frechet")
+    assert 0 < floor["mean"] < steady["mean"] < jolted["mean"]
 
 
 def test_a_saved_model_generates_the_same_motion(model, tmp_path):
