@@ -5,9 +5,13 @@ python -m experiments.benchmarks [CASE ...]
 
 import argparse
 import importlib.util
+import json
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from experiments.benchmarks import measure
 from experiments.benchmarks.measure import apart
@@ -23,27 +27,34 @@ TRAINING = {
     "cvae_gail": "cvae_gail:cvae_gail",
 }
 CASES = TRAINING | {"forecast": "supervised:forecast", "ensemble": "supervised:forecast"}
-HEADER = ["case", "posejax ms", "PyTorch ms", "speed-up", "compile s", "GB", "PyTorch GB", "share"]
+HEADER = ["case", "posejax ms", "eager ms", "compiled ms", "speed-up"]
+HEADER += ["compile s", "PyTorch compile s", "GB", "PyTorch GB", "share"]
 
 
-def compare(name: str, seconds: float, rate: float) -> list[str]:
+def compare(name: str, seconds: float, rate: float) -> tuple[list[str], float]:
+    """The case's row, and the seconds of PyTorch's faster step."""
     print(f"Timing {name}.", file=sys.stderr)
     with tempfile.TemporaryDirectory() as folder:
         export = Path(folder, "case.npz")
-        ours, flops = apart(measure.with_posejax, name, "float32", seconds, export)
-        theirs = apart(measure.with_torch, CASES[name], seconds, export)
-    return [
-        name,
-        *(f"{1000 * side.median:.4g}" for side in (ours, theirs)),
+        sides = [partial(measure.with_posejax, name, "float32", export)]
+        sides += [partial(measure.with_torch, CASES[name], way, export) for way in (False, True)]
+        ours, eager, compiled = measure.in_turns(sides, seconds)
+        with np.load(export) as saved:
+            flops = float(saved["flops"])
+    theirs = min(eager, compiled)
+    row = [
+        name if name in TRAINING else f"{name}, against another network",
+        *(f"{1000 * side.median:.4g}" for side in (ours, eager, compiled)),
         f"{theirs.median / ours.median:.2f}",
-        f"{ours.warm_up:.1f}",
+        *(f"{side.warm_up:.0f}" for side in (ours, compiled)),
         *(f"{side.memory / 1e9:.2f}" for side in (ours, theirs)),
         f"{flops / ours.median / rate:.0%}",
     ]
+    return row, theirs.median
 
 
 def in_bfloat16(name: str, seconds: float) -> list[str]:
-    timing, _ = apart(measure.with_posejax, name, "bfloat16", seconds, Path())
+    (timing,) = measure.in_turns([partial(measure.with_posejax, name, "bfloat16", None)], seconds)
     return [name, f"{1000 * timing.median:.4g}"]
 
 
@@ -52,6 +63,7 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", help=f"of {', '.join(CASES)}; default all")
     parser.add_argument("--seconds", type=float, default=5.0, help="to time each side for")
     parser.add_argument("--bfloat16", action="store_true", help="time posejax alone, in bfloat16")
+    parser.add_argument("--output", type=Path, help="a JSON file for PyTorch's seconds a step")
     options = parser.parse_args()
     for name in set(options.cases) - set(CASES):
         parser.error(f"There is no case {name!r}. {suggest(name, CASES)}")
@@ -66,11 +78,15 @@ def main() -> None:
         sys.exit("error: The benchmarks need PyTorch. Install it with: pip install torch")
     rate = apart(measure.product_rate, options.seconds / 2)
     try:
-        rows = [compare(n, options.seconds, rate) for n in options.cases or CASES]
+        found = {name: compare(name, options.seconds, rate) for name in options.cases or CASES}
     except PosejaxError as error:
         sys.exit(f"error: {error}")
     note = f"The share is of {rate / 1e9:.0f} GFLOP/s, this machine's rate on a large product."
-    print(Table("Median times", HEADER, rows, [note]).to_text())
+    notes = ["The speed-up is over the faster of eager and compiled PyTorch.", note]
+    print(Table("Median times", HEADER, [row for row, _ in found.values()], notes).to_text())
+    if options.output:
+        steps = {name: seconds for name, (_, seconds) in found.items()}
+        options.output.write_text(json.dumps(steps), encoding="utf-8")
 
 
 if __name__ == "__main__":

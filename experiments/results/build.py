@@ -1,12 +1,13 @@
 """Makes the runs that are missing, and then rewrites the pages from all that have finished."""
 
+import json
 import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from experiments.results import markdown, plot
-from experiments.results.catalogue import TABLES
+from experiments.results.catalogue import RELEASED_STEPS, TABLES
 from experiments.results.definitions import SOURCES
 from experiments.tables.build import Train
 from posejax import __version__
@@ -17,6 +18,9 @@ logger = logging.getLogger(__name__)
 
 PAGES = ("docs/results.md", "README.md")
 PLOT = "docs/accuracy.png"
+BENCHMARK = "benchmarks.json"
+# The seconds of a step of the authors' model under torch.compile, on two cores of a recent EPYC.
+_QUOTED_STEP = 0.301
 
 # A run's config and preset, its dataset's short name, and the fields that it sets.
 Job = tuple[str, str, dict[str, str]]
@@ -51,10 +55,12 @@ def rebuild(
         finished[name] = train(spec, settings | paths[name], workdir / name)
 
     blocks = {name: markdown.full_table(table, finished) for name, table in TABLES.items()}
-    blocks |= {"headline": markdown.headline(finished), "setup": markdown.provenance(finished)}
+    their_minutes = RELEASED_STEPS * _simlpe_step(workdir / BENCHMARK) / 60
+    blocks["headline"] = markdown.headline(finished, their_minutes)
+    blocks["setup"] = markdown.provenance(finished)
     for page, text in {page: markdown.filled(checkout / page, blocks) for page in PAGES}.items():
         (checkout / page).write_text(text, encoding="utf-8")
-    plot.accuracy(finished).savefig(checkout / PLOT, dpi=150)
+    plot.accuracy(finished, their_minutes).savefig(checkout / PLOT, dpi=150)
     print(f"Wrote {', '.join(PAGES)} and {PLOT} from {len(finished)} of {len(every)} runs.")
 
 
@@ -71,6 +77,19 @@ def jobs() -> dict[str, Job]:
                     wanted = {*settings.get("eval.protocols", "").split(","), *table.protocols}
                     settings["eval.protocols"] = ",".join(sorted(wanted - {""}, reverse=True))
     return found
+
+
+def _simlpe_step(path: Path) -> float:
+    """PyTorch's seconds for a step of siMLPe, as the benchmark found them beside these runs."""
+    if not path.is_file():
+        return _QUOTED_STEP
+    try:
+        return float(json.loads(path.read_text(encoding="utf-8"))["simlpe"])
+    except (ValueError, KeyError, TypeError) as error:
+        raise PosejaxError(
+            f"{path} has no time for siMLPe. Write it again with: python -m experiments.benchmarks "
+            f"simlpe --output={path}"
+        ) from error
 
 
 def _chosen(every: Mapping[str, Job], only: Sequence[str]) -> list[str]:

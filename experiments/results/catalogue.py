@@ -1,7 +1,5 @@
 """Every table of docs/results.md, by the name that marks its place on the page."""
 
-import dataclasses
-
 from experiments.results import futures, hpgan, long_motion, synthesis
 from experiments.results.columns import (
     CMU_FIVE,
@@ -23,13 +21,10 @@ SIMLPE = Trained("simlpe:quick")
 ANGLES = "features=angles"
 
 _CLEAN = horizons("windows256", "mpjpe", EIGHT, NINE, digits=2)
-# Its recipe takes 40,000 steps, and the authors' model 0.301 s for each under torch.compile.
-RELEASED = dataclasses.replace(
-    printed(
-        "siMLPe's released weights", _CLEAN, "10.12 22.27 46.01 56.33 73.80 86.10 96.39 103.35"
-    ),
-    minutes=40_000 * 0.301 / 60,
+RELEASED = printed(
+    "siMLPe's released weights", _CLEAN, "10.12 22.27 46.01 56.33 73.80 86.10 96.39 103.35"
 )
+RELEASED_STEPS = 40_000
 CLEAN = Results("h36m", _CLEAN, [RELEASED, SIMLPE, GCN, GCN_CPU, WGAIL, MIXER, MIXER_CPU])
 
 _CMU = (f"data.groups={','.join(CMU_FIVE)}", "method.policy.stride=25")

@@ -40,7 +40,6 @@ class Quoted:
 
     label: str
     figures: Mapping[str, str]
-    minutes: float | None = None
 
 
 @dataclasses.dataclass(frozen=True)

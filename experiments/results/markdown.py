@@ -62,12 +62,12 @@ def full_table(table: Results, finished: Finished) -> str:
     return "\n\n".join(parts + [f"Not run: {'; '.join(absent)}."] * bool(absent))
 
 
-def headline(finished: Finished) -> str:
+def headline(finished: Finished, their_minutes: float) -> str:
     """The README's table: the mixer beside siMLPe, and how far ahead it is at all horizons."""
     shown = [column for column in CLEAN.columns if column.heading in _HEADLINE]
     theirs = [float(RELEASED.figures[column.heading]) for column in CLEAN.columns]
     released = [f"{float(RELEASED.figures[column.heading]):.1f}" for column in shown]
-    estimate = f"{_duration(RELEASED.minutes or 0)}, estimated"
+    estimate = f"{_duration(their_minutes)}, estimated"
     lines = [[f"{RELEASED.label}, quoted", estimate, *released, ""]]
     for row in (MIXER, MIXER_CPU):
         if not (runs := runs_of(CLEAN, row, finished)):

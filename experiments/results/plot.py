@@ -13,14 +13,14 @@ _TIMES = ("400", "1000")
 _TICKS = {1: "1 min", 3: "3 min", 10: "10 min", 30: "30 min", 180: "3 h"}
 
 
-def accuracy(finished: Finished) -> Figure:
+def accuracy(finished: Finished, their_minutes: float) -> Figure:
     """A point for each row of the table on the clean actions, and a line for each config."""
     rows = {row.spec: runs for row in CLEAN.trained if (runs := runs_of(CLEAN, row, finished))}
     configs = list(dict.fromkeys(spec.split(":")[0] for spec in reversed(rows)))
     columns = [column for column in CLEAN.columns if column.heading in _TIMES]
     figure = Figure(figsize=(8.4, 3.2), layout="constrained")
     for column, axes in zip(columns, figure.subplots(1, len(columns)), strict=True):
-        theirs = (RELEASED.minutes, float(RELEASED.figures[column.heading]))
+        theirs = (their_minutes, float(RELEASED.figures[column.heading]))
         marks = [("siMLPe's released\nweights, quoted", theirs, palette.MUTED, "right")]
         for number, config in enumerate(configs):
             points = {

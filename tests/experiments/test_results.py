@@ -70,8 +70,12 @@ def test_pages_are_rewritten_from_the_folders_and_finished_runs_are_skipped(chec
     assert [(checkout / name).read_text() for name in build.PAGES] == [page, readme]
 
     finished = {run.name: folder.read(run / "results.json") for run in checkout.glob("runs/*")}
-    labels = {text.get_text(): text.xy for text in plot.accuracy(finished).axes[1].texts}
+    labels = {text.get_text(): text.xy for text in plot.accuracy(finished, 200).axes[1].texts}
     assert labels["mixer:quick"] == pytest.approx((61 / 60, 51))
+
+    (checkout / "runs" / build.BENCHMARK).write_text('{"simlpe": 0.9}')
+    rebuild(checkout, "mixer-h36m-quick-seed")
+    assert "| 10.0 hours, estimated |" in (checkout / "README.md").read_text()
 
 
 def test_runs_of_another_version_are_refused(checkout):

@@ -94,4 +94,6 @@ def test_a_batch_in_parts_has_the_whole_batchs_gradient():
     gradient = jax.value_and_grad(objective, has_aux=True)
     given = (np.arange(3.0), {"batch_stats": 0}, jax.random.normal(KEY, (12, 2, 3)), KEY)
     ((loss, calls), grads), ((whole, _), expected) = in_parts(gradient, 4)(*given), gradient(*given)
-    chex.assert_trees_all_close((loss, grads, calls), (whole, expected, {"batch_stats": 4}), rtol=1e-5)
+    chex.assert_trees_all_close(
+        (loss, grads, calls), (whole, expected, {"batch_stats": 4}), rtol=1e-5
+    )

@@ -6,7 +6,15 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import normalize, relu, softplus
 
-from experiments.benchmarks.reference.weights import Arrays, Reference, adam, descend, linear, mlp
+from experiments.benchmarks.reference.weights import (
+    Arrays,
+    Compile,
+    Reference,
+    adam,
+    descend,
+    linear,
+    mlp,
+)
 
 ACTORS, HORIZON, EPOCHS, MINIBATCH = 8, 128, 4, 64
 TRAJECTORIES, PAIRS, WINDOW, TIME_LIMIT = 32, 8, 4, 256
@@ -146,8 +154,10 @@ class TorchTrainer:
             descend(self.optimisers[1], error, clip=0.5)
 
 
-def cvae_gail(arrays: Arrays) -> Reference:
+def cvae_gail(arrays: Arrays, compiled: Compile) -> Reference:
     trainer = TorchTrainer(arrays)
+    for name in ("supervised", "surrogate", "windows", "pairs", "values"):
+        setattr(trainer, name, compiled(getattr(trainer, name)))
 
     def check() -> Tensor:
         """The random draws differ between the libraries, so the losses get a fixed batch."""

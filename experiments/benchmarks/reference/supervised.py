@@ -6,7 +6,15 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from experiments.benchmarks.reference.weights import Arrays, Reference, adam, descend, linear, under
+from experiments.benchmarks.reference.weights import (
+    Arrays,
+    Compile,
+    Reference,
+    adam,
+    descend,
+    linear,
+    under,
+)
 
 
 class TorchGraphConvolution(nn.Module):
@@ -70,10 +78,11 @@ def joint_distance(difference: Tensor) -> Tensor:
     return difference.unflatten(-1, (-1, 3)).norm(dim=-1).mean()
 
 
-def dct_gcn(arrays: Arrays) -> Reference:
+def dct_gcn(arrays: Arrays, compiled: Compile) -> Reference:
     model, windows = TorchDctGcn(under(arrays, "policy")), arrays["windows"]
     optimiser = adam(model)
 
+    @compiled
     def loss(dropout: float) -> Tensor:
         model.dropout = dropout
         return joint_distance(model(windows[:, :10]) - windows)
@@ -81,10 +90,11 @@ def dct_gcn(arrays: Arrays) -> Reference:
     return Reference(lambda: descend(optimiser, loss(0.5), clip=1.0), lambda: loss(0.0))
 
 
-def simlpe(arrays: Arrays) -> Reference:
+def simlpe(arrays: Arrays, compiled: Compile) -> Reference:
     model, (past, future) = TorchSimlpe(under(arrays, "policy")), arrays["windows"].split(50, dim=1)
     optimiser = adam(model)
 
+    @compiled
     def loss() -> Tensor:
         difference = model(past) - future
         return joint_distance(difference) + joint_distance(difference.diff(dim=1))
@@ -92,15 +102,17 @@ def simlpe(arrays: Arrays) -> Reference:
     return Reference(lambda: descend(optimiser, loss()), loss)
 
 
-def forecast(arrays: Arrays) -> Reference:
+def forecast(arrays: Arrays, compiled: Compile) -> Reference:
     """One second from siMLPe, which takes three passes."""
     model = TorchSimlpe(under(arrays, "policy"))
+
+    network = compiled(model)
 
     @torch.inference_mode()
     def predict() -> Tensor:
         seen = arrays["past"]
         for _ in range(3):
-            seen = torch.cat([seen, model(seen[:, -50:])], dim=1)
+            seen = torch.cat([seen, network(seen[:, -50:].contiguous())], dim=1)
         return seen[:, 50:75]
 
     return Reference(predict, predict)

@@ -1,12 +1,13 @@
 """From the arrays that the JAX side saved to PyTorch's layers."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
 Arrays = Mapping[str, Tensor]  # Under names like "policy/encoder/bias".
+Compile = Callable[[Any], Any]  # `torch.compile`, or what leaves a function as it is.
 
 
 class Reference(NamedTuple):

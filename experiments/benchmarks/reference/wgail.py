@@ -5,7 +5,15 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from experiments.benchmarks.reference.weights import Arrays, Reference, adam, descend, linear, under
+from experiments.benchmarks.reference.weights import (
+    Arrays,
+    Compile,
+    Reference,
+    adam,
+    descend,
+    linear,
+    under,
+)
 
 HISTORY, STRIDE, ACTIONS = 50, 5, 5
 
@@ -91,17 +99,18 @@ def as_actions(future: Tensor) -> Tensor:
     return future.unflatten(0, (ACTIONS, STRIDE)).transpose(0, 1).flatten(1, 2)
 
 
-def bc(arrays: Arrays) -> Reference:
+def bc(arrays: Arrays, compiled: Compile) -> Reference:
     policy = TorchPolicy(under(arrays, "policy/params"))
     optimiser, windows = adam(policy), arrays["windows"].transpose(0, 1).contiguous()
 
+    @compiled
     def loss() -> Tensor:
         return policy.cloning_loss(windows)
 
     return Reference(lambda: descend(optimiser, loss(), clip=5.0), loss)
 
 
-def wgail(arrays: Arrays) -> Reference:
+def wgail(arrays: Arrays, compiled: Compile) -> Reference:
     policy, critic = (
         TorchPolicy(under(arrays, "policy/params")),
         TorchCritic(under(arrays, "critic")),
@@ -109,11 +118,13 @@ def wgail(arrays: Arrays) -> Reference:
     policy_optimiser, critic_optimiser = adam(policy), adam(critic)
     past, real = arrays["windows"].transpose(0, 1).contiguous().split(HISTORY)
 
+    # The penalty needs a second derivative, which compiled code does not have.
     def critic_loss() -> Tensor:
         with torch.no_grad():
             fake = policy.rollout(past)
         return critic.loss(past, real, fake, arrays["alpha"])
 
+    @compiled
     def policy_loss() -> Tensor:
         fake = policy.rollout(past)
         with torch.no_grad():
