@@ -46,7 +46,7 @@ QUICK = Wgail(
         keep_cloned=False,
         validations=2,
     ),
-    improvisation=Improvisation(steps=3000),
+    improvisation=Improvisation(steps=3000, drift_seconds=4),
 )
 
 # Any faster, and the policy outruns the critic, which is all that guides it.

@@ -28,7 +28,7 @@ TRAINING = {
 }
 CASES = TRAINING | {"forecast": "supervised:forecast", "ensemble": "supervised:forecast"}
 HEADER = ["case", "posejax ms", "eager ms", "compiled ms", "speed-up"]
-HEADER += ["compile s", "PyTorch compile s", "GB", "PyTorch GB", "share"]
+HEADER += ["compile s", "GB", "PyTorch GB", "share"]
 
 
 def compare(name: str, seconds: float, rate: float) -> tuple[list[str], float]:
@@ -46,7 +46,7 @@ def compare(name: str, seconds: float, rate: float) -> tuple[list[str], float]:
         name if name in TRAINING else f"{name}, against another network",
         *(f"{1000 * side.median:.4g}" for side in (ours, eager, compiled)),
         f"{theirs.median / ours.median:.2f}",
-        *(f"{side.warm_up:.0f}" for side in (ours, compiled)),
+        f"{ours.warm_up:.1f}",
         *(f"{side.memory / 1e9:.2f}" for side in (ours, theirs)),
         f"{flops / ours.median / rate:.0%}",
     ]

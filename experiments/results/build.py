@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from experiments.results import markdown, plot
-from experiments.results.catalogue import RELEASED_STEPS, TABLES
+from experiments.results.catalogue import RELEASED_STEPS, SHORT_TABLES, TABLES
 from experiments.results.definitions import SOURCES
 from experiments.tables.build import Train
 from posejax import __version__
@@ -55,6 +55,7 @@ def rebuild(
         finished[name] = train(spec, settings | paths[name], workdir / name)
 
     blocks = {name: markdown.full_table(table, finished) for name, table in TABLES.items()}
+    blocks |= {name: markdown.short_table(table, finished) for name, table in SHORT_TABLES.items()}
     their_minutes = RELEASED_STEPS * _simlpe_step(workdir / BENCHMARK) / 60
     blocks["headline"] = markdown.headline(finished, their_minutes)
     blocks["setup"] = markdown.provenance(finished)

@@ -142,3 +142,9 @@ TABLES = {
     **futures.TABLES,
     **synthesis.TABLES,
 }
+
+# The README's, beside its table of one future.
+SHORT_TABLES = {
+    "many_futures": TABLES["dlow_h36m"].cut((2, 8, 9, -1), "ade", "fde", "apd", "cmd"),
+    "long_motion": TABLES["long"].cut((2, 3), "speed_10s", "frozen_10s", "frechet_10s"),
+}

@@ -81,6 +81,11 @@ class Results:
     def protocols(self) -> list[str]:
         return list(dict.fromkeys(column.protocol for column in self.columns))
 
+    def cut(self, rows: Sequence[int], *headings: str) -> "Results":
+        """The table with only those rows and columns."""
+        columns = [column for column in self.columns if column.heading.strip("`") in headings]
+        return dataclasses.replace(self, columns=columns, rows=[self.rows[n] for n in rows])
+
     def folders(self, row: Trained) -> list[str]:
         """Such as `mixer-h36m-quick-angles-seed0`, for each of the row's seeds."""
         config, preset = row.spec.split(":")

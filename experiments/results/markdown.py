@@ -2,7 +2,7 @@
 
 import re
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +44,20 @@ def minutes(runs: Sequence[dict[str, Any]]) -> float:
 
 def full_table(table: Results, finished: Finished) -> str:
     """The command, a row for each run with its time and scores, and the rows not yet run."""
+    absent = [_label(row) for row in table.trained if not runs_of(table, row, finished)]
+    header = ["ROW", "training", *(column.heading for column in table.columns)]
+    lines = _lines(table, finished, _label)
+    parts = [f"```sh\n{_command(table)}\n```", *[_grid(header, lines)] * bool(lines)]
+    return "\n\n".join(parts + [f"Not run: {'; '.join(absent)}."] * bool(absent))
+
+
+def short_table(table: Results, finished: Finished) -> str:
+    """The scores alone, for the README."""
+    lines = [[label, *cells] for label, _, *cells in _lines(table, finished, _short_label)]
+    return _grid(["model", *(column.heading for column in table.columns)], lines)
+
+
+def _lines(table: Results, finished: Finished, label: Callable[[Trained], str]) -> list[list[str]]:
     runs = {row: runs_of(table, row, finished) for row in table.trained}
     lines = [
         [table.baseline, "", *(_cell(c, figures(c, first[:1], True)) for c in table.columns)]
@@ -55,11 +69,8 @@ def full_table(table: Results, finished: Finished) -> str:
             lines.append([f"{row.label}, *quoted*", "", *quoted])
         elif runs[row]:
             cells = (_cell(column, figures(column, runs[row])) for column in table.columns)
-            lines.append([_label(row), _duration(minutes(runs[row])), *cells])
-    absent = [_label(row) for row, each in runs.items() if not each]
-    header = ["ROW", "training", *(column.heading for column in table.columns)]
-    parts = [f"```sh\n{_command(table)}\n```", *[_grid(header, lines)] * bool(lines)]
-    return "\n\n".join(parts + [f"Not run: {'; '.join(absent)}."] * bool(absent))
+            lines.append([label(row), _duration(minutes(runs[row])), *cells])
+    return lines
 
 
 def headline(finished: Finished, their_minutes: float) -> str:
@@ -128,6 +139,10 @@ def _label(row: Trained) -> str:
         + f"`{command}`"
         + f", {row.seeds} seeds" * (row.seeds > 1)
     )
+
+
+def _short_label(row: Trained) -> str:
+    return f"`{row.spec}`" + f", {row.label}" * bool(row.label)
 
 
 def _cell(column: Column, values: Sequence[float]) -> str:

@@ -63,6 +63,8 @@ class Improvisation:
         restart: the chance that a rollout starts again from real motion at its turn.
         reach: a real example comes up to this many frames after the past that gives its style.
         temperature: scales the noise of forecasts, but not that of training.
+        drift_seconds: a forecast loses any offset from the past's mean pose that lasts about this
+            long; 0 leaves it.
     """
 
     steps: Count = 0
@@ -80,6 +82,7 @@ class Improvisation:
     restart: Fraction = 0.08
     reach: Count = 250
     temperature: float = 0.9
+    drift_seconds: Count = 0
 
 
 class Examples(NamedTuple):
@@ -175,6 +178,19 @@ def improviser_loss(
     return error + settings.critic_weight * score, (continued, error)
 
 
+def without_drift(frames: Array, home: Array, rate: Array | float) -> Array:
+    """`frames` `[B, T, C]` less the moving average of their offset from `home` `[B, C]`.
+
+    An improviser slowly takes on the posture of the people it learned from. This keeps a person's
+    own, and lets gestures through.
+    """
+
+    def follow(drift: Array, frame: Array) -> tuple[Array, Array]:
+        return drift + rate * (frame - home - drift), frame - drift
+
+    return jax.lax.scan(follow, jnp.zeros_like(home), frames.swapaxes(0, 1))[1].swapaxes(0, 1)
+
+
 def _interleave(first: Array, second: Array) -> Array:
     return jax.lax.collapse(jnp.stack([first, second], axis=1), 0, 2)
 
@@ -213,6 +229,9 @@ class Improvising(Supervised):
         noise *= settings.temperature * past_a_second[:, None, None]
         style = style_of(past, ranges)
         later = improviser.rollout(weights[_KEY]["params"], recent, style, noise, ranges)
+        if settings.drift_seconds:
+            rate = 1 / (settings.drift_seconds * weights[_KEY]["second"])
+            later = without_drift(later, past.mean(axis=1), rate)
         return jnp.concatenate([first, later], axis=1)[:, None, :frames]
 
     def stages(self, problem: Problem) -> list[Stage]:

@@ -19,6 +19,7 @@ __all__ = ["Improviser", "MotionCritic", "Ranges", "style_of"]
 _SMALLEST_SCALE = 0.2  # As a share of the channels' mean, so that noise in a still one stays small.
 _SLOWEST = 0.1  # In usual steps. Slower motion all looks alike.
 _MOMENTUM = 0.7  # Each step keeps this share of the one before, so actions join smoothly.
+_PULL = 0.005  # Towards the style's pose: too weak to hinder a gesture, but it stops a slow drift.
 
 
 class Ranges(NamedTuple):
@@ -77,14 +78,12 @@ class Improviser(nn.Module):
         stride: the frames it writes.
         widths: the sizes of its hidden layers.
         noise: the random numbers it takes for each action.
-        pull: towards the style's pose, at each frame. It stops a slow drift.
     """
 
     history: Positive = 10
     stride: Positive = 5
     widths: tuple[int, ...] = (256, 256)
     noise: Count = 16
-    pull: float = 0.005
 
     @nn.compact
     def __call__(self, recent: Array, style: Array, noise: Array, ranges: Ranges) -> Array:
@@ -101,7 +100,7 @@ class Improviser(nn.Module):
         home = ranges.mean + ranges.spread * style[:, : recent.shape[-1]]
         step, frame, frames = last[:, 0] - recent[:, max(self.history - 2, 0)], last[:, 0], []
         for push in pushes.swapaxes(0, 1):
-            step = _MOMENTUM * step + self.pull * (home - frame) + push
+            step = _MOMENTUM * step + _PULL * (home - frame) + push
             frame = frame + step
             frames.append(frame)
         low, high = jnp.minimum(ranges.low, last), jnp.maximum(ranges.high, last)
