@@ -11,6 +11,8 @@ from hypothesis import settings
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 
+# Otherwise the devices would depend on whether a test of the command line comes first.
+os.environ.setdefault("JAX_NUM_CPU_DEVICES", "1")
 # Test networks are tiny, so compiling them is what takes the time.
 os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 if importlib.metadata.version("jaxlib").startswith("0.10."):  # XLA aborts on a flag it has dropped.

@@ -13,6 +13,7 @@ import posejax_datasets
 from experiments.main import main
 from posejax.runs import folder
 from posejax.training.checkpoints import Checkpoints
+from tests.fixtures import make_runs
 from tests.walkers import walkers
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -37,7 +38,7 @@ def predicts_as_it_did(model, run):
 
 
 def test_every_method_has_one():
-    assert {run.name for run in RUNS} == {"wgail", "dct_gcn", "hpgan", "cvae_gail", "mixer"}
+    assert {run.name for run in RUNS} == set(make_runs.RUNS)
 
 
 @each_run

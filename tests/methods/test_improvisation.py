@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy import signal
 
 from posejax.data.augmentation import Augmentation
 from posejax.methods.cloning import Cloning
@@ -19,6 +20,7 @@ from posejax.methods.improvisation import (
     divergence_loss,
     example_sampler,
     improviser_loss,
+    without_drift,
 )
 from posejax.methods.wgail import Adversarial, Wgail
 from posejax.models.gru import GruPolicy
@@ -151,6 +153,15 @@ def test_an_example_follows_its_past_within_reach_and_within_its_clip():
 class Still(Policy):
     def __call__(self, past, train=False):
         return jnp.repeat(past[:, -1:], self.stride, axis=1)
+
+
+def test_a_lasting_offset_fades_and_a_gesture_stays():
+    home, gesture = normal(0, 2, 3), np.sin(np.arange(400) / 2)[:, None]
+    frames = home[:, None] + 5 + gesture
+    drift = signal.lfilter([0, 0.02], [1, -0.98], frames - home[:, None], axis=1)
+    found = without_drift(jnp.asarray(frames, jnp.float32), jnp.asarray(home, jnp.float32), 0.02)
+    np.testing.assert_allclose(found, frames - drift, atol=1e-4)
+    np.testing.assert_allclose(found[:, 300:], (frames - 5)[:, 300:], atol=0.07)
 
 
 def fidgets(seed):

@@ -17,6 +17,7 @@ import numpy as np
 import orbax.checkpoint as ocp
 
 from experiments.main import main
+from posejax.cores import devices_for, use_cores
 from posejax.data.dataset import Benchmark, Clip
 from posejax.evaluation.forecasts import forecast_scorer
 from posejax.evaluation.protocols import select
@@ -92,6 +93,16 @@ def on_four_devices(folder):
     for name, outcome in outcomes.items():
         store(outcome, folder / name.replace(":", "_"))
     np.save(folder / "scores.npy", scores(outcomes["dct_gcn"].weights))
+
+
+def on_four_cores(folder):
+    """Only a stage with parts gets more than one of them."""
+    jax.config.update("jax_num_cpu_devices", -1)
+    os.sched_getaffinity = lambda _: range(4)
+    use_cores()
+    assert [len(devices_for(parts)) for parts in (1, 2, 6, 8)] == [1, 2, 3, 4]
+    assert loop.Program(methods.stages_of("mixer")[0], jax.random.key(0))._mesh.size == 2
+    store(methods.train("mixer"), folder / "cores")
 
 
 def on_two_hosts(folder, address, host):

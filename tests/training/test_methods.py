@@ -48,6 +48,11 @@ def test_four_devices_equal_one(four_devices, name):
     assert_same(four_devices / name.replace(":", "_"), name)
 
 
+def test_parts_on_several_cores_equal_parts_on_one(tmp_path):
+    assert processes.run((processes.on_four_cores, tmp_path)) == [0]
+    assert_same(tmp_path / "cores", "mixer")
+
+
 def test_padded_batches_score_the_same_on_four_devices(four_devices):
     expected = processes.scores(unbroken("dct_gcn").weights)
     assert len(expected) == 23
