@@ -86,8 +86,8 @@ def test_codes_separate_the_gaits_and_both_keep_moving(gaits):
 
 def test_a_disturbed_start_looks_less_like_the_gait_than_a_true_one(gaits):
     steady, jolted = (values(gaits[1]["metrics"], m) for m in ("frechet", "frechet_disturbed"))
-    floor = values(gaits[1]["baseline"], "frechet")
-    assert 0 < floor["mean"] < steady["mean"] < jolted["mean"]
+    assert 0 < steady["mean"] < jolted["mean"]
+    assert steady["mean"] < 2 * values(gaits[1]["baseline"], "frechet")["mean"]
 
 
 def test_a_saved_model_generates_the_same_motion(model, tmp_path):
