@@ -84,10 +84,17 @@ def test_codes_separate_the_gaits_and_both_keep_moving(gaits):
     assert not walk["left_manifold"] and not running["left_manifold"]
 
 
-def test_a_disturbed_start_looks_less_like_the_gait_than_a_true_one(gaits):
-    steady, jolted = (values(gaits[1]["metrics"], m) for m in ("frechet", "frechet_disturbed"))
-    assert 0 < steady["mean"] < jolted["mean"]
-    assert steady["mean"] < 2 * values(gaits[1]["baseline"], "frechet")["mean"]
+def test_long_motion_is_about_as_like_the_held_out_gait_as_the_training_clips_are(gaits):
+    ours, theirs = (values(gaits[1][rows], "frechet")["mean"] for rows in ("metrics", "baseline"))
+    assert 0 < ours < 2 * theirs
+
+
+def test_a_harder_jolt_raises_only_the_disturbed_distance(gaits, dataset, monkeypatch):
+    monkeypatch.setattr("posejax.runs.synthesis_scores._JOLT", 2.0)
+    harder = posejax.evaluate(gaits[0], dataset, demonstrations=2, seconds=4.0).results["metrics"]
+    usual = gaits[1]["metrics"]
+    assert values(harder, "frechet") == values(usual, "frechet")
+    assert values(harder, "frechet_disturbed")["mean"] > values(usual, "frechet_disturbed")["mean"]
 
 
 def test_a_saved_model_generates_the_same_motion(model, tmp_path):
