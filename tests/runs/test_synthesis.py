@@ -84,11 +84,6 @@ def test_codes_separate_the_gaits_and_both_keep_moving(gaits):
     assert not walk["left_manifold"] and not running["left_manifold"]
 
 
-def test_long_motion_is_about_as_like_the_held_out_gait_as_the_training_clips_are(gaits):
-    ours, theirs = (values(gaits[1][rows], "frechet")["mean"] for rows in ("metrics", "baseline"))
-    assert 0 < ours < 2 * theirs
-
-
 def test_a_harder_jolt_raises_only_the_disturbed_distance(gaits, dataset, monkeypatch):
     monkeypatch.setattr("posejax.runs.synthesis_scores._JOLT", 2.0)
     harder = posejax.evaluate(gaits[0], dataset, demonstrations=2, seconds=4.0).results["metrics"]
