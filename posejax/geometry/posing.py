@@ -185,4 +185,4 @@ def _steadied(turns: np.ndarray, bone: np.ndarray, fps: float) -> np.ndarray:
 
 def _pull(old: np.ndarray, new: np.ndarray, joints: list[int] | slice) -> np.ndarray:
     """The hint `[T, 3, 3]` that carries some joints along, the farthest most."""
-    return outer(new[:, joints], old[joints]).sum(axis=1) / (old[joints] ** 2).sum()
+    return outer(new[:, joints], old[joints]).sum(axis=1) / ((old[joints] ** 2).sum() or 1.0)
