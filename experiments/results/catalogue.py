@@ -71,13 +71,7 @@ TABLES = {
     "world": Results(
         "h36m",
         horizons("world", "world_mpjpe", SIX),
-        [
-            MIXER.but(""),
-            *(
-                row.but("regressions alone", "travel.steps=0", seeds=3)
-                for row in (WGAIL, MIXER, MIXER_CPU)
-            ),
-        ],
+        [WGAIL, MIXER, MIXER.but("regressions alone", "travel.steps=0"), MIXER_CPU],
         baseline="glide",
     ),
     "mixer_ablation": Results(

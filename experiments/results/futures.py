@@ -8,10 +8,9 @@ _DLOW = totals("dlow", "ade", "fde", "apd", "mmade", "mmfde", "cmd", "energy_sco
 _TRUST = totals("dlow", "coverage_50", "coverage", "region_size_50", "region_size")
 _TRUST += totals("dlow", "bone_error", "first_step", "true_first_step", digits=4)
 
-_QUICK, _CPU = Trained("sampler:quick"), Trained("sampler:cpu")
+_QUICK, _CPU = Trained("sampler:quick"), Trained("sampler:cpu", seeds=3)
 _OURS = [
     Trained("nearest_neighbours:quick"),
-    Trained("hpgan:quick"),
     Trained("hpgan:cpu"),
     _QUICK,
     _CPU.but("no critic", "method.training.realism.weight=0"),

@@ -22,7 +22,6 @@ TABLES = {
             WGAIL.but("no third stage", "method.improvisation.steps=0"),
             WGAIL.but("no critic in the third", _NO_CRITIC, seeds=3),
             WGAIL,
-            WGAIL_CPU.but("no critic in the third", _NO_CRITIC),
             WGAIL_CPU,
             ALGORITHM_1,
         ],

@@ -27,7 +27,8 @@ _GAILS = [
 def _plane(env: str) -> Results:
     quotes = read_quotes("cvae_gail", (1, 2))
     figures = {c.heading: quotes.get((c.metric, "cVAE-GAIL", "mean", env), "") for c in _ERRORS}
-    rows: list[Trained | Quoted] = [*_GAILS, _PAPER, Quoted("cVAE-GAIL", figures)]
+    averaged = _PAPER.but("a mean in Equation 3", "method.cloning.sum_over_steps=false")
+    rows: list[Trained | Quoted] = [*_GAILS, _PAPER, averaged, Quoted("cVAE-GAIL", figures)]
     return Results("builtin", _ERRORS, rows, (f"env={env}",), "other experts")
 
 
