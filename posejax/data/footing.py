@@ -16,6 +16,7 @@ __all__ = ["has_footing", "regain_footing"]
 # A joint is e times less likely to bear the weight for each of these in its height and its speed.
 _HEIGHT = 0.03
 _SPEED = 0.08  # A second.
+_SPEED_LEFT = 0.03  # The same, for the speed that is left once the root has been corrected.
 # A foot that outruns this speed plus this share of the body's is in the air, as in a run.
 _AIRBORNE = (0.5, 0.4)
 _FLOOR_SECONDS = 1.0  # Some joint touches the floor at least this often.
@@ -41,7 +42,8 @@ def regain_footing(past: Any, future: Any, up: np.ndarray, fps: float, strength:
     """
     xp = namespace(past, future)
     joined = xp.concat([past[-1:], future])
-    slip = _slip(joined, up, fps)
+    # A wrong pace of the root makes every joint fast, so the bearing one is looked for twice.
+    slip = _slip(joined, up, fps, _SPEED_LEFT, _slip(joined, up, fps)[:, None])
     pace = length(_along_floor(xp.diff(joined.mean(axis=1), axis=0), up))
     limit = _AIRBORNE[0] / fps + _AIRBORNE[1] * pace
     grounded = 1 / (1 + (length(slip) / limit) ** 6)
@@ -65,10 +67,13 @@ def cheapest(costs: Any, vectors: Any) -> Any:
     return (weights[..., None] * vectors).sum(axis=1) / weights.sum(axis=1, keepdims=True)
 
 
-def _slip(positions: Any, up: np.ndarray, fps: float) -> Any:
-    """`[T - 1, 3]`, each step along the floor of the joint that bears the weight: low and slow."""
+def _slip(positions: Any, up: np.ndarray, fps: float, speed: float = _SPEED, known: Any = 0) -> Any:
+    """`[T - 1, 3]`, each step along the floor of the joint that bears the weight: low and slow.
+
+    Speeds are judged less the `known` slip `[T - 1, 1, 3]`.
+    """
     steps = _along_floor(positions[1:] - positions[:-1], up)
-    costs = height(positions[1:], up) / _HEIGHT + length(steps)[..., 0] * fps / _SPEED
+    costs = height(positions[1:], up) / _HEIGHT + length(steps - known)[..., 0] * fps / speed
     return cheapest(costs, steps)
 
 
