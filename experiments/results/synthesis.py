@@ -12,6 +12,7 @@ _ERRORS = [
 _GAIL, _GAIL_CPU = Trained("cvae_gail:quick"), Trained("cvae_gail:cpu", seeds=3)
 _PAPER = Trained("cvae_gail:paper", seeds=3)
 _NO_PPO = "method.ppo.iterations=0"
+_UNDISPLACED = _GAIL_CPU.but("no displaced states", "motion.noise_gain=0")
 _GAILS = [
     _GAIL,
     _GAIL.but("no PPO", _NO_PPO),
@@ -24,16 +25,17 @@ _GAILS = [
 ]
 
 
-def _plane(env: str) -> Results:
+def _plane(env: str, *others: Trained) -> Results:
     quotes = read_quotes("cvae_gail", (1, 2))
     figures = {c.heading: quotes.get((c.metric, "cVAE-GAIL", "mean", env), "") for c in _ERRORS}
-    averaged = _PAPER.but("a mean in Equation 3", "method.cloning.sum_over_steps=false")
-    rows: list[Trained | Quoted] = [*_GAILS, _PAPER, averaged, Quoted("cVAE-GAIL", figures)]
+    rows: list[Trained | Quoted] = [*_GAILS, _PAPER, *others, Quoted("cVAE-GAIL", figures)]
     return Results("builtin", _ERRORS, rows, (f"env={env}",), "other experts")
 
 
 TABLES = {
-    "circle": _plane("circle"),
+    "circle": _plane(
+        "circle", _PAPER.but("a mean in Equation 3", "method.cloning.sum_over_steps=false")
+    ),
     "traffic": _plane("traffic"),
     "gaits": Results(
         "bvh",
@@ -42,7 +44,12 @@ TABLES = {
             Column("Fréchet", "samples256", "frechet", digits=1),
             Column("disturbed", "samples256", "frechet_disturbed", digits=1),
         ],
-        [*_GAILS, _GAIL_CPU.but("", "manifold=false")],
+        [
+            *_GAILS,
+            _GAIL_CPU.but("", "manifold=false"),
+            _UNDISPLACED,
+            _UNDISPLACED.but("nor PPO", _NO_PPO),
+        ],
         baseline="other experts",
     ),
 }
