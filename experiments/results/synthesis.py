@@ -12,12 +12,12 @@ _ERRORS = [
 _GAIL, _GAIL_CPU = Trained("cvae_gail:quick"), Trained("cvae_gail:cpu", seeds=3)
 _PAPER = Trained("cvae_gail:paper", seeds=3)
 _NO_PPO = "method.ppo.iterations=0"
-_UNDISPLACED = _GAIL_CPU.but("no displaced states", "motion.noise_gain=0")
+_UNDISPLACED = _GAIL_CPU.but("no displaced states", "motion.noise_gain=0", seeds=3)
 _GAILS = [
     _GAIL,
     _GAIL.but("no PPO", _NO_PPO),
     _GAIL_CPU,
-    _GAIL_CPU.but("no PPO", _NO_PPO),
+    _GAIL_CPU.but("no PPO", _NO_PPO, seeds=3),
     *(
         _GAIL_CPU.but("", f"variant={variant}")
         for variant in ("no_contrastive", "infogail", "gail", "cvae_bc", "bc")
@@ -48,7 +48,7 @@ TABLES = {
             *_GAILS,
             _GAIL_CPU.but("", "manifold=false"),
             _UNDISPLACED,
-            _UNDISPLACED.but("nor PPO", _NO_PPO),
+            _UNDISPLACED.but("nor PPO", _NO_PPO, seeds=3),
         ],
         baseline="other experts",
     ),
