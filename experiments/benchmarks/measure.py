@@ -91,6 +91,7 @@ def with_posejax(name: str, precision: str, export: Path | None) -> Work:
     from experiments.benchmarks import cases
 
     terminal.dispatch_inline()
+    terminal.keep_freed_memory()
     terminal.use_cores()
     case = getattr(cases, name)(precision)
     if export is not None:

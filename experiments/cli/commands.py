@@ -11,7 +11,7 @@ from ml_collections import ConfigDict
 
 import posejax
 import posejax_datasets
-from experiments.cli import base
+from experiments.cli import base, terminal
 from experiments.cli.configs import load_config, override, packaged_configs
 from experiments.cli.options import Options
 from experiments.results.build import rebuild
@@ -109,6 +109,7 @@ def run_config(
     place = workdir or Path("runs", "-".join([recipe.name, *source, recipe.preset]))
     stored = hosts.from_leader(lambda: folder.stored_settings(place))
     recipe = _as_started(recipe, stored, overrides).resuming(stored.get("config", {}))
+    terminal.keep_freed_memory()
     model, results = posejax.fit(recipe, dataset, place), {}
 
     def score() -> None:

@@ -1,8 +1,10 @@
 """Process-wide settings for the command line. The library itself changes none."""
 
 import contextlib
+import ctypes
 import logging
 import os
+import platform
 import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -17,6 +19,7 @@ _OURS = ("posejax", "posejax_datasets", "experiments")
 _LIBRARIES = {"absl": logging.CRITICAL, "jax": logging.ERROR}
 # Where JAX says that it cannot use a GPU or TPU, and falls back to the CPU.
 _JAX_BACKENDS = "jax._src.xla_bridge"
+_M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4  # From glibc's malloc.h.
 
 
 class _Handler(logging.Handler):
@@ -89,6 +92,19 @@ def dispatch_inline() -> None:
 
     if "JAX_CPU_ENABLE_ASYNC_DISPATCH" not in os.environ:
         jax.config.update("jax_cpu_enable_async_dispatch", False)
+
+
+def keep_freed_memory() -> None:
+    """Has glibc keep up to 2 GB for reuse, unless the user has tuned it.
+
+    On a CPU, XLA takes a step's scratch memory anew in every dispatch. If that came from the
+    system each time, a large network would spend a quarter of its time on page faults.
+    """
+    tuned = any(name.startswith(("MALLOC_", "GLIBC_TUNABLES")) for name in os.environ)
+    if platform.libc_ver()[0] == "glibc" and not tuned:
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_MAX, 0)
+        mallopt(_M_TRIM_THRESHOLD, 2**31 - 1)
 
 
 def use_cores() -> None:

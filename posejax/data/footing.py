@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from posejax.geometry.quaternions import length, namespace
+from posejax.geometry.quaternions import length, matmul, namespace
 
 __all__ = ["has_footing", "regain_footing"]
 
@@ -58,7 +58,7 @@ def regain_footing(past: Any, future: Any, up: np.ndarray, fps: float, strength:
 
 def height(vectors: Any, up: np.ndarray) -> Any:
     """`[...]` from `[..., 3]`."""
-    return (vectors * up).sum(axis=-1)
+    return matmul(vectors, up)
 
 
 def cheapest(costs: Any, vectors: Any) -> Any:

@@ -65,7 +65,8 @@ class Dense(nn.Module):
     def __call__(self, values: Array) -> Array:
         kernel = self.param("kernel", self.kernel_init, (len(values), self.features))
         if values.ndim == 2 and values.shape[1] <= _FEW_CLIPS:
-            outputs = matmul(values.T, kernel).T
+            # Without the barrier, XLA folds both turns into one of the weights after all.
+            outputs = jax.lax.optimization_barrier(matmul(values.T, kernel)).T
         else:
             outputs = over_first(kernel.T, values)
         if not self.use_bias:

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import platform
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -67,3 +68,24 @@ def test_devices_are_named(monkeypatch, platform, kind, count, hosts, expected):
     monkeypatch.setattr(jax, "devices", lambda: [device] * count)
     monkeypatch.setattr(jax, "process_count", lambda: hosts)
     assert describe_devices() == expected
+
+
+REFILLING = """
+import resource
+from experiments.cli import terminal
+
+terminal.keep_freed_memory()
+for _ in range(2):
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    b"x" * 2**27
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
+"""
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs glibc")
+@pytest.mark.parametrize("tuning", [{}, {"MALLOC_ARENA_MAX": "2"}])
+def test_freed_memory_is_used_again_unless_the_user_has_tuned_the_allocator(tuning):
+    command = [sys.executable, "-c", REFILLING]
+    done = subprocess.run(command, env=tuning, capture_output=True, text=True, check=True)
+    first, second = map(int, done.stdout.split())
+    assert (second < first / 10) == (not tuning)

@@ -14,7 +14,7 @@ from posejax.envs.environment import HISTORY
 from posejax.errors import PosejaxError
 from posejax.methods.cvae_gail import losses
 from posejax.methods.cvae_gail.agent import Agent
-from posejax.methods.cvae_gail.cloning import CvaeObjective
+from posejax.methods.cvae_gail.cloning import CvaeObjective, Draws
 from posejax.methods.cvae_gail.rollout import Actors, Transitions
 from posejax.models.latent import BottleneckDiscriminator, Gaussian, Mlp
 from posejax.registry import Count, Fraction, Positive, register
@@ -179,7 +179,8 @@ class AdversarialImitation:
         rewards = self._rewards(state, rollout, styles.codes)
         samples = self._samples(state.value.params, rollout, styles.codes, rewards)
         update = functools.partial(self._update_agent, data, rollout, styles)
-        state, ppo_metrics = self._descend(update, state, ppo_key, samples, self.ppo.epochs)
+        draw = functools.partial(self._draw_supervised, data)
+        state, ppo_metrics = self._descend(update, state, ppo_key, samples, self.ppo.epochs, draw)
         return state, vail_metrics | ppo_metrics | {"reward": rewards.mean()}
 
     def reward(self, state: AdversarialState, states: Array, actions: Array, codes: Array) -> Array:
@@ -254,23 +255,28 @@ class AdversarialImitation:
 
     def _descend(
         self,
-        update: Callable[[AdversarialState, Any, Array], tuple[AdversarialState, Metrics]],
+        update: Callable[[AdversarialState, Any, Any], tuple[AdversarialState, Metrics]],
         state: AdversarialState,
         key: Array,
         samples: Any,
         epochs: int,
+        draw: Callable[[Array], Any] = lambda key: key,
     ) -> tuple[AdversarialState, Metrics]:
-        """Scans `update` over shuffled minibatches of `samples`, and averages its metrics."""
+        """Scans `update` over shuffled minibatches of `samples`, and averages its metrics.
+
+        Each update also gets `draw` of a key. All are drawn first: small draws are slow on a CPU.
+        """
         order_key, update_key = jax.random.split(key)
         rows = jnp.tile(jnp.arange(self.ppo.samples), (epochs, 1))
         rows = jax.random.permutation(order_key, rows, axis=1, independent=True)
         rows = rows.reshape(-1, self.ppo.minibatch)
 
-        def step(state: AdversarialState, draw: Any) -> tuple[AdversarialState, Metrics]:
-            chosen, key = draw
-            return update(state, shard_batch(jax.tree.map(lambda x: x[chosen], samples)), key)
+        def step(state: AdversarialState, turn: Any) -> tuple[AdversarialState, Metrics]:
+            chosen, drawn = turn
+            return update(state, shard_batch(jax.tree.map(lambda x: x[chosen], samples)), drawn)
 
-        state, metrics = jax.lax.scan(step, state, (rows, jax.random.split(update_key, len(rows))))
+        draws = jax.vmap(draw)(jax.random.split(update_key, len(rows)))
+        state, metrics = jax.lax.scan(step, state, (rows, draws))
         return state, jax.tree.map(jnp.mean, metrics)
 
     def _update_discriminator(
@@ -292,6 +298,9 @@ class AdversarialImitation:
         )
         return state, {"discriminator": error, "bottleneck_kl": kl.mean(), "beta": state.beta}
 
+    def _draw_supervised(self, data: Demonstrations, key: Array) -> Draws | None:
+        return None if self.cloning is None else self.cloning.draw(self.agent, data, key)
+
     def _update_agent(
         self,
         data: Demonstrations,
@@ -299,7 +308,7 @@ class AdversarialImitation:
         styles: Styles,
         state: AdversarialState,
         batch: Samples,
-        key: Array,
+        draws: Draws | None,
     ) -> tuple[AdversarialState, Metrics]:
         ppo, taken = self.ppo, jax.tree.map(lambda x: x[batch.step, batch.actor], rollout)
 
@@ -311,8 +320,8 @@ class AdversarialImitation:
             surrogate = losses.ppo_loss(log_probs, taken.log_probs, batch.advantages, ppo.clip)
             loss = ppo.weight * surrogate - ppo.entropy_weight * entropy
             metrics: Metrics = {}
-            if self.cloning is not None:
-                supervised, metrics = self.cloning.loss(params, self.agent, data, key)
+            if self.cloning is not None and draws is not None:
+                supervised, metrics = self.cloning.loss_on(params, self.agent, data, draws)
                 loss += supervised
             elif self._is_infogail:
                 posterior = self._recover(params, rollout, batch.step, batch.actor)

@@ -29,6 +29,24 @@ class CloningExamples(NamedTuple):
     codes: Array
 
 
+class Draws(NamedTuple):
+    """All that is random in one batch of the supervised losses. None of it needs the weights.
+
+    Attributes:
+        which: `[B]`, the demonstrations.
+        windows: two sub-trajectories of each, `[2B, window, ...]`.
+        noise: `[2B, Z]`, for their codes.
+        pairs: the states and actions `[B, P, ...]` that a code has to explain.
+        displacing_key: for `CvaeObjective.displace`.
+    """
+
+    which: Array
+    windows: tuple[Array, Array]
+    noise: Array
+    pairs: tuple[Array, Array]
+    displacing_key: Array
+
+
 def blend_shares(count: int, blended: float) -> Array:
     """`[count]`: spread from 0 to 1 over the `blended` part of a random batch, and then 0."""
     some = round(blended * count)
@@ -94,16 +112,32 @@ class CvaeObjective:
     def loss(
         self, weights: Weights, agent: Agent, data: Demonstrations, key: Array
     ) -> tuple[Array, Metrics]:
-        draw_key, window_key, code_key, pair_key, noise_key = jax.random.split(key, 5)
+        return self.loss_on(weights, agent, data, self.draw(agent, data, key))
+
+    def draw(self, agent: Agent, data: Demonstrations, key: Array) -> Draws:
+        draw_key, window_key, code_key, pair_key, displacing_key = jax.random.split(key, 5)
         which = shard_batch(data.draw(draw_key, self.trajectories))
+        count = max(self.pairs, _BLEND_CANDIDATES) if self._blends(agent) else self.pairs
+        return Draws(
+            which,
+            data.draw_windows(window_key, jnp.repeat(which, 2), agent.window),
+            jax.random.normal(code_key, (2 * len(which), agent.code_size)),
+            data.draw_pairs(pair_key, which, count),
+            displacing_key,
+        )
+
+    def loss_on(
+        self, weights: Weights, agent: Agent, data: Demonstrations, draws: Draws
+    ) -> tuple[Array, Metrics]:
         # The Siamese encoder: the same weights read two sub-trajectories of each demonstration.
-        windows = data.draw_windows(window_key, jnp.repeat(which, 2), agent.window)
-        posterior = agent.encode(weights, *windows)
-        codes = posterior.sample(code_key)
+        which, posterior = draws.which, agent.encode(weights, *draws.windows)
+        codes = posterior.at(draws.noise)
         first, second = codes[::2], codes[1::2]
 
-        examples = self._draw_examples(pair_key, data, which, first, agent.encoder is not None)
-        states, actions = self.displace(agent.env, noise_key, examples.states, examples.actions)
+        examples = CloningExamples(*draws.pairs, first)
+        if self._blends(agent):
+            examples = blend(examples, self.pairs, blend_shares(len(which), self.blended))
+        states, actions = self.displace(agent.env, draws.displacing_key, *examples[:2])
         log_probs = (
             agent.act(weights, states, examples.codes[:, None]).log_prob(actions).mean(axis=1)
         )
@@ -136,15 +170,8 @@ class CvaeObjective:
         offsets *= jax.random.uniform(size_key, states[..., :1, :1].shape)
         return states + env.speed * offsets, env.effect(actions - self.pull * offsets[..., -1, :])
 
-    def _draw_examples(
-        self, key: Array, data: Demonstrations, which: Array, codes: Array, encoded: bool
-    ) -> CloningExamples:
-        if not (self.blended and encoded):
-            return CloningExamples(*data.draw_pairs(key, which, self.pairs), codes)
-        examples = CloningExamples(
-            *data.draw_pairs(key, which, max(self.pairs, _BLEND_CANDIDATES)), codes
-        )
-        return blend(examples, self.pairs, blend_shares(len(which), self.blended))
+    def _blends(self, agent: Agent) -> bool:
+        return bool(self.blended) and agent.encoder is not None
 
 
 class CloningState(NamedTuple):
