@@ -129,6 +129,18 @@ def test_the_command_line_needs_no_run_and_names_what_it_cannot_forecast(tmp_pat
         assert str(clip) in message and words in message
 
 
+def test_a_swimmer_is_stood_up_unless_the_vertical_is_given(tmp_path, capsys):
+    level = PAST.positions() @ Rotation.from_rotvec([np.pi / 2, 0, 0]).as_matrix().T
+    swimmer = Motion.from_positions(PAST.skeleton, 25, level - level[:, :1] + [0, 2000, 0])
+    posejax.write_motion(swimmer, clip := tmp_path / "swim.npz")
+    command = ["--mode=predict", f"--input={clip}", f"--output={tmp_path / 'next.npz'}"]
+    for flags, up in (([], "z"), (["--up=y"], "y"), (["--body=UP=x,head=Head"], "x")):
+        assert main(command + flags) == 0
+        assert f"; {up} is up" in capsys.readouterr().err
+    with pytest.raises(PosejaxError, match="up cannot be 'w'"):
+        find_body(swimmer, "up=w")
+
+
 def test_it_learns_from_mixed_skeletons_and_rates_and_another_run_goes_on_from_it(tmp_path):
     motions = [posejax.example_motion("walking", seed=seed) for seed in range(6)]
     motions[1], motions[2] = motions[1][::2], body_motion(motions[2], find_body(motions[2]))

@@ -59,12 +59,14 @@ def _forecast(model: Any, history: Motion, options: Options) -> tuple[list[Sampl
 
 
 def body_flag(model: Any, options: Options) -> dict[str, str]:
-    """`--body` as keyword arguments of the model's methods."""
-    if options.body and not isinstance(model, BodyPredictor):
+    """`--body` as keyword arguments of the model's methods. `--up` joins it, and so is final."""
+    if isinstance(model, BodyPredictor):
+        return {"body": f"{options.body},up={options.up}" if options.up else options.body}
+    if options.body:
         raise PosejaxError(
             "This model belongs to one skeleton, so --body has no effect. Leave it out."
         )
-    return {"body": options.body} if options.body else {}
+    return {}
 
 
 def score(options: Options) -> None:

@@ -1,11 +1,29 @@
 """Reads the text of `--body`, such as `left_wrist=LHand,neck=Spine3+Spine4`."""
 
+from typing import cast
+
+import numpy as np
+
 from posejax.bodies.figure import Group
 from posejax.bodies.joint_map import short_names
 from posejax.bodies.standard import BODY
-from posejax.errors import PosejaxError, suggest
+from posejax.errors import PosejaxError, require_choice, suggest
+from posejax.geometry.skeleton import AXES, Axis, direction
 
 __all__ = ["parse_corrections"]
+
+
+def split_up(text: str) -> tuple[np.ndarray | None, str]:
+    """The direction `[3]` of the text's last entry such as `up=z`, if any, and the others."""
+    up, others = None, []
+    for entry in text.split(","):
+        role, _, axis = (word.strip().lower() for word in entry.partition("="))
+        if role == "up":
+            require_choice("--body's up", axis, AXES)
+            up = direction(cast(Axis, axis))
+        else:
+            others.append(entry)
+    return up, ",".join(others)
 
 
 def parse_corrections(text: str, names: tuple[str, ...]) -> dict[int, Group]:

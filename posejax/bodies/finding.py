@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from posejax.bodies.bearing import find_up, handedness, is_quadruped, leg_length
-from posejax.bodies.corrections import parse_corrections
+from posejax.bodies.corrections import parse_corrections, split_up
 from posejax.bodies.figure import Group, StickFigure, mean_of, sample_of
 from posejax.bodies.joint_map import JointMap
 from posejax.bodies.limbs import Limbs, limbs_by_motion, limbs_by_names, limbs_by_shape
@@ -37,6 +37,7 @@ def find_body(motion: Motion, corrections: str = "") -> JointMap:
     Args:
         motion: in any unit and axes. Joints may be missing (NaN) in some frames.
         corrections: joints to use whatever is found, such as `left_wrist=LHand,neck=A+B`.
+            `up=z` fixes the vertical, however the body lies.
 
     Raises:
         PosejaxError: if the motion is not of a person with two arms and two legs.
@@ -44,10 +45,11 @@ def find_body(motion: Motion, corrections: str = "") -> JointMap:
     if not len(motion):
         raise PosejaxError("The motion has no frames, so there is no body to find in it.")
     skeleton = motion.skeleton
-    given = parse_corrections(corrections, skeleton.names)
+    up, joints = split_up(corrections)
+    given = parse_corrections(joints, skeleton.names)
     if skeleton.difference(BODY) is None:
         if not given:
-            return JointMap(skeleton.names, np.eye(len(BODY)), skeleton.sky)
+            return JointMap(skeleton.names, np.eye(len(BODY)), skeleton.sky if up is None else up)
         given = {joint: (joint,) for joint in range(len(BODY))} | given
     with np.errstate(invalid="ignore", divide="ignore"):
         figure = StickFigure(sample_of(motion).positions(), skeleton.parents)
@@ -63,7 +65,7 @@ def find_body(motion: Motion, corrections: str = "") -> JointMap:
         if len(given) < LIMBS.size and is_quadruped(body):
             raise PosejaxError(f"The motion is of an animal on four legs, not a person. {REMEDY}")
         right_handed = handedness(body, _feet(figure, weights, body), _face(figure, names, body))
-        up = find_up(body, skeleton.sky)
+        up = find_up(body, skeleton.sky) if up is None else up
     if not sided and right_handed < 0:
         weights[3:] = weights[3:][_OTHER_SIDE]
     return JointMap(skeleton.names, weights, up, sided and right_handed < -_CLEARLY_MIRRORED)

@@ -28,6 +28,13 @@ def test_a_body_that_skates_and_floats_is_put_back():
     assert not regain_footing(past, true + error[:, None], UP, FPS, np.zeros(170)).any()
 
 
+def test_a_joint_that_drags_beside_the_planted_one_does_not_pull_the_body():
+    standing = np.zeros((60, 3, 3))
+    standing[:, 0, 1], standing[:, 2, 2] = 1, 0.008 * np.arange(60)
+    shift = regain_footing(standing[:10], standing[10:], UP, FPS, np.ones(50))
+    assert np.abs(shift).max() < 0.004  # Of the 0.4 that it drags.
+
+
 def test_a_leap_is_not_held_back():
     past = stepping(30)
     flight = past[-1] + np.arange(1, 9)[:, None, None] * [0, 0.01, 0.12]

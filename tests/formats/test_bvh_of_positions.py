@@ -62,3 +62,14 @@ def test_any_positions_on_any_tree_are_kept(seed, joints, frames, collapse):
         positions[0], positions[:, -1] = 0, positions[:, 0]
     fitted = with_rotations(Motion.from_positions(skeleton, 30, positions))
     assert_allclose(by_name(fitted, skeleton.names), positions, atol=0.02)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_bones_that_have_no_length_in_the_first_frame_are_written(tmp_path):
+    positions = np.zeros((5, 4, 3))
+    positions[:, 1:, 1] = 1
+    positions[:, 2:, 0] = np.arange(5)[:, None] * [0.1, -0.1]
+    skeleton = Skeleton(("root", "top", "a", "b"), (-1, 0, 1, 1), np.eye(4, 3, -1))
+    write_motion(Motion.from_positions(skeleton, 30, positions), tmp_path / "opening.bvh")
+    read = read_motion(tmp_path / "opening.bvh")
+    assert_allclose(read.positions(), positions, atol=1e-4)
