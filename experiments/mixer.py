@@ -28,7 +28,7 @@ QUICK = Supervised(
     augmentation=Augmentation(mirror=0.5, reverse=0.2, tempo=0.3, bend=0.06),
 )
 
-# One network that trains this long overfits the far future, so four share the time.
+# Four networks share the time. One alone is as good at first, and a little worse at a second.
 CPU = Supervised(
     Ensemble(member=JointMixer(), size=4),
     dataclasses.replace(QUICK.cloning, steps=10_000, batch=256, early_bias=0.85, validations=5),

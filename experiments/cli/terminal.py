@@ -98,7 +98,7 @@ def keep_freed_memory() -> None:
     """Has glibc keep up to 2 GB for reuse, unless the user has tuned it.
 
     On a CPU, XLA takes a step's scratch memory anew in every dispatch. If that came from the
-    system each time, a large network would spend a quarter of its time on page faults.
+    system each time, a large network would spend much of its time on page faults.
     """
     tuned = any(name.startswith(("MALLOC_", "GLIBC_TUNABLES")) for name in os.environ)
     if platform.libc_ver()[0] == "glibc" and not tuned:

@@ -22,19 +22,22 @@ def accuracy(finished: Finished, their_minutes: float) -> Figure:
     for column, axes in zip(columns, figure.subplots(1, len(columns)), strict=True):
         theirs = (their_minutes, float(RELEASED.figures[column.heading]))
         marks = [("siMLPe's released\nweights, quoted", theirs, palette.MUTED, "right")]
+        starts = []
         for number, config in enumerate(configs):
             points = {
                 spec: (minutes(runs), statistics.fmean(figures(column, runs)))
                 for spec, runs in rows.items()
                 if spec.startswith(f"{config}:")
             }
+            if len(points) > 1 and (first := min(points.values()))[1] > theirs[1]:
+                starts.append(first)
             colour = palette.series_colour(number)
             axes.plot(*zip(*sorted(points.values()), strict=True), color=colour, linewidth=1)
             marks += [(spec, point, colour, "left") for spec, point in points.items()]
         highest = max(place[1] for _, place, _, _ in marks)
         for label, place, colour, side in marks:
-            # Labels hang below, clear of the quoted line and of the highest point's.
-            above = place[1] in (highest, theirs[1])
+            # Labels hang below, unless a line or the next point's label is there.
+            above = place[1] in (highest, theirs[1]) or place in starts
             axes.plot(*place, "o", color=colour)
             style = {"color": colour, "fontsize": 8, "ha": side, "parse_math": False}
             axes.annotate(

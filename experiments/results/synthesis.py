@@ -9,7 +9,9 @@ _ERRORS = [
     Column(heading, "samples256", metric, digits=4, gain=1000)
     for heading, metric in (("R-MSE", "r_mse"), ("median", "r_mse_median"), ("S-MSE", "s_mse"))
 ]
-_GAIL, _GAIL_CPU = Trained("cvae_gail:quick"), Trained("cvae_gail:cpu", seeds=3)
+# By default `quick` is scored on fewer demonstrations than the other rows.
+_GAIL = Trained("cvae_gail:quick").but("", "eval.demonstrations=16")
+_GAIL_CPU = Trained("cvae_gail:cpu", seeds=3)
 _PAPER = Trained("cvae_gail:paper", seeds=3)
 _NO_PPO = "method.ppo.iterations=0"
 _UNDISPLACED = _GAIL_CPU.but("no displaced states", "motion.noise_gain=0", seeds=3)
