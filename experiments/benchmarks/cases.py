@@ -148,16 +148,13 @@ def cvae_gail(precision: Precision) -> Case:
 
     def export(state: Any) -> dict[str, Any]:
         params, key = jax.tree.map(unsettle, state.agent.params), jax.random.key(1)
-        # The draws that `CvaeObjective.loss` makes from this key.
-        draw_key, window_key, code_key, pair_key, other_key = jax.random.split(key, 5)
-        which = data.draw(draw_key, cloning.trajectories)
-        noise = jax.random.normal(code_key, (2 * len(which), agent.code_size))
-        pairs, codes = data.draw_pairs(pair_key, which, cloning.pairs), noise[::2, None]
+        draws = cloning.draw(agent, data, key)
+        pairs, codes = draws.pairs, draws.noise[::2, None]
         log_probs = agent.act(params, pairs[0], codes).log_prob(pairs[1])
-        change, advantages = jax.random.normal(other_key, (2, *log_probs.shape))
+        change, advantages = jax.random.normal(draws.displacing_key, (2, *log_probs.shape))
         old = log_probs + 0.2 * change
         expected = [
-            cloning.loss(params, agent, data, key)[0],
+            cloning.loss_on(params, agent, data, draws)[0],
             losses.ppo_loss(log_probs, old, advantages, method.ppo.clip),
             algorithm.reward(state, pairs[0], pairs[1], codes).mean(),
         ]
@@ -166,9 +163,9 @@ def cvae_gail(precision: Precision) -> Case:
             "value": state.value.params,
             "discriminator": state.discriminator.params,
             "data": data._asdict(),
-            "windows": data.draw_windows(window_key, jnp.repeat(which, 2), agent.window),
+            "windows": draws.windows,
             "pairs": pairs,
-            "noise": noise,
+            "noise": draws.noise,
             "old": old,
             "advantages": advantages,
             "expected": jnp.stack(expected),
