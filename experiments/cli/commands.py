@@ -14,9 +14,6 @@ import posejax_datasets
 from experiments.cli import base, terminal
 from experiments.cli.configs import load_config, override, packaged_configs
 from experiments.cli.options import Options
-from experiments.results.build import rebuild
-from experiments.tables.build import build_table
-from experiments.tables.compare import compare as compare_runs
 from posejax.errors import PosejaxError
 from posejax.runs import folder, reporting
 from posejax.runs.forecast_scores import ForecastScoring
@@ -73,29 +70,6 @@ def evaluate(options: Options) -> None:
     _show(posejax.evaluate(model, dataset, workdir=workdir, **recipe.eval), workdir)
 
 
-def table(options: Options) -> None:
-    build_table(
-        options.table,
-        options.workdir or Path("runs/tables"),
-        preset=options.preset,
-        seeds=options.seeds,
-        overrides=options.overrides,
-        train=_run_quietly,
-        only=options.only,
-    )
-
-
-def compare(options: Options) -> None:
-    compare_runs(options.runs, options.workdir or Path("runs/compare"), protocol=options.protocol)
-
-
-def results(options: Options) -> None:
-    if unused := next(iter(options.overrides), None):
-        raise PosejaxError(f"--mode=results runs fixed commands. Leave out --config.{unused}.")
-    workdir = options.workdir or Path("runs", f"results-{posejax.__version__}")
-    rebuild(workdir, options.data, options.output or Path(), _run_quietly, options.only)
-
-
 def run_config(
     spec: str, overrides: Mapping[str, str], workdir: Path | None, quiet: bool = False
 ) -> dict[str, Any]:
@@ -124,10 +98,6 @@ def run_config(
     # The other hosts wait here, as leaving would end the leader's run too.
     hosts.from_leader(score)
     return results
-
-
-def _run_quietly(spec: str, overrides: Mapping[str, str], workdir: Path) -> dict[str, Any]:
-    return run_config(spec, overrides, workdir, quiet=True)
 
 
 def _data(recipe: Recipe) -> posejax.Dataset | None:

@@ -25,11 +25,9 @@ MODES = {
     "score": Mode("inference:score", ("workdir", "input"), "how real clips look (hpgan)"),
     "encode": Mode("inference:encode", ("workdir", "input"), "the codes of clips (cvae_gail)"),
     "generate": Mode("inference:generate", ("workdir", "output"), "motion from a code (cvae_gail)"),
-    "table": Mode("commands:table", (), "run what a paper's table needs, and write it"),
-    "compare": Mode("commands:compare", ("runs",), "put run folders in one table and plot"),
-    "results": Mode(
-        "commands:results", (), "train what the manual's results need, and rewrite them"
-    ),
+    "table": Mode("tables:table", (), "run what a paper's table needs, and write it"),
+    "compare": Mode("tables:compare", ("runs",), "put run folders in one table and plot"),
+    "results": Mode("tables:results", (), "train what the manual's results need, and rewrite them"),
 }
 
 

@@ -1,0 +1,40 @@
+"""The modes that put the scores of several runs in a table."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import posejax
+from experiments.cli.commands import run_config
+from experiments.cli.options import Options
+from experiments.results.build import rebuild
+from experiments.tables.build import build_table
+from experiments.tables.compare import compare as compare_runs
+from posejax.errors import PosejaxError
+
+
+def table(options: Options) -> None:
+    build_table(
+        options.table,
+        options.workdir or Path("runs/tables"),
+        preset=options.preset,
+        seeds=options.seeds,
+        overrides=options.overrides,
+        train=_run_quietly,
+        only=options.only,
+    )
+
+
+def compare(options: Options) -> None:
+    compare_runs(options.runs, options.workdir or Path("runs/compare"), protocol=options.protocol)
+
+
+def results(options: Options) -> None:
+    if unused := next(iter(options.overrides), None):
+        raise PosejaxError(f"--mode=results runs fixed commands. Leave out --config.{unused}.")
+    workdir = options.workdir or Path("runs", f"results-{posejax.__version__}")
+    rebuild(workdir, options.data, options.output or Path(), _run_quietly, options.only)
+
+
+def _run_quietly(spec: str, overrides: Mapping[str, str], workdir: Path) -> dict[str, Any]:
+    return run_config(spec, overrides, workdir, quiet=True)
