@@ -2,6 +2,7 @@
 
 from posejax.errors import PosejaxError
 from posejax.formats.files import is_motion_file
+from posejax.writing import write_file
 
 from .amass import Amass
 from .builder import MotionBuilder
@@ -39,7 +40,7 @@ def recognise(source: Source) -> str:
         if memo.exists() and (name := memo.read_text()) in NAMES:
             return name
         name = _by_layout(source)
-        memo.write_text(name)
+        write_file(memo, name)
     return name
 
 

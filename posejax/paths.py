@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from posejax.errors import PosejaxError
@@ -40,3 +41,11 @@ def library_folder(value: str | os.PathLike[str], what: str) -> Path:
             "a cloud address. Mount the bucket elsewhere, such as under /mnt, and give that folder."
         )
     return folder
+
+
+def require_not_input(output: Path, inputs: Iterable[Path]) -> None:
+    """Refuses an output that is one of the `inputs` under any name, such as a link to it."""
+    # Resolved first, since `new/../in.bvh` does not exist while `new` does not.
+    target = Path(os.path.realpath(output))
+    if target.exists() and any(path.exists() and target.samefile(path) for path in inputs):
+        raise PosejaxError(f"{output} is the input, and is never overwritten. Change --output.")

@@ -17,6 +17,7 @@ from experiments.benchmarks import measure
 from experiments.benchmarks.measure import apart
 from posejax.errors import PosejaxError, suggest
 from posejax.viz.tables import Table
+from posejax.writing import write_file
 
 # Each is a function of `cases`, with its counterpart in `reference`.
 TRAINING = {
@@ -86,7 +87,7 @@ def main() -> None:
     print(Table("Median times", HEADER, [row for row, _ in found.values()], notes).to_text())
     if options.output:
         steps = {name: seconds for name, (_, seconds) in found.items()}
-        options.output.write_text(json.dumps(steps), encoding="utf-8")
+        write_file(options.output, json.dumps(steps))
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from experiments.cli.options import Options
 from posejax.errors import PosejaxError
 from posejax.inference.export import export_onnx
 from posejax.inference.saving import SHIPPED, load
+from posejax.paths import require_not_input
 
 
 def export(options: Options) -> None:
@@ -19,6 +20,7 @@ def export(options: Options) -> None:
             "--fps, --unit, --up, --joints and --body describe an --input. Give a clip on the "
             "skeleton to export for."
         )
+    require_not_input(options.output, options.input)
     model, clips = load(options.workdir or SHIPPED), inference.read_inputs(options)
     seconds = 1.0 if options.seconds is None else options.seconds
     body = inference.body_flag(model, options)

@@ -12,6 +12,7 @@ from posejax.geometry.motion import Motion
 from posejax.inference.body_predictor import BodyPredictor
 from posejax.inference.futures import Region, Sample, labels
 from posejax.inference.saving import SHIPPED, load
+from posejax.paths import require_not_input
 from posejax.runs import folder as run_folder
 from posejax.viz.animation import write_gif
 from posejax.viz.player import write_player
@@ -158,8 +159,7 @@ def _outputs(options: Options, count: int) -> list[Path]:
     elif count > 10_000:
         raise PosejaxError("Ask for at most 10,000 samples.")
     for path in outputs:
-        if path.exists() and any(x.exists() and path.samefile(x) for x in options.input):
-            raise PosejaxError(f"{path} is the input, and is never overwritten. Change --output.")
+        require_not_input(path, options.input)
         if path.resolve().parent in (
             _run(options).resolve() / "model",
             _run(options).resolve(),
@@ -170,7 +170,6 @@ def _outputs(options: Options, count: int) -> list[Path]:
 
 def _write(scene: Scene, outputs: Sequence[Path]) -> None:
     if picture := _PICTURES.get(outputs[0].suffix.lower()):
-        outputs[0].parent.mkdir(parents=True, exist_ok=True)
         picture(scene, outputs[0])
         more = [f"and {len(scene.labels) - _NAMED} more"] * (len(scene.labels) > _NAMED)
         print(f"Wrote {outputs[0]}: {'; '.join([*scene.labels[:_NAMED], *more]) or scene.title}.")

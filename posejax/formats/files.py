@@ -3,7 +3,6 @@
 import logging
 import math
 import os
-import uuid
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple, cast
@@ -34,6 +33,7 @@ from posejax.formats.upright import restate
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import AXES, METRES_PER_UNIT, Axis
 from posejax.geometry.subsets import keep_joints, match_joints
+from posejax.writing import write_file
 
 __all__ = [
     "READ_SUFFIXES",
@@ -166,10 +166,7 @@ def write_motion(motion: Motion, path: PathLike) -> None:
         raise PosejaxError(f"Cannot write {path}: the motion has no frames.")
     if not all(np.isfinite(x).all() for x in _numbers(motion)):
         raise PosejaxError(f"Cannot write {path}: the motion holds values that are not finite.")
-    try:
-        _replace(path, writer(motion, str(path)))
-    except OSError as error:
-        raise PosejaxError(f"Cannot write {path}: {error.strerror or error}.") from error
+    write_file(path, writer(motion, str(path)))
 
 
 def is_motion_file(path: PathLike) -> bool:
@@ -236,13 +233,3 @@ def _check_options(fps: float | None, unit: str | None, up: str | None) -> None:
         raise PosejaxError(f"{unit!r} is not a unit. Choose from: {', '.join(METRES_PER_UNIT)}.")
     if up and up not in AXES:
         raise PosejaxError(f"{up!r} is not an up axis. Choose from: {', '.join(AXES)}.")
-
-
-def _replace(path: Path, data: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        partial.write_bytes(data)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

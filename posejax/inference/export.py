@@ -12,6 +12,7 @@ from posejax import __version__
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.paths import local_path
+from posejax.writing import write_file
 
 __all__ = ["export_onnx"]
 
@@ -75,13 +76,7 @@ def export_onnx(
     metadata = {name: json.dumps(fact) for name, fact in facts.items()} | {"up": skeleton.up}
     graph.producer_name, graph.producer_version = "posejax", __version__
     helper.set_model_props(graph, metadata)
-    partial = target.with_name(f"{target.name}.partial")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_bytes(graph.SerializeToString())
-        partial.replace(target)
-    except OSError as error:
-        raise PosejaxError(f"Cannot write {target} ({error}). Choose another place.") from error
+    write_file(target, graph.SerializeToString())
     return metadata
 
 

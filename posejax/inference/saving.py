@@ -3,7 +3,7 @@
 import importlib
 import json
 import os
-import shutil
+import sys
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,29 +14,46 @@ import numpy as np
 from posejax import __version__, registry
 from posejax.errors import PosejaxError
 from posejax.paths import local_path
+from posejax.writing import write_files
 
 FORMAT_VERSION = 2
 SHIPPED = Path(__file__).parents[1] / "shipped" / "humanoid"
 
-_FILES = ("model.json", "arrays.npz")
+_FILES = {"model.json", "arrays.npz"}
 
 
 def save(model: Any, path: str | os.PathLike[str]) -> None:
-    """Writes a model to a folder that `load` opens. It appears only once it is whole."""
-    folder = local_path(path, "the model's folder")
-    if folder.exists() and (folder.is_file() or {p.name for p in folder.glob("[!.]*")} - {*_FILES}):
+    """Writes a model to a folder that `load` opens: a new or empty one, or an earlier model's.
+
+    Hidden files in it stay, and a failed write keeps the earlier model.
+    """
+    folder = Path(os.path.realpath(local_path(path, "the model's folder")))
+    names = {file.name for file in folder.glob("[!.]*")}
+    if folder.is_file() or (names and not (names <= _FILES and _holds_a_model(folder))):
         raise PosejaxError(f"{folder} holds something other than a model. Save to a new folder.")
-    folder = folder.resolve()
+    write_model(model, folder)
+
+
+def write_model(model: Any, folder: Path) -> None:
+    """Writes the model's two files over any in `folder`, and touches nothing else."""
     arrays: dict[str, Any] = {}
     description = _extract_arrays(registry.describe(model), arrays, "")
-    partial = folder.with_name(f"{folder.name}.partial")
-    shutil.rmtree(partial, ignore_errors=True)
-    partial.mkdir(parents=True)
-    np.savez(partial / "arrays.npz", **arrays)
     document = {"format_version": FORMAT_VERSION, "posejax": __version__, "model": description}
-    write_json(document, partial / "model.json")
-    shutil.rmtree(folder, ignore_errors=True)
-    partial.rename(folder)
+    # model.json comes last, as it marks the folder as a model.
+    write_files(
+        {
+            folder / "arrays.npz": lambda file: np.savez(file, **arrays),
+            folder / "model.json": as_json(document),
+        }
+    )
+
+
+def _holds_a_model(folder: Path) -> bool:
+    """Whether its model.json is posejax's: other libraries use that name too."""
+    try:
+        return "model" in read_json(folder / "model.json", sys.maxsize)
+    except PosejaxError:
+        return False
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -76,11 +93,8 @@ def load(path: str | os.PathLike[str]) -> Any:
         ) from error
 
 
-def write_json(document: Mapping[str, Any], path: Path) -> None:
-    """Replaces `path` in one step, so that no reader sees half a file."""
-    partial = path.with_name(f"{path.name}.partial")
-    partial.write_text(json.dumps(document, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
-    partial.replace(path)
+def as_json(document: Mapping[str, Any]) -> str:
+    return json.dumps(document, indent=1, ensure_ascii=False) + "\n"
 
 
 def read_json(path: Path, newest_version: int) -> dict[str, Any]:

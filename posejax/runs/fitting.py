@@ -103,7 +103,7 @@ def _fit_in(workdir: Path, recipe: Recipe, dataset: Dataset | None) -> Model | N
         def save() -> None:
             history = {"stages": outcome.stages, "curves": outcome.curves}
             folder.write(workdir / "training.json", {**history, **reporting.environment()})
-            saving.save(model, workdir / "model")
+            saving.write_model(model, workdir / "model")
 
         hosts.from_leader(save)
         return model

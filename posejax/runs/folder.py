@@ -13,10 +13,11 @@ from posejax import __version__
 from posejax.data.dataset import Dataset
 from posejax.errors import PosejaxError
 from posejax.inference.provenance import Provenance
-from posejax.inference.saving import read_json, write_json
+from posejax.inference.saving import as_json, read_json
 from posejax.runs.plan import Model
 from posejax.runs.recipes import Recipe, as_recipe
 from posejax.settings import flatten
+from posejax.writing import write_file
 
 logger = logging.getLogger(__name__)
 
@@ -116,7 +117,7 @@ def read(path: Path) -> dict[str, Any]:
 
 
 def write(path: Path, document: dict[str, Any]) -> None:
-    write_json({"format_version": FORMAT_VERSIONS[path.name], **document}, path)
+    write_file(path, as_json({"format_version": FORMAT_VERSIONS[path.name], **document}))
 
 
 def _fixed(recipe: Recipe) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from posejax.viz import palette
 from posejax.viz.painting import Camera, between, gif_palette, indexed, paint
 from posejax.viz.scene import Scene
 from posejax.viz.staging import Actor, Staging, stage
+from posejax.writing import write_file
 
 # A GIF counts time in hundredths of a second, so every motion is sampled at 25 Hz.
 _FRAME_MS = 40
@@ -37,16 +38,9 @@ def write_gif(scene: Scene, path: str | os.PathLike[str]) -> None:
     count = max(1, round(1000 * staging.frames / staging.fps / _FRAME_MS))
     frames = np.minimum(np.arange(count) * _FRAME_MS * staging.fps / 1000, staging.frames - 1)
     pictures = map(film.picture, frames.tolist())
-    Path(path).parent.mkdir(parents=True, exist_ok=True)
-    next(pictures).save(
-        path,
-        "GIF",
-        save_all=True,
-        append_images=pictures,
-        duration=_FRAME_MS,
-        loop=0,
-        optimize=False,
-    )
+    options = {"save_all": True, "duration": _FRAME_MS, "loop": 0, "optimize": False}
+    first = next(pictures)
+    write_file(path, lambda file: first.save(file, "GIF", append_images=pictures, **options))
 
 
 class _Film:

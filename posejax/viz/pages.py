@@ -5,6 +5,8 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from posejax.writing import write_file
+
 if TYPE_CHECKING:
     import jinja2
 
@@ -27,6 +29,4 @@ def render(template: str, **values: Any) -> str:
 
 
 def write_page(path: str | os.PathLike[str], template: str, **values: Any) -> None:
-    page = render(template, **values)
-    Path(path).parent.mkdir(parents=True, exist_ok=True)
-    Path(path).write_text(page, encoding="utf-8", errors="replace")
+    write_file(path, render(template, **values))

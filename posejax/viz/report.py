@@ -66,6 +66,6 @@ def _prepare(block: Block) -> dict[str, Any]:
 
 
 def _svg(figure: matplotlib.figure.Figure) -> str:
-    output = io.BytesIO()
-    figure.savefig(output, format="svg", metadata={"Date": None})
-    return base64.b64encode(output.getvalue()).decode()
+    file = io.BytesIO()
+    figure.savefig(file, format="svg", metadata={"Date": None})
+    return base64.b64encode(file.getvalue()).decode()
