@@ -43,9 +43,9 @@ def file_operations(source):
             name = ast.unparse(node.func).rpartition(".")[2]
             given = [ast.unparse(x) for x in (*node.args, *(k.value for k in node.keywords))]
             writes = any(set(text) <= set("'rwxabt+") and set(text) & set("wxa+") for text in given)
-            if (name in ("open", "fdopen") and writes) or (name in SAVES and "file" not in given):
-                yield name
-            elif name == "replace" and len(node.args) == 1 and not node.keywords:  # Of a `Path`.
+            opens = name in ("open", "fdopen") and writes
+            moves = name == "replace" and len(node.args) == 1 and not node.keywords  # Of a `Path`.
+            if opens or moves or (name in SAVES and "file" not in given):
                 yield name
 
 
