@@ -207,6 +207,8 @@ class MotionBuilder(tfds.core.ShardBasedBuilder):
             expected_groups=dataset.expected_groups,
             notes=dataset.notes,
         )
+        if dataset.earlier_fingerprints:
+            self.info.metadata["earlier_fingerprints"] = dataset.earlier_fingerprints
         return {
             split: [functools.partial(_examples, shard) for shard in records.shards(clips)]
             for split, clips in splits.items()

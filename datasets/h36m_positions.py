@@ -7,10 +7,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import tensorflow_datasets as tfds
 
-from posejax.data.dataset import Dataset
+from posejax.data.dataset import Dataset, fingerprint_of, sorted_by_name
 from posejax.data.holdout import complete_splits
-from posejax.data.takes import make_take, progress
+from posejax.data.takes import Take, make_take, progress
 from posejax.errors import PosejaxError
 from posejax.formats import isolation
 
@@ -38,7 +39,7 @@ PARENTS = {
 SPELLINGS = {"photo": "takingphoto", "walkdog": "walkingdog", "walktogether": "walkingtogether"}
 TAKES_AN_ACTION = 2
 # VideoPose3D leaves this take out, as its video is damaged, and so do the papers that use its file.
-OPTIONAL = ("S11", "directions", "")
+LEFT_OUT = ("S11", "directions", "")
 
 _TAKE = rf"({'|'.join((*ACTIONS, *SPELLINGS))})(?:[ _](\d))?"
 _RELEASE = re.compile(r"/S\d+/(MyPoseFeatures|MyPoses)/", re.IGNORECASE)
@@ -51,6 +52,7 @@ class H36mPositions(MotionBuilder):
     """Human3.6M as the world positions of 17 joints, split as for stochastic forecasting."""
 
     name = "h36m_positions"
+    VERSION = tfds.core.Version("1.3.0")
     TITLE = "Human3.6M position"
     LAYOUT = re.compile(
         rf"/data_3d_h36m\.npz$|/({'|'.join(SUBJECTS)})/"
@@ -79,27 +81,27 @@ class H36mPositions(MotionBuilder):
         readers = self._readers()
         found = self.options.select(action for _, action, _ in readers)
         readers = {key: read for key, read in readers.items() if key[1] in found}
+        read_left_out = readers.pop(LEFT_OUT, None)
         require_subjects(self.source, readers, SUBJECTS)
         takes = defaultdict(list)
-        for subject, action, number in progress(sorted(readers)):
-            # Single precision is what VideoPose3D stores, so all three forms give one dataset.
-            positions = readers[subject, action, number]()[:, KEPT_JOINTS].astype(np.float32)
-            motion = motion_of(positions, PARENTS, RATE)
-            name = f"{subject}/{action} {number}".strip()
-            take = make_take(name, action, [motion], self.options.rate or RATE)
-            takes[SUBJECTS[subject]].append(take)
+        for key in progress(sorted(readers)):
+            takes[SUBJECTS[key[0]]].append(self._take(key, readers[key]()))
         splits, notes = complete_splits(takes)
+        earlier = []
+        if read_left_out:
+            notes.append("Left out, as in the papers: S11/directions.")
+            # posejax 0.3.0 tested on it, so the fingerprint of its runs covers it.
+            tested = [*splits["test"], *self._take(LEFT_OUT, read_left_out())]
+            earlier.append(fingerprint_of(sorted_by_name(splits | {"test": tested})))
 
         actions = sorted(found) if self.options.groups else ACTIONS
-        counts = Counter(key[:2] for key in {*readers, OPTIONAL})
+        counts = Counter(key[:2] for key in {*readers, LEFT_OUT})
         missing = [
             f"{lacking} of {TAKES_AN_ACTION} takes of {subject}/{action}"
             for subject in SUBJECTS
             for action in actions
             if (lacking := TAKES_AN_ACTION - counts[subject, action]) > 0
         ]
-        if OPTIONAL in readers:
-            notes.append("S11/directions is tested on, though VideoPose3D's script leaves it out.")
         benchmark, rate_notes = self.options.benchmark(dlow(25, 100), RATE)
         return Dataset(
             self.name,
@@ -108,7 +110,15 @@ class H36mPositions(MotionBuilder):
             missing=tuple(missing),
             expected_groups=tuple(actions),
             notes=(*notes, *rate_notes),
+            earlier_fingerprints=tuple(earlier),
         )
+
+    def _take(self, key: Key, positions: np.ndarray) -> Take:
+        subject, action, number = key
+        # Single precision is what VideoPose3D stores, so all three forms give one dataset.
+        motion = motion_of(positions[:, KEPT_JOINTS].astype(np.float32), PARENTS, RATE)
+        name = f"{subject}/{action} {number}".strip()
+        return make_take(name, action, [motion], self.options.rate or RATE)
 
     def _readers(self) -> dict[Key, Callable[[], np.ndarray]]:
         """For each take, what gives its positions `[T, 32, 3]` in metres."""

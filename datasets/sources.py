@@ -16,7 +16,8 @@ from posejax.paths import library_folder
 
 from . import archives, listing
 
-# Raise this whenever the same files would be prepared differently.
+# Raise this whenever the same files would be prepared differently by all builders. For one alone,
+# raise its `VERSION`.
 FORMAT_VERSION = "1.2.0"
 
 logger = logging.getLogger(__name__)

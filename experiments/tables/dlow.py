@@ -23,6 +23,6 @@ table = functools.partial(
 )
 
 TABLES = (
-    table("dlow_h36m", benchmark=H36M_POSITIONS, test_clips=60),
+    table("dlow_h36m", benchmark=H36M_POSITIONS, test_clips=59),
     table("dlow_humaneva", benchmark=HUMANEVA, test_clips=41),
 )

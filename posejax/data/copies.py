@@ -37,6 +37,9 @@ def settle_copies(dataset: Dataset, *, keep: bool = False) -> Dataset:
         dataset,
         splits=sorted_by_name(splits),
         fingerprint=digest(dataset.fingerprint, sorted(gone)),
+        earlier_fingerprints=tuple(
+            digest(old, sorted(gone)) for old in dataset.earlier_fingerprints
+        ),
         copies=copies,
         notes=(*dataset.notes, f"Left out as copies of held-out clips: {pairs}.", *notes),
         whole=whole,

@@ -94,6 +94,8 @@ class Dataset:
         source: the arguments of `posejax_datasets.load` that give this dataset; empty for one
             that was made in memory.
         whole: the dataset before its copies were dropped, if any were.
+        earlier_fingerprints: those that earlier versions gave the same training and validation
+            clips, beside other test clips. Runs that were started under one still resume.
     """
 
     name: str
@@ -108,6 +110,7 @@ class Dataset:
     keeps_copies: bool = False
     source: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     whole: "Dataset | None" = dataclasses.field(default=None, repr=False, compare=False)
+    earlier_fingerprints: tuple[str, ...] = ()
 
     @property
     def skeleton(self) -> Skeleton:
@@ -116,6 +119,10 @@ class Dataset:
     @property
     def fps(self) -> float:
         return self.splits["train"][0].motion.fps
+
+    def has_fingerprint(self, fingerprint: str | None) -> bool:
+        """Whether a stored fingerprint is that of these training and validation clips."""
+        return bool(fingerprint) and fingerprint in (self.fingerprint, *self.earlier_fingerprints)
 
     def with_copies(self) -> "Dataset":
         """The dataset with its copies put back, as `keep_copies=True` gives it."""

@@ -24,7 +24,7 @@ class Provenance:
 
     def trained_on(self, dataset: Dataset, split: str) -> Sequence[Clip]:
         """The clips of a held-out split that the model has seen in training."""
-        if dataset.fingerprint and dataset.fingerprint == self.fingerprint:
+        if dataset.has_fingerprint(self.fingerprint):
             return []  # Its own data, whose notes tell of any copies that were kept.
         clips = dataset.splits[split]
         seen = leaks.seen_before(clips, self.hashes)

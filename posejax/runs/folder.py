@@ -54,7 +54,9 @@ def claim(workdir: Path, recipe: Recipe, dataset: Dataset | None) -> None:
     """Records the run in config.json, or refuses if the folder holds a different one."""
     fingerprint, stored = dataset.fingerprint if dataset else "", stored_settings(workdir)
     if stored:
-        if difference := _difference(stored, recipe, fingerprint):
+        before = stored.get("data_fingerprint", "")
+        same_data = dataset is not None and dataset.has_fingerprint(before)
+        if difference := _difference(stored, recipe, before if same_data else fingerprint):
             raise PosejaxError(f"{workdir} holds a different run: {difference}. {_REMEDY}")
     elif taken := [name for name in _OURS if (workdir / name).exists()]:
         raise PosejaxError(f"{workdir} already has a {taken[0]} that is not this run's. {_REMEDY}")

@@ -1,8 +1,10 @@
+import json
 import os
 
 import numpy as np
 import pytest
 
+import posejax
 from posejax.data.dataset import Benchmark
 from posejax.errors import PosejaxError
 from posejax_datasets import load
@@ -25,10 +27,10 @@ def write_bundle(path, subjects):
     return path
 
 
-def write_npz(path):
+def write_npz(path, takes_by_subject=TAKES):
     subjects = {
         s: {t: (millimetres(s, t) / 1000).astype(np.float32).reshape(-1, 32, 3) for t in takes}
-        for s, takes in TAKES.items()
+        for s, takes in takes_by_subject.items()
     }
     return write_bundle(path, subjects)
 
@@ -76,6 +78,26 @@ def test_three_forms_of_h36m_give_one_dataset(tmp_path):
         write_cdf(tmp_path / "cdf", kind)
     for other in (tmp_path / "cdf", write_h5(tmp_path / "h5"), write_npz(tmp_path / "renamed.npz")):
         assert load(other).fingerprint == dataset.fingerprint
+
+
+def test_s11_directions_is_left_out_and_runs_that_tested_on_it_go_on(tmp_path):
+    takes = TAKES | {"S11": ("Directions", "Directions 1")}
+    dataset = load(write_npz(tmp_path / "data_3d_h36m.npz", takes))
+    assert names(dataset)["test"] == ["S11/directions 1", "S9/takingphoto", "S9/walking 1"]
+    assert "Left out, as in the papers: S11/directions." in dataset.notes
+    assert not any("S11/directions" in entry for entry in dataset.missing)
+    as_in_the_papers = write_npz(tmp_path / "other.npz", TAKES | {"S11": ("Directions 1",)})
+    assert load(as_in_the_papers).fingerprint == dataset.fingerprint
+
+    run, config = tmp_path / "run", tmp_path / "run" / "config.json"
+    posejax.fit("zero_velocity", dataset, run)
+    stored = json.loads(config.read_text())
+    config.write_text(json.dumps(stored | {"data_fingerprint": "0" * 16}))
+    with pytest.raises(PosejaxError, match="other data"):
+        posejax.fit("zero_velocity", dataset, run)
+    # What posejax 0.3.0 gives this file.
+    config.write_text(json.dumps(stored | {"data_fingerprint": "4e042514b3b739c7"}))
+    posejax.fit("zero_velocity", dataset, run)
 
 
 def test_another_part_of_the_release_is_refused_with_the_forms_that_work(tmp_path):
@@ -134,7 +156,7 @@ def test_humaneva_is_split_as_in_the_papers(tmp_path):
 @pytest.mark.real_data
 @pytest.mark.parametrize(
     ("file", "windows", "ade"),
-    [("data_3d_h36m.npz", 5006, 0.5873), ("data_3d_humaneva15.npz", 188, 0.5652)],
+    [("data_3d_h36m.npz", 4938, 0.5905), ("data_3d_humaneva15.npz", 188, 0.5652)],
 )
 def test_real_positions_give_the_literatures_windows(mocap, file, windows, ade):
     dataset = load(mocap / file)

@@ -40,7 +40,7 @@ def test_zero_velocity(mocap, shared, tmp_path, dataset, folder, protocols, rows
 
 @pytest.mark.parametrize(
     ("file", "windows", "ade", "fde"),
-    [("data_3d_h36m.npz", 5006, 0.5873, 0.8708), ("data_3d_humaneva15.npz", 188, 0.5652, 0.7493)],
+    [("data_3d_h36m.npz", 4938, 0.5905, 0.8752), ("data_3d_humaneva15.npz", 188, 0.5652, 0.7493)],
 )
 def test_zero_velocity_under_dlow(mocap, tmp_path, file, windows, ade, fde):
     flags = [f"--config.data.path={mocap / file}", f"--workdir={tmp_path}"]

@@ -202,8 +202,8 @@ def test_a_table_that_cannot_be_made_is_refused(tmp_path, name, options, message
     assert not list(tmp_path.iterdir())
 
 
-def many_futures(settings, clips=59, samples=50):
-    """A run whose every metric is 0.3 + seed / 10, beside a baseline with an ade of 0.5873."""
+def many_futures(settings, clips=58, samples=50):
+    """A run whose every metric is 0.3 + seed / 10, beside a baseline with an ade of 0.5905."""
 
     def rows(values):
         place = {"split": "test", "protocol": "dlow", "group": "mean", "frame": None, "ms": None}
@@ -217,7 +217,7 @@ def many_futures(settings, clips=59, samples=50):
         "data": data | {"name": name, "synthetic": False},
         "units": dict.fromkeys(metrics, "m"),
         "metrics": rows(dict.fromkeys(metrics, 0.3 + int(settings["seed"]) / 10)),
-        "baseline": rows({"ade": 0.5873, "fde": 0.8708}),
+        "baseline": rows({"ade": 0.5905, "fde": 0.8752}),
     }
 
 
@@ -227,19 +227,19 @@ def test_the_literature_stands_over_our_rows(tmp_path, capsys):
     for spec, settings in calls.values():
         assert load_config(spec, settings).eval.protocols == ("dlow",)
     printed = " ".join(capsys.readouterr().out.split())
-    assert "zero-velocity 0.587 [0.597] 0.871 [0.884]" in printed
+    assert "zero-velocity 0.591 [0.597] 0.875 [0.884]" in printed
     assert "SLD [0.348] [0.436] [8.741] – " in printed
     assert "sampler 0.400 ± 0.141" in printed
     for kind in ("md", "tex"):
         text = (tmp_path / f"dlow_h36m.{kind}").read_text("utf-8").replace("\\", "")
-        assert "lacks 1 of the 60 test clips" in text
-        assert "about 1.6% easier" in text
+        assert "lacks 1 of the 59 test clips" in text
+        assert "about 1.1% easier" in text
     table = records(tmp_path / "dlow_h36m.csv", "method", "metric")
     assert (table["CoMusion", "cmd"]["ours"], table["CoMusion", "cmd"]["quoted"]) == ("", "3.202")
 
 
 def test_the_notes_follow_the_data_and_the_runs(tmp_path):
-    build("dlow_h36m", tmp_path, only=["hpgan"], fake=lambda s: many_futures(s, 60, samples=10))
+    build("dlow_h36m", tmp_path, only=["hpgan"], fake=lambda s: many_futures(s, 59, samples=10))
     text = (tmp_path / "dlow_h36m.md").read_text("utf-8")
     assert "lacks" not in text
     assert "hpgan drew 10 samples, not 50" in text
