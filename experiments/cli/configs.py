@@ -116,7 +116,7 @@ def _parse(given: Any, current: Any) -> Any:
     if isinstance(current, int):
         if not float(text).is_integer():
             raise ValueError(text)
-        return int(float(text))
+        return int(text) if text.lstrip("+-").isdigit() else int(float(text))
     if isinstance(current, float):
         return float(text)
     if isinstance(current, tuple):

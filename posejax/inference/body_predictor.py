@@ -20,6 +20,7 @@ from posejax.inference.provenance import Provenance
 from posejax.methods.humanoid.method import Humanoid
 from posejax.methods.humanoid.seeing import HORIZON, frames_read
 from posejax.registry import register
+from posejax.seeds import random_key
 from posejax.training.stage import Weights
 
 __all__ = ["BodyPredictor"]
@@ -173,11 +174,11 @@ class BodyPredictor:
 
     def _centre(self, question: _Question, seed: int) -> Array:
         where = (question.body, question.motion.fps, question.frames)
-        return self._central(self.weights, *where, jax.random.key(seed))[0]
+        return self._central(self.weights, *where, random_key(seed))[0]
 
     def _look(self, question: _Question, seed: int, samples: int, levels: tuple[float, ...]) -> Any:
         where = (question.body, question.motion.fps, question.frames)
-        outlook = self._outlook(self.weights, *where, jax.random.key(seed), samples, levels)
+        outlook = self._outlook(self.weights, *where, random_key(seed), samples, levels)
         return jax.tree.map(lambda part: np.asarray(part)[0], outlook)
 
 

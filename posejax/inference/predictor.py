@@ -30,6 +30,7 @@ from posejax.inference.provenance import Provenance
 from posejax.inference.reposing import through_predict
 from posejax.methods.forecaster import Forecaster, Outlook
 from posejax.registry import register
+from posejax.seeds import random_key
 from posejax.training.stage import Weights
 
 __all__ = ["Predictor", "Sample", "labels"]
@@ -94,7 +95,7 @@ class Predictor:
         if self.method.calibrated:
             futures, probabilities, *_ = self._outlook(request, seed, samples, ())
             return likeliest_first([self._in_world(request, f) for f in futures], probabilities)
-        frames, key = max(request.frames, self.method.window[1]), jax.random.key(seed)
+        frames, key = max(request.frames, self.method.window[1]), random_key(seed)
         futures = self._forecast(self.weights, request.past[None], frames, key, samples)
         found = []
         for future in np.asarray(futures[0]):
@@ -194,7 +195,7 @@ class Predictor:
         self, request: _Request, seed: int, samples: int, levels: tuple[float, ...]
     ) -> Outlook:
         """On the host, and without the batch's axis."""
-        frames, key = max(request.frames, self.method.window[1]), jax.random.key(seed)
+        frames, key = max(request.frames, self.method.window[1]), random_key(seed)
         outlook = self._look(self.weights, request.past[None], frames, key, samples, levels)
         return jax.tree.map(lambda part: np.asarray(part)[0], outlook)
 

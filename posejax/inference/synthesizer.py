@@ -20,6 +20,7 @@ from posejax.methods.cvae_gail.agent import Agent
 from posejax.methods.cvae_gail.manifold import decode, embed, embed_demonstrations
 from posejax.models.pose_vae import PoseVae
 from posejax.registry import register
+from posejax.seeds import random_key
 from posejax.training.stage import Weights
 
 logger = logging.getLogger(__name__)
@@ -91,7 +92,7 @@ class Synthesizer:
 
     def sample_code(self, seed: int = 0) -> np.ndarray:
         """A code `[Z]` from the standard normal prior."""
-        return np.asarray(jax.random.normal(jax.random.key(seed), (self.agent.code_size,)))
+        return np.asarray(jax.random.normal(random_key(seed), (self.agent.code_size,)))
 
     def blend(self, first: ArrayLike, second: ArrayLike, share: float = 0.5) -> np.ndarray:
         """The code that lies `share` of the way from `first` to `second`."""
@@ -138,7 +139,7 @@ class Synthesizer:
         self, starts: np.ndarray, codes: np.ndarray, steps: int, seed: int = 0
     ) -> np.ndarray:
         """The points `[B, steps, D]` that follow states `starts` under `codes` `[B, Z]`."""
-        key = jax.random.key(seed)
+        key = random_key(seed)
         return np.asarray(self.agent.generate(self.weights, key, starts, codes, steps))
 
     def features(self, points: np.ndarray) -> np.ndarray:

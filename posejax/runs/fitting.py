@@ -8,8 +8,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import jax
-
 from posejax.data.dataset import Dataset
 from posejax.data.people import people_of
 from posejax.data.splitting import dataset_of
@@ -21,6 +19,7 @@ from posejax.paths import library_folder
 from posejax.runs import folder, forecast_plan, humanoid, reporting, synthesis
 from posejax.runs.plan import Model, Plan
 from posejax.runs.recipes import ForecastRecipe, HumanoidRecipe, Recipe, SynthesisRecipe, as_recipe
+from posejax.seeds import random_key
 from posejax.training import hosts, loop
 
 logger = logging.getLogger(__name__)
@@ -120,7 +119,7 @@ def _plan(recipe: Recipe, dataset: Dataset | None) -> Plan:
 
 def _train(plan: Plan, recipe: Recipe, workdir: Path | None) -> loop.Outcome:
     logger.info("Training %s%s.", recipe.title or "a model", f" in {workdir}" if workdir else "")
-    return loop.train(plan.stages, jax.random.key(recipe.seed), workdir, recipe.precision)
+    return loop.train(plan.stages, random_key(recipe.seed), workdir, recipe.precision)
 
 
 def _finish(plan: Plan, outcome: loop.Outcome, dataset: Dataset | None) -> Model:

@@ -8,6 +8,7 @@ from posejax.data.synthetic.body import LEFT, RIGHT, animate
 from posejax.errors import PosejaxError, suggest
 from posejax.formats.expmap import h36m_skeleton
 from posejax.geometry.motion import Motion
+from posejax.seeds import unsigned_seed
 
 FPS = 25.0
 FRAMES = 300
@@ -38,8 +39,8 @@ def example_motion(action: str = "walking", *, seed: int = 0) -> Motion:
 
 def perform(action: str, subject: int = 1, frames: int = FRAMES, seed: int = 0) -> Motion:
     """One take of one of `ACTIONS`, in mm with y up, by any numbered subject."""
-    style = _style(np.random.default_rng([seed, subject]))
-    random = np.random.default_rng([seed, subject, *action.encode()])
+    style = _style(np.random.default_rng([unsigned_seed(seed), subject]))
+    random = np.random.default_rng([unsigned_seed(seed), subject, *action.encode()])
     actor = Performer(style, np.arange(frames + 2 * _MARGIN) / FPS, random)
     puppet = actor.loosen(ACTIONS[action](actor))
     return animate(puppet, h36m_skeleton(), FPS, style.size)[_MARGIN:-_MARGIN]
