@@ -1,0 +1,1 @@
+"""What keeps earlier releases working: their names, their flags and their stored formats."""

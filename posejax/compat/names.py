@@ -1,0 +1,62 @@
+"""Old names of modules, classes, members and arguments. Each warns, and gives today's."""
+
+import functools
+import importlib
+import warnings
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def warn(old: str, new: str, stacklevel: int = 3) -> None:
+    warnings.warn(f"{old} is deprecated. Use {new}.", DeprecationWarning, stacklevel=stacklevel)
+
+
+def moved(module: str, home: str = "", /, **renamed: str) -> Callable[[str], Any]:
+    """A `__getattr__` for a module whose names have moved.
+
+    Args:
+        module: its `__name__`.
+        home: the module that has all its other names now, if there is one.
+        **renamed: by old name, the new dotted path, or the new name in `home` or `module`.
+    """
+
+    def get(name: str) -> Any:
+        if name == "__all__" and home:
+            return [*getattr(importlib.import_module(home), "__all__", ()), *renamed]
+        place, _, new = renamed.get(name, name).rpartition(".")
+        place = place or home or module
+        known = name in renamed or (home and not name.startswith("__"))
+        if not (known and hasattr(found := importlib.import_module(place), new)):
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        warn(f"{module}.{name}", f"{place}.{new}")
+        return getattr(found, new)
+
+    return get
+
+
+def old_member(new: str) -> Any:
+    """In a class's body, `old_name = old_member("new_name")`."""
+
+    def get(self: Any) -> Any:
+        warn(f"This member of {type(self).__name__}", f"its `{new}`")
+        return functools.reduce(getattr, new.split("."), self)
+
+    return property(get, doc=f"Deprecated: use `{new}`.")
+
+
+def old_keywords(**renamed: str) -> Callable[[Function], Function]:
+    """Lets a function take arguments by their old names: `@old_keywords(old="new")`."""
+
+    def decorate(function: Any) -> Any:
+        @functools.wraps(function)
+        def call(*args: Any, **kwargs: Any) -> Any:
+            for old in renamed.keys() & kwargs.keys():
+                warn(f"The argument `{old}`", f"`{renamed[old]}`")
+            return function(*args, **{renamed.get(name, name): kwargs[name] for name in kwargs})
+
+        call.old_keywords = renamed  # type: ignore[attr-defined]
+        return call
+
+    return decorate
