@@ -4,14 +4,14 @@ import dataclasses
 import re
 from pathlib import Path
 
-from posejax.bodies import body_motion, find_body
-from posejax.bodies.finding import REMEDY
 from posejax.data.dataset import Dataset
 from posejax.data.people import gather_people
 from posejax.data.takes import listed
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.geometry.resampling import resample
+from posejax.skeletons import body_motion, find_body
+from posejax.skeletons.finding import REMEDY
 
 from .folder import Folder
 from .layout import places_of
@@ -88,7 +88,7 @@ class People(Folder):
                 refusal = str(error).removesuffix(REMEDY).strip()
                 continue
             if up:
-                joint_map = dataclasses.replace(joint_map, up=motion.skeleton.sky)
+                joint_map = dataclasses.replace(joint_map, up=motion.skeleton.up_vector)
             body = body_motion(motion, joint_map)
             bodies.append(resample(body, self.options.rate) if self.options.rate else body)
         if not bodies:

@@ -16,7 +16,7 @@ from posejax.formats.pickles import load_plain
 from posejax.formats.text import read_bytes
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton
-from posejax.geometry.turns import unwrap
+from posejax.geometry.unwrapping import unwrap
 
 from . import fixed_skeleton
 from .builder import MotionBuilder

@@ -37,7 +37,7 @@ PATHS = """
 experiments.base.forecasting experiments.base.with_preset experiments.configs.load_config
 experiments.data.load_dataset posejax_datasets.catalogue posejax_datasets.options.Options
 posejax.predictor.Predictor posejax.synthesizer.Synthesizer posejax.saving.load
-posejax.data.bending.bend posejax.data.conforming.conform posejax.data.anatomy.Layout
+posejax.data.bending.bend posejax.data.conforming.conform posejax.data.layout.Layout
 posejax.data.synthetic.perform posejax.data.synthetic_actions.ACTIONS posejax.data.synthetic_body
 posejax.data.representation.Representation posejax.evaluation.synthesis
 posejax.formats.amass.read_amass posejax.formats.files.read_motions

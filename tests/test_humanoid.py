@@ -12,9 +12,9 @@ import posejax
 from experiments.benchmarks import unseen
 from experiments.main import main
 from posejax import Motion, PosejaxError
-from posejax.bodies import body_motion, find_body
 from posejax.evaluation import glide
 from posejax.inference.saving import SHIPPED
+from posejax.skeletons import body_motion, find_body
 from tests.walkers import positions_only, walker
 
 WALK = posejax.example_motion("walking")

@@ -14,8 +14,8 @@ import numpy as np
 import posejax
 import posejax_datasets
 from posejax import BodyPredictor, Motion
-from posejax.bodies import body_motion, find_body
 from posejax.evaluation import glide
+from posejax.skeletons import body_motion, find_body
 from posejax.viz.tables import Table
 
 _SECONDS = (0.1, 0.4, 1.0)

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 from posejax import lazy
 
 if TYPE_CHECKING:
-    from posejax.data.anatomy import Layout, Mirror, find_mirror
     from posejax.data.augmentation import Augmentation
     from posejax.data.bones import bone_lengths, bone_map, stretch
     from posejax.data.dataset import Benchmark, Clip, Dataset
+    from posejax.data.layout import Layout, Mirror, find_mirror
     from posejax.data.people import people_of
     from posejax.data.representation import Representation
     from posejax.data.windows import Corpus, Windows, build_corpus, sample_windows

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from posejax.data.anatomy import Layout, ancestry, find_mirror
+from posejax.data.layout import Layout, ancestry, find_mirror
 from posejax.data.representation import Representation
 from posejax.data.windows import Corpus, sample_windows
 from posejax.registry import Fraction, register

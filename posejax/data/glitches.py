@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
-from posejax.bodies.bearing import leg_length
-from posejax.bodies.standard import BODY, LIMBS
 from posejax.geometry.motion import Motion
+from posejax.skeletons.body import BODY, LIMBS
+from posejax.skeletons.orientation import leg_length
 
 __all__ = ["sound_stretches"]
 

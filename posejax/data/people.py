@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from posejax.bodies import body_motion, find_body
 from posejax.data.dataset import SPLITS, Clip, Dataset, digest, sorted_by_name
 from posejax.data.glitches import sound_stretches
 from posejax.data.holdout import Splits, complete_splits
@@ -15,6 +14,7 @@ from posejax.data.splitting import Place, content_of, named_motions, settled
 from posejax.data.takes import Origin, Take, leading_still_frames, listed, progress
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
+from posejax.skeletons import body_motion, find_body
 
 __all__ = ["gather_people", "people_of"]
 

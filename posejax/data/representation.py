@@ -10,11 +10,11 @@ from scipy.spatial.transform import Rotation
 from posejax.data.travel import Path, Route, Travel
 from posejax.errors import PosejaxError
 from posejax.geometry import body, quaternions
-from posejax.geometry.fitting import fit_rotations, place_pelvis
+from posejax.geometry.ik import fit_rotations, place_pelvis
 from posejax.geometry.motion import Motion
 from posejax.geometry.resampling import following
 from posejax.geometry.skeleton import Skeleton
-from posejax.geometry.turns import nearest_turn
+from posejax.geometry.unwrapping import nearest_expmap
 from posejax.registry import register
 
 Features = Literal["angles", "positions"]
@@ -96,7 +96,7 @@ class Representation:
         step = 1 + sum(map(len, motions)) // _FITTED_FRAMES
         if features == "angles":
             poses = np.concatenate([body.body_angles(m[::step], pelvis) for m in motions])
-            poses = nearest_turn(poses.astype(np.float64), _mean_rotations(poses))
+            poses = nearest_expmap(poses.astype(np.float64), _mean_rotations(poses))
             sources = np.where(poses.std(axis=0).ravel() > _STILL, np.arange(poses[0].size), -1)
         else:
             clips = [body.body_frame(motion[::step], pelvis, keep)[2] for motion in motions]
@@ -148,7 +148,7 @@ class Representation:
     def poses(self, motion: Motion) -> np.ndarray:
         """`[T, J, 3]`. Of the exponential maps for one rotation, the nearest to the mean pose."""
         if self.features == "angles":
-            return nearest_turn(body.body_angles(motion, self.pelvis), self.centre)
+            return nearest_expmap(body.body_angles(motion, self.pelvis), self.centre)
         return self.path(motion).pose
 
     def encode(self, motion: Motion) -> np.ndarray:

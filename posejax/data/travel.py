@@ -21,7 +21,7 @@ from posejax.data.footing import cheapest, has_footing, height, regain_footing
 from posejax.data.steering import Steering
 from posejax.geometry import quaternions
 from posejax.geometry.quaternions import length, multiply, namespace, rotate
-from posejax.geometry.skeleton import Axis
+from posejax.geometry.skeleton import Axis, direction
 from posejax.registry import register
 
 _RECENT_SECONDS = 0.5  # The stretch of history that counts as the current pace.
@@ -95,7 +95,7 @@ class Travel:
         cls, paths: Sequence[Path], fps: float, size: float, up: Axis, any_heading: bool = False
     ) -> "Travel":
         """With `any_heading`, the way that poses in the world's axes face does not matter."""
-        sky = np.eye(3)["xyz".index(up)]
+        sky = direction(up)
         if any_heading:
             # A linear map that is indifferent to a third of a turn is so to every turn.
             turns = Rotation.from_rotvec(np.outer([0, 2, 4], sky) * np.pi / 3).as_matrix()

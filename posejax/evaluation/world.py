@@ -18,7 +18,7 @@ def glide(past: Motion, frames: int, pelvis: int) -> np.ndarray:
     """The baseline: the last pose, carried along the floor at the pelvis's recent velocity."""
     recent = past[-1 - max(1, round(_PACE_SECONDS * past.fps)) :].positions()
     velocity = (recent[-1, pelvis] - recent[0, pelvis]) / max(len(recent) - 1, 1)
-    velocity -= (velocity @ past.skeleton.sky) * past.skeleton.sky
+    velocity -= (velocity @ past.skeleton.up_vector) * past.skeleton.up_vector
     return recent[-1] + np.arange(1, frames + 1)[:, None, None] * velocity
 
 

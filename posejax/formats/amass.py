@@ -14,7 +14,7 @@ from posejax.formats import limits, smpl, text, upright
 from posejax.formats.arrays import Archive, Fields
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Axis
-from posejax.geometry.turns import unwrap
+from posejax.geometry.unwrapping import unwrap
 
 __all__ = ["RATE_KEYS", "has_smpl_angles", "is_amass", "read_amass", "smpl_motion"]
 

@@ -11,7 +11,7 @@ from posejax.formats.euler import from_euler
 from posejax.formats.text import Line
 from posejax.formats.upright import with_inferred_up
 from posejax.geometry.motion import Motion
-from posejax.geometry.turns import unwrap
+from posejax.geometry.unwrapping import unwrap
 
 USUAL_FPS = 120.0
 

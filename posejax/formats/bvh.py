@@ -14,7 +14,7 @@ from posejax.formats.text import Line
 from posejax.formats.upright import with_inferred_up
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton
-from posejax.geometry.turns import unwrap
+from posejax.geometry.unwrapping import unwrap
 
 POSITIONS = ("Xposition", "Yposition", "Zposition")
 ROTATIONS = ("Zrotation", "Xrotation", "Yrotation")

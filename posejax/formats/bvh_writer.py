@@ -8,7 +8,7 @@ import numpy as np
 from posejax.formats.bvh import END_SUFFIX, POSITIONS, ROTATIONS
 from posejax.formats.euler import to_euler
 from posejax.geometry.motion import Motion
-from posejax.geometry.posing import with_rotations
+from posejax.skeletons.posing import with_rotations
 
 # Less than this, in radians or as a share of the longest bone, is rounding and needs no channel.
 _STILL = 1e-6

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
 from posejax.errors import PosejaxError
-from posejax.geometry.anatomy import words_of
+from posejax.skeletons.names import words_of
 
 __all__ = [
     "flat_refusal",

@@ -17,7 +17,7 @@ from posejax.formats import limits, text
 from posejax.formats.euler import from_euler, to_euler
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import METRES_PER_UNIT, Skeleton
-from posejax.geometry.turns import unwrap
+from posejax.geometry.unwrapping import unwrap
 
 H36M_FPS = 50.0
 CMU_FPS = 120.0

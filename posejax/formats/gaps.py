@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from posejax.errors import PosejaxError
-from posejax.geometry import anatomy
+from posejax.skeletons import names as anatomy
 
 __all__ = ["MAX_GAP_SECONDS", "fill_gaps", "find_gaps", "frames_in_view", "longest_gap", "patchy"]
 

@@ -10,12 +10,12 @@ import numpy as np
 from posejax.errors import PosejaxError
 from posejax.formats import doubts, limits, text, upright
 from posejax.formats.gaps import MAX_GAP_SECONDS, fill_gaps, find_gaps, frames_in_view, patchy
-from posejax.geometry.anatomy import is_whole_body
-from posejax.geometry.layouts import find_layout, telling_names
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Axis, Skeleton
 from posejax.geometry.subsets import match_joints, parents_among
-from posejax.geometry.trees import infer_parents
+from posejax.skeletons.layouts import find_layout, layout_names
+from posejax.skeletons.names import is_whole_body
+from posejax.skeletons.trees import infer_parents
 
 __all__ = [
     "Points",
@@ -101,7 +101,7 @@ def to_motion(
     some = slice(None, None, max(1, len(positions) // 256))
     sample = np.where(gaps[some, :, None], np.nan, positions[some])
     layout, whole = find_layout(sample, names), sample[~gaps[some].any(axis=1)]
-    telling = telling_names(names, layout)
+    telling = layout_names(names, layout)
 
     frames = frames_in_view(gaps[:, kept], fps, place)
     kept = kept[_usable(gaps[frames, kept], fps, [names[j] for j in kept], joints or (), place)]

@@ -9,7 +9,7 @@ from posejax.errors import PosejaxError
 from posejax.formats import limits, smpl
 from posejax.formats.arrays import finite_numbers
 from posejax.geometry.motion import Motion
-from posejax.geometry.turns import unwrap
+from posejax.geometry.unwrapping import unwrap
 
 PW3D_FPS = 30.0
 

@@ -8,11 +8,11 @@ from scipy.spatial.transform import Rotation
 
 from posejax.errors import PosejaxError
 from posejax.formats import limits, text
-from posejax.geometry.anatomy import is_whole_body
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Axis, Skeleton
 from posejax.geometry.subsets import parents_among
-from posejax.geometry.turns import unwrap
+from posejax.geometry.unwrapping import unwrap
+from posejax.skeletons.names import is_whole_body
 
 __all__ = ["ROTATION", "SCALE", "TRANSLATION", "SceneRig", "no_animation"]
 

@@ -8,8 +8,8 @@ import numpy as np
 from posejax.errors import PosejaxError
 from posejax.formats.arrays import Archive
 from posejax.formats.text import warn_once
-from posejax.geometry.anatomy import words_of
 from posejax.geometry.skeleton import Skeleton
+from posejax.skeletons.names import words_of
 
 # Name, parent, and a rough offset in metres for an adult of 1.7 m: x left, y up, z forward.
 # The offsets are round figures of our own, and no part of the licensed model.

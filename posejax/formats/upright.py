@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from posejax.geometry import anatomy
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import AXES, Axis, direction
+from posejax.skeletons import names as anatomy
 
 __all__ = ["infer_up", "restate", "with_inferred_up"]
 

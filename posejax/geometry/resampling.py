@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from posejax.geometry.motion import Motion
-from posejax.geometry.turns import unwrap
+from posejax.geometry.unwrapping import unwrap
 
 # Files round their frame time, so 30 Hz arrives as 30.00003 or 30.003.
 _RATE_TOLERANCE = 2e-4

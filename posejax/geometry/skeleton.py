@@ -7,6 +7,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from posejax.compat.names import old_member
 from posejax.errors import PosejaxError
 
 Axis = Literal["x", "y", "z", "-x", "-y", "-z"]
@@ -75,9 +76,11 @@ class Skeleton:
         return self.parents.index(-1)
 
     @property
-    def sky(self) -> np.ndarray:
+    def up_vector(self) -> np.ndarray:
         """The unit vector `[3]` that points up."""
         return direction(self.up)
+
+    sky = old_member("up_vector")
 
     @functools.cached_property
     def children(self) -> tuple[tuple[int, ...], ...]:

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from posejax.errors import PosejaxError, suggest
 from posejax.geometry.motion import Motion
-from posejax.geometry.turns import unwrap
+from posejax.geometry.unwrapping import unwrap
 
 __all__ = ["keep_joints", "match_joints", "parents_among"]
 

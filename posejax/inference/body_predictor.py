@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from posejax.bodies import BODY, JointMap, Rig, as_motion, carry, find_body, make_rig
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.inference.futures import Region, Sample, check_region, check_request, likeliest_first
@@ -21,6 +20,7 @@ from posejax.methods.humanoid.method import Humanoid
 from posejax.methods.humanoid.seeing import HORIZON, frames_read
 from posejax.registry import register
 from posejax.seeds import random_key
+from posejax.skeletons import BODY, JointMap, Rig, as_motion, find_body, make_rig, retarget
 from posejax.training.stage import Weights
 
 __all__ = ["BodyPredictor"]
@@ -52,7 +52,7 @@ class _Wearer(NamedTuple):
             growth = lengths.mean(axis=-3) / lengths[..., -1, :, :] - 1
             is_bone = np.abs(rig.to_bones.sum(axis=1)) < 1e-6  # Not a place in the world.
             last = last + (rig.from_bones * is_bone) @ (bones[..., -1, :, :] * growth)
-        return carry(rig, last, futures @ self.joint_map.axes)
+        return retarget(rig, last, futures @ self.joint_map.axes)
 
 
 class _Question(NamedTuple):

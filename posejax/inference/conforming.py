@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from posejax.data.representation import Representation
 from posejax.errors import PosejaxError
 from posejax.geometry.body import body_size, find_pelvis
-from posejax.geometry.fitting import fit_motion
+from posejax.geometry.ik import fit_motion
 from posejax.geometry.motion import Motion
 from posejax.geometry.quaternions import length, namespace
 from posejax.geometry.resampling import following, frame_stride, interpolate
@@ -87,9 +87,9 @@ def unit_ratio(motion: Motion, recent: Motion) -> float:
 
 def turn_between(source: Skeleton, target: Skeleton) -> Rotation:
     """From a world with the vertical of `source` to one with that of `target`."""
-    axis = np.cross(source.sky, target.sky) / 2
+    axis = np.cross(source.up_vector, target.up_vector) / 2
     return Rotation.from_rotvec(
-        np.pi * (np.roll(source.sky, -1) if source.sky @ target.sky < 0 else axis)
+        np.pi * (np.roll(source.up_vector, -1) if source.up_vector @ target.up_vector < 0 else axis)
     )
 
 
@@ -128,8 +128,8 @@ def _on_model_axes(recent: Motion, own: Skeleton, representation: Representation
     clip, trained = (pose - pose.mean(axis=0) for pose in poses)
     # How well the joints' order along one direction of the clip matches one of the training data.
     agreement = clip.T @ trained
-    as_it_is = max(sky @ agreement @ sky for sky in (own.sky, ours.sky))
-    if own.sky @ agreement @ ours.sky > as_it_is:
+    as_it_is = max(sky @ agreement @ sky for sky in (own.up_vector, ours.up_vector))
+    if own.up_vector @ agreement @ ours.up_vector > as_it_is:
         logger.info(
             "The clip has %s up, and is turned to the model's %s and back.", own.up, ours.up
         )

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from posejax.geometry import quaternions
-from posejax.geometry.fitting import fit_rotations, place_pelvis
+from posejax.geometry.ik import fit_rotations, place_pelvis
 from posejax.geometry.motion import Motion
 from posejax.inference.bearings import Bearings
 from posejax.inference.live import OnHost

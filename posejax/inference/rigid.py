@@ -14,7 +14,7 @@ from jax import Array
 
 from posejax.geometry import quaternions
 from posejax.geometry.body import body_size
-from posejax.geometry.fitting import PRIOR_WEIGHT
+from posejax.geometry.ik import PRIOR_WEIGHT
 from posejax.geometry.motion import Motion
 from posejax.geometry.quaternions import IDENTITY, length, multiply, rotate
 

@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from posejax.data.anatomy import Layout
 from posejax.data.augmentation import Augmentation
+from posejax.data.layout import Layout
 from posejax.data.windows import Corpus
 from posejax.errors import PosejaxError
 from posejax.geometry.rotations import safe_norm

@@ -17,8 +17,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from posejax.data.anatomy import find_mirror
 from posejax.data.augmentation import Augmentation, bend
+from posejax.data.layout import find_mirror
 from posejax.data.windows import Corpus
 from posejax.methods.cloning import Supervised, mean_error
 from posejax.methods.forecaster import Problem

@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from posejax.data.anatomy import in_world_axes
 from posejax.data.augmentation import Augmentation
 from posejax.data.dataset import Benchmark
-from posejax.data.heading import facing_axes, fit_compass
+from posejax.data.layout import in_world_axes
 from posejax.data.representation import Representation
 from posejax.data.windows import Corpus, build_corpus
 from posejax.errors import PosejaxError
+from posejax.geometry.heading import facing_axes, fit_compass
 from posejax.methods.branching.calibration import calibrated
 from posejax.methods.branching.drawing import View, draw
 from posejax.methods.branching.losses import Lesson, Marks
@@ -167,8 +167,8 @@ def _frame_of(body: Representation, features: np.ndarray) -> dict[str, Any]:
     """What takes features to the network's unit, and to its axes where they have the world's."""
     frame = {"mean": body.mean, "scale": body.scale, "unit": body.travel.size}
     points = _points(frame, features[:: 1 + len(features) // 1000])
-    compass = fit_compass(points, body.skeleton.sky) * in_world_axes(body)
-    frame |= {"compass": compass, "sky": body.skeleton.sky}
+    compass = fit_compass(points, body.skeleton.up_vector) * in_world_axes(body)
+    frame |= {"compass": compass, "sky": body.skeleton.up_vector}
     return {name: np.asarray(value, np.float32) for name, value in frame.items()}
 
 

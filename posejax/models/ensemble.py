@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from posejax.data.anatomy import Layout
+from posejax.data.layout import Layout
 from posejax.models.policy import Policy
 from posejax.registry import Positive, register
 

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from posejax.data.anatomy import Layout
+from posejax.data.layout import Layout
 from posejax.geometry.dct import dct_matrix
 from posejax.models.dropout import dropout
 from posejax.models.policy import Policy

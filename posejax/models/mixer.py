@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from posejax.data.anatomy import Layout, Mirror, ancestry
+from posejax.data.layout import Layout, Mirror, ancestry
 from posejax.errors import PosejaxError
 from posejax.geometry.dct import dct_matrix
 from posejax.models.policy import Policy

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from posejax.data.anatomy import Layout
+from posejax.data.layout import Layout
 from posejax.registry import Positive
 
 

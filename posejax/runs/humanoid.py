@@ -3,7 +3,6 @@
 import dataclasses
 import math
 
-from posejax.bodies import BODY, body_motion, find_body
 from posejax.data.dataset import Benchmark, Clip, Dataset
 from posejax.errors import PosejaxError
 from posejax.inference import saving
@@ -11,6 +10,7 @@ from posejax.inference.body_predictor import BodyPredictor
 from posejax.methods.humanoid.seeing import HORIZON
 from posejax.runs.plan import Plan
 from posejax.runs.recipes import HumanoidRecipe
+from posejax.skeletons import BODY, body_motion, find_body
 
 _CONTEXT_SECONDS = 1 / 3
 

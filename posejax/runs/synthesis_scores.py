@@ -218,7 +218,7 @@ def _score_experts(train: Split, held_out: Split, aligned: bool) -> dict[str, li
 
 def _ground_speed(motion: Motion, body: Representation) -> float:
     """How far the pelvis gets over the floor in a second, in metres: the mean over a clip."""
-    origin, sky = body.path(motion).origin, body.skeleton.sky
+    origin, sky = body.path(motion).origin, body.skeleton.up_vector
     path = origin - np.outer(origin @ sky, sky)
     lag = max(round(body.fps), 1)
     covered = np.linalg.norm(path[lag:] - path[:-lag], axis=1).mean()

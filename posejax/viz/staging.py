@@ -12,10 +12,10 @@ from typing import Literal
 import numpy as np
 
 from posejax.errors import PosejaxError
-from posejax.geometry import anatomy
 from posejax.geometry.body import body_size, find_pelvis
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import y_up_rotation
+from posejax.skeletons import names as anatomy
 from posejax.viz import palette
 from posejax.viz.scene import Scene
 

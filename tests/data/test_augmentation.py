@@ -2,8 +2,8 @@ import jax
 import numpy as np
 import pytest
 
-from posejax.data.anatomy import Layout, ancestry
 from posejax.data.augmentation import Augmentation, bend, with_gaps
+from posejax.data.layout import Layout, ancestry
 from posejax.data.windows import build_corpus, sample_windows
 from tests.walkers import problem
 

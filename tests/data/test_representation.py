@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from posejax import PosejaxError
-from posejax.data.anatomy import find_mirror, kinematic_links
 from posejax.data.bones import bone_lengths, bone_map, stretch
+from posejax.data.layout import find_mirror, kinematic_links
 from posejax.data.representation import Representation
 from posejax.data.windows import build_corpus, every_window, sample_windows
 from tests.walkers import positions_only, walker, walkers, with_reference_joint

@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import posejax_datasets
-from posejax.bodies import BODY
 from posejax.data import people_of
 from posejax.data.dataset import SPLITS
 from posejax.errors import PosejaxError
@@ -13,7 +12,8 @@ from posejax.formats.files import write_motion
 from posejax.formats.upright import restate
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import y_up_rotation
-from tests.bodies.rigs import about_y, in_layout, moved, positions_only, rigged, true_body
+from posejax.skeletons import BODY
+from tests.skeletons.rigs import about_y, in_layout, moved, positions_only, rigged, true_body
 from tests.walkers import walker
 
 

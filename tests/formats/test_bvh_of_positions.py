@@ -8,11 +8,11 @@ from scipy.spatial.transform import Rotation
 
 from posejax.formats.files import read_motion, write_motion
 from posejax.geometry.motion import Motion
-from posejax.geometry.posing import with_rotations
 from posejax.geometry.skeleton import Skeleton
-from tests.bodies.rigs import in_layout, positions_only, rigged
+from posejax.skeletons.posing import with_rotations
 from tests.formats.samples import by_name, random_motion
 from tests.formats.test_bvh import bvhio_positions
+from tests.skeletons.rigs import in_layout, positions_only, rigged
 
 
 def rigid(motion):

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from posejax.errors import PosejaxError
 from posejax.formats.files import is_motion_file, read_motion, read_motions
 from posejax.formats.smpl import approximate_skeleton
-from posejax.geometry.anatomy import part_of, side_of
+from posejax.skeletons.names import part_of, side_of
 from tests.formats.samples import by_name
 
 pytestmark = pytest.mark.real_data

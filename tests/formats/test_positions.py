@@ -8,11 +8,11 @@ from posejax.errors import PosejaxError
 from posejax.formats.positions import infer_parents, motion_from_positions, with_skeleton
 from posejax.formats.smpl import approximate_skeleton
 from posejax.formats.upright import restate
-from posejax.geometry.anatomy import part_of
-from posejax.geometry.layouts import LAYOUTS, find_layout
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import AXES, Skeleton, y_up_rotation
 from posejax.geometry.subsets import keep_joints, match_joints
+from posejax.skeletons.layouts import LAYOUTS, find_layout
+from posejax.skeletons.names import part_of
 from tests.formats.samples import by_name, random_motion
 
 BODY = approximate_skeleton()
@@ -85,7 +85,7 @@ def test_all_six_directions_are_told_without_a_floor(names, up):
     positions = (swaying() + 5) @ y_up_rotation(up)
     skeleton = motion_from_positions(positions, 30, "a", names=names).skeleton
     assert skeleton.up == up
-    assert (positions[0, 15] - positions[0, 7]) @ skeleton.sky > 1.3
+    assert (positions[0, 15] - positions[0, 7]) @ skeleton.up_vector > 1.3
 
 
 @pytest.mark.parametrize("joints", [22, 24])

@@ -7,10 +7,10 @@ from scipy.spatial.transform import Rotation, Slerp
 
 from posejax import Motion, PosejaxError, Skeleton
 from posejax.geometry.body import body_frame, body_size, find_pelvis
-from posejax.geometry.fitting import fit_motion
+from posejax.geometry.ik import fit_motion
 from posejax.geometry.kinematics import forward_kinematics
 from posejax.geometry.resampling import resample
-from posejax.geometry.turns import unwrap
+from posejax.geometry.unwrapping import unwrap
 from tests.walkers import SKELETON, positions_only, walker, with_reference_joint
 
 

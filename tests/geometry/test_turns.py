@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from posejax.geometry.turns import unwrap
+from posejax.geometry.unwrapping import unwrap
 
 
 @given(st.integers(0, 999))

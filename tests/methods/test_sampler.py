@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 import posejax
 from posejax import Motion, PosejaxError
 from posejax.data.dataset import Benchmark, Clip, Dataset
-from posejax.data.heading import facing_axes, fit_compass
+from posejax.geometry.heading import facing_axes, fit_compass
 from posejax.methods import Branching, FutureSampler, Realism
 from posejax.methods.branching.losses import Marks
 from posejax.models import BranchingNetwork, MotionCritic

@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from posejax.data.anatomy import Layout
+from posejax.data.layout import Layout
 from posejax.models import BodyMixer, Ensemble, GruPolicy
 from posejax.models.mixer import JointMixer, cue_filters, path_basis
 from tests.walkers import problem

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.fft import dct, idct
 
-from posejax.data.anatomy import Layout
+from posejax.data.layout import Layout
 from posejax.models.dropout import dropout
 from posejax.models.gcn import DctGcn
 from posejax.models.simlpe import Simlpe

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton
-from posejax.geometry.turns import unwrap
+from posejax.geometry.unwrapping import unwrap
 
 Track = float | np.ndarray
 

@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from posejax.bodies.standard import BODY
 from posejax.data.augmentation import with_gaps
 from posejax.data.windows import catmull_rom
 from posejax.geometry.motion import Motion
@@ -17,6 +16,7 @@ from posejax.methods.branching.losses import Lesson
 from posejax.methods.humanoid.reel import FINE_RATE, NOISE_FRAMES, Reel, make_reel
 from posejax.methods.humanoid.seeing import HORIZON, LAGS, LINKAGE, MARKS, TRUNK, mirrored, view_of
 from posejax.registry import Fraction, register
+from posejax.skeletons.body import BODY
 from posejax.training.sharding import shard_batch
 
 __all__ = ["Variety"]

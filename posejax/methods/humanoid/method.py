@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from posejax.bodies.standard import BODY
 from posejax.data.footing import regain_footing
 from posejax.geometry.motion import Motion
 from posejax.methods.branching.calibration import calibrated
@@ -22,6 +21,7 @@ from posejax.methods.humanoid.lessons import PLAIN, Variety
 from posejax.methods.humanoid.seeing import HORIZON, LINKAGE, MARKS, mirrored, view_of_frames
 from posejax.models.branching import BranchingNetwork, magnitude
 from posejax.registry import register
+from posejax.skeletons.body import BODY
 from posejax.training.stage import Stage, Weights
 
 __all__ = ["Humanoid"]
@@ -118,7 +118,9 @@ class Humanoid:
 
         def level(past: Array, future: Array) -> Array:
             return (
-                future + regain_footing(past, future, BODY.sky, fps, strength)[:, None] * BODY.sky
+                future
+                + regain_footing(past, future, BODY.up_vector, fps, strength)[:, None]
+                * BODY.up_vector
             )
 
         return found._replace(

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy  # Its parts load when they are used, which a forecast never waits for.
 
-from posejax.bodies.bearing import leg_length
-from posejax.bodies.standard import ARMS, BODY, HEAD, LEGS, NECK, PELVIS
 from posejax.data.gaits import steady_gait
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.methods.humanoid.seeing import LINKAGE, TRUNK, TWINS
+from posejax.skeletons.body import ARMS, BODY, HEAD, LEGS, NECK, PELVIS
+from posejax.skeletons.orientation import leg_length
 
 FINE_RATE = 24.0  # From here on, a clip shows how a movement is starting or stopping.
 NOISE_FRAMES = 4096

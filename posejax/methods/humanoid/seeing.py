@@ -6,11 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from posejax.bodies.standard import BODY, LEGS, LIMBS
-from posejax.data.heading import facing_axes
+from posejax.geometry.heading import facing_axes
 from posejax.methods.branching.drawing import View
 from posejax.methods.branching.losses import Marks
 from posejax.models.branching import Linkage, Situation, magnitude
+from posejax.skeletons.body import BODY, LEGS, LIMBS
 
 HORIZON = 1.0  # In seconds.
 # The past is read this many seconds back, oldest first, and never from later frames.
@@ -64,7 +64,7 @@ def view_of(points: Array, fps: Array, seen: Array) -> View:
     recent = points[:, np.flatnonzero(LAGS <= 0.5)].transpose(2, 3, 1, 0)
     lengths = magnitude(LINKAGE.bones(recent)).mean(axis=1)
     leg = lengths[LEGS[:, 1:].ravel()].sum(axis=0) / 2
-    axes = facing_axes(_COMPASS, BODY.sky, points[:, -1] / leg[:, None, None])
+    axes = facing_axes(_COMPASS, BODY.up_vector, points[:, -1] / leg[:, None, None])
     cues = jnp.einsum("fn,bnjx->bfjx", _cue_filters(), points, precision="highest")
     cues = jnp.einsum("bfjx,bax->fajb", cues, axes, precision="highest") / leg
     facts = [jnp.log(jnp.minimum(fps, _FINEST_RATE) / 30), jnp.log(seen.clip(0.1, LAGS[0]))]

@@ -114,7 +114,7 @@ def find_mirror(representation: Representation, any_heading: bool = False) -> Mi
     if in_world_axes(representation):
         if not any_heading:
             return None
-        signs = 1 - 2 * np.abs(np.roll(skeleton.sky, 1))
+        signs = 1 - 2 * np.abs(np.roll(skeleton.up_vector, 1))
     elif min(errors) > (0.1 if is_angles else 0.25) * np.abs(shape[below]).mean():
         return None
     order = representation.sources[3 * twins[channels // 3] + channels % 3]

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from posejax.bodies import as_motion, carry, find_body, make_rig
-from posejax.bodies.bearing import leg_length
 from posejax.errors import PosejaxError
 from posejax.formats.files import read_motion
-from tests.bodies.rigs import renamed
+from posejax.skeletons import as_motion, find_body, make_rig, retarget
+from posejax.skeletons.orientation import leg_length
+from tests.skeletons.rigs import renamed
 
 pytestmark = pytest.mark.real_data
 
@@ -38,7 +38,7 @@ def test_the_body_is_found(mocap, file, expected):
     joint_map = find_body(motion)
     entries = [entry.split("=") for entry in str(joint_map).split(";")[0].split(",")[1:]]
     assert [source for role, source in entries if "right" not in role] == expected.split()
-    assert_array_equal(joint_map.up, motion.skeleton.sky)
+    assert_array_equal(joint_map.up, motion.skeleton.up_vector)
     assert not joint_map.mirrored
 
 
@@ -48,7 +48,7 @@ def test_names_are_not_needed_and_the_true_body_carries_the_rest(mocap, file):
     joint_map, positions = find_body(motion), motion.positions()[30:60]
     assert_array_equal(find_body(renamed(motion)).weights, joint_map.weights)
     body = joint_map.body(positions)
-    carried, leg = carry(make_rig(motion, joint_map), positions[0], body), leg_length(body)
+    carried, leg = retarget(make_rig(motion, joint_map), positions[0], body), leg_length(body)
     assert np.linalg.norm(joint_map.body(carried) - body, axis=-1).mean() < 0.005 * leg
     assert np.linalg.norm(carried - positions, axis=-1).mean() < 0.05 * leg
     assert np.abs(as_motion(motion[:31], carried).positions() - carried).max() < 1e-4 * leg

@@ -3,7 +3,7 @@
 import numpy as np
 
 from posejax.formats.positions import motion_from_positions
-from tests.bodies.rigs import point
+from tests.skeletons.rigs import point
 
 # Each marker's place and its shift from there, on the left side.
 _SPOTS = {

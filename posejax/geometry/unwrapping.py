@@ -3,7 +3,7 @@
 import numpy as np
 
 
-def nearest_turn(expmaps: np.ndarray, reference: np.ndarray) -> np.ndarray:
+def nearest_expmap(expmaps: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """The same rotations `[..., 3]`, plus the whole turns that bring them nearest `reference`."""
     angle = np.linalg.norm(expmaps, axis=-1, keepdims=True)
     # The identity has no axis of its own, so it borrows the reference's.

@@ -9,14 +9,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
-from posejax.bodies import BODY, body_motion, find_body
 from posejax.errors import PosejaxError
 from posejax.formats.positions import motion_from_positions
 from posejax.formats.upright import restate
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import AXES, Skeleton, direction, y_up_rotation
-from tests.bodies.markers import SETS, marked
-from tests.bodies.rigs import (
+from posejax.skeletons import BODY, body_motion, find_body
+from tests.skeletons.markers import SETS, marked
+from tests.skeletons.rigs import (
     FAMILIES,
     about_y,
     in_layout,
@@ -255,5 +255,5 @@ def test_nothing_at_all_is_refused():
 
 
 def test_jax_is_not_imported():
-    check = "import sys, posejax.bodies; assert 'jax' not in sys.modules"
+    check = "import sys, posejax.skeletons; assert 'jax' not in sys.modules"
     subprocess.run([sys.executable, "-c", check], check=True)

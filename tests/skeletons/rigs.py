@@ -6,10 +6,10 @@ import functools
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from posejax.bodies import BODY
-from posejax.geometry.layouts import LAYOUTS
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton
+from posejax.skeletons import BODY
+from posejax.skeletons.layouts import LAYOUTS
 
 # Where things are in a T-pose that faces +z, in centimetres, on the left side.
 PLACES = {

@@ -1,0 +1,188 @@
+"""Turns world positions into a motion with rotations that passes exactly through them."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from posejax.errors import PosejaxError
+from posejax.geometry.body import body_size, find_pelvis
+from posejax.geometry.motion import Motion
+from posejax.geometry.vectors import aim, cross, dot, outer, turn, unit
+from posejax.skeletons import names as anatomy
+from posejax.skeletons.layouts import find_layout, layout_names
+
+__all__ = ["as_motion", "with_rotations"]
+
+# As a share of the body's size: less than the first is the rounding of arithmetic, and less than
+# the second that of a file which gives whole millimetres.
+_ROUNDING, _FILE_ROUNDING = 5e-5, 1.5e-3
+# A limb twists with its elbow or knee once that is bent by more than about 20°.
+_STIFFNESS = 0.05
+# Radians a second, about a bone whose twist the positions leave open.
+_MAX_TWIST_SPEED = 8.0
+_HINGES = (("arm", anatomy.ELBOW), ("leg", anatomy.KNEE))
+
+
+def as_motion(motion: Motion, positions: np.ndarray) -> Motion:
+    """The frames that follow a motion, on its skeleton, from their world positions `[T, J, 3]`.
+
+    They have rotations if the motion has. What positions cannot show, such as the twist of a lone
+    bone, stays as in the motion's last frame. A joint's translation changes only where no rotation
+    of its parent brings it to its place.
+    """
+    skeleton, positions = motion.skeleton, np.asarray(positions, np.float64)
+    if positions.shape[1:] != (len(skeleton), 3):
+        raise PosejaxError(
+            f"The positions need shape [frames, {len(skeleton)}, 3], not {list(positions.shape)}."
+        )
+    if motion.rotations is None:
+        return Motion.from_positions(skeleton, motion.fps, positions)
+    if not len(positions):
+        return motion[:0]
+    return _posed(motion, positions, skeleton.names, _ROUNDING)
+
+
+def with_rotations(motion: Motion) -> Motion:
+    """A motion of positions alone as one of rotations, with its first frame as the rest pose.
+
+    A bone that keeps its length gets a constant offset. Where several such bones start at a joint
+    and move against one another, each gets a joint of its own there, as `left_hip_bone` for
+    `left_hip`. These come after the motion's own joints.
+    """
+    skeleton, positions = motion.skeleton, motion.positions()
+    names, parents = list(skeleton.names), list(skeleton.parents)
+    telling = layout_names(names, find_layout(positions, names))
+    rounding = _FILE_ROUNDING * body_size(motion, skeleton.root)
+    places = list(range(len(names)))
+    for parent, children in enumerate(skeleton.children):
+        for child in _loose_bones(positions, parent, children, rounding):
+            name = f"{names[child]}_bone"
+            while name in names:
+                name += "_"
+            parents[child] = len(names)
+            names, parents, places = [*names, name], [*parents, parent], [*places, parent]
+    positions = positions[:, places]
+    offsets = positions[0] - positions[0, parents]
+    offsets[skeleton.root] = 0
+    tree = dataclasses.replace(
+        skeleton, names=tuple(names), parents=tuple(parents), offsets=offsets, channels=None
+    )
+    rest = Motion.from_rotations(tree, motion.fps, 0 * positions[:1], positions[:1, skeleton.root])
+    return _posed(rest, positions, [*telling, *[""] * (len(names) - len(telling))], _FILE_ROUNDING)
+
+
+def _loose_bones(
+    positions: np.ndarray, parent: int, children: Sequence[int], rounding: float
+) -> list[int]:
+    """The children at the ends of rigid bones, if no one rotation of the parent can place them."""
+    bones = positions[:, children] - positions[:, [parent]]
+    lengths = np.linalg.norm(bones, axis=-1)
+    is_long = lengths.max(axis=0, initial=0) > rounding
+    is_rigid = np.abs(lengths - lengths[0]).max(axis=0) < rounding
+    if is_long.sum() < 2:
+        return []
+    bones = bones[:, is_long]
+    fitted = aim(unit(bones[0, 0]), unit(bones[:, 0]), _pull(bones[0], bones, slice(None)))
+    if np.abs(turn(fitted[:, None], bones[0]) - bones).max() < rounding / 2:
+        return []
+    return np.array(children)[is_long & is_rigid].tolist()
+
+
+def _posed(motion: Motion, positions: np.ndarray, names: Sequence[str], share: float) -> Motion:
+    """Fits each joint in turn from where it really landed, so that errors do not add up."""
+    skeleton = motion.skeleton
+    last, pelvis = motion[-1:], find_pelvis([motion])
+    was_turned, was_placed = (array[0] for array in last.world())
+    rounding = share * body_size(last, pelvis)
+    local = np.repeat(last.matrices(), len(positions), axis=0)
+    translations = np.repeat(last.translations.astype(np.float64), len(positions), axis=0)
+    turned, placed = {-1: np.eye(3)}, {-1: np.zeros(3)}
+    below = set(skeleton.subtree(pelvis))
+    for joint in skeleton.order:
+        parent = skeleton.parents[joint]
+        back = turned[parent].swapaxes(-1, -2)
+        needed = turn(back, positions[:, joint] - placed[parent])
+        if parent < 0 or np.abs(needed - translations[:, joint]).max() > rounding:
+            translations[:, joint] = needed
+        placed[joint] = placed[parent] + turn(turned[parent], translations[:, joint])
+        turned[joint] = turned[parent] @ local[:, joint]
+        if joint in below:
+            old, new = was_placed - was_placed[joint], positions - placed[joint][:, None]
+            prior = turned[joint] @ was_turned[joint].T
+            change = _change(last, names, joint, old, new, prior, rounding)
+            turned[joint] = change @ was_turned[joint]
+            local[:, joint] = back @ turned[joint]
+    rotations = Rotation.from_matrix(local.reshape(-1, 3, 3)).as_rotvec()
+    return Motion(skeleton, motion.fps, translations, rotations.reshape(positions.shape))
+
+
+def _change(
+    last: Motion,
+    names: Sequence[str],
+    joint: int,
+    old: np.ndarray,
+    new: np.ndarray,
+    prior: np.ndarray,
+    rounding: float,
+) -> np.ndarray:
+    """How a joint turns in the world `[T, 3, 3]`, as the joints about it go from `old` to `new`."""
+    skeleton, lengths = last.skeleton, np.linalg.norm(old, axis=-1)
+    children = list(skeleton.children[joint])
+    direct = [child for child in children if lengths[child] > rounding]
+    # Bones of no length hide the joints that show how this one is turned.
+    for child in children:
+        if lengths[child] <= rounding:
+            children += skeleton.children[child]
+    further = [child for child in children if lengths[child] > rounding and child not in direct]
+    stretch = np.abs(np.linalg.norm(new[:, direct], axis=-1) - lengths[direct]).max(axis=0)
+    rigid = [child for child, x in zip(direct, stretch, strict=True) if x < 0.01 * lengths[child]]
+    if not rigid and joint == skeleton.root and len(direct) == 1:
+        return prior
+    if not (bones := rigid or direct):
+        if len(further) < 2:
+            return prior
+        # The two that are farthest apart, such as the hips, stand in for a bone.
+        spans = np.linalg.norm(old[further, None] - old[further], axis=-1)
+        a, b = (further[k] for k in np.unravel_index(spans.argmax(), spans.shape))
+        before, after = unit(old[a] - old[b]), unit(new[:, a] - new[:, b])
+        return aim(before, after, _pull(old, new, further) + 1e-3 * prior)
+    longest = max(bones, key=lambda child: lengths[child])
+    before, after = unit(old[longest]), unit(new[:, longest])
+    after = np.where(dot(after, after) > 0.5, after, turn(prior, before))
+    if np.linalg.norm(cross(old[bones], before), axis=-1).max() > 4 * rounding:
+        return aim(before, after, _pull(old, new, bones) + 1e-12 * prior)
+    hint = _STIFFNESS * prior + (10 * _pull(old, new, further) if further else 0)
+    part, ends = anatomy.part_of(names[longest]), list(skeleton.children[longest])
+    if part and part[:2] in _HINGES and ends:
+        end = max(ends, key=lambda child: lengths[child])
+        hinge = cross(after, unit(new[:, end] - new[:, longest]))
+        hint = hint + outer(hinge, cross(before, unit(old[end] - old[longest])))
+    change = aim(before, after, hint)
+    if skeleton.parents[joint] >= 0:
+        change = prior @ _steadied(prior.swapaxes(-1, -2) @ change, before, last.fps)
+    return change
+
+
+def _steadied(turns: np.ndarray, bone: np.ndarray, fps: float) -> np.ndarray:
+    """The rotations `[T, 3, 3]`, which follow the identity, with no sudden twist about a bone.
+
+    The least twist flips where a bone passes opposite to its rest, or a hinge bends backwards.
+    """
+    previous = np.concatenate([np.eye(3)[None], turns[:-1]])
+    steps = Rotation.from_matrix(previous.swapaxes(1, 2) @ turns).as_quat(canonical=True)
+    twists, limit = 2 * np.arctan2(steps[:, :3] @ bone, steps[:, 3]), _MAX_TWIST_SPEED / fps
+    if np.abs(twists).max() <= limit:
+        return turns
+    lags = [0.0]
+    for twist in twists.tolist():
+        behind = math.remainder(lags[-1] + twist, math.tau)
+        lags.append(behind - max(-limit, min(limit, behind)))
+    return turns @ Rotation.from_rotvec(-np.outer(lags[1:], bone)).as_matrix()
+
+
+def _pull(old: np.ndarray, new: np.ndarray, joints: list[int] | slice) -> np.ndarray:
+    """The hint `[T, 3, 3]` that carries some joints along, the farthest most."""
+    return outer(new[:, joints], old[joints]).sum(axis=1) / ((old[joints] ** 2).sum() or 1.0)
