@@ -7,14 +7,18 @@ posejax --mode=predict --workdir=runs/mine --input=clip.bvh --output=next.bvh --
 """
 
 import importlib
+import re
 import sys
 from collections.abc import Sequence
 
-from experiments.cli import configs, flags, terminal
+from experiments.cli import configs, flags, terminal, unused
 from posejax.errors import PosejaxError
+
+_XLA_OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|Out of memory")
 
 
 def run(options: flags.Options) -> None:
+    unused.warn_of_unused_flags(options)
     if options.verbosity is not None or options.jax:
         terminal.show_libraries(-1 if options.verbosity is None else options.verbosity)
     terminal.start_jax()
@@ -44,6 +48,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         place = f"{error.filename}: " if error.filename else ""
         remedy = "Check the path, its permissions and the free space, then run the command again."
         print(f"error: {place}{error.strerror or error}. {remedy}", file=sys.stderr)
+        return 1
+    except (MemoryError, RuntimeError, ValueError) as error:
+        if not isinstance(error, MemoryError) and not _XLA_OUT_OF_MEMORY.search(str(error)):
+            raise
+        print(
+            "error: Ran out of memory. Use a shorter input, fewer --seconds or --samples, or a "
+            "smaller batch, network or dataset.",
+            file=sys.stderr,
+        )
         return 1
     except KeyboardInterrupt as stop:
         print(str(stop) or "Stopped.", file=sys.stderr)

@@ -12,8 +12,6 @@ def export(options: Options) -> None:
     assert options.output is not None
     if len(options.input) > 1:
         raise PosejaxError("--mode=export takes at most one --input.")
-    if options.samples != 1 or options.seed:
-        raise PosejaxError("An exported model gives one future. Leave out --samples and --seed.")
     described = options.fps or options.unit or options.up or options.joints or options.body
     if described and not options.input:
         raise PosejaxError(
@@ -22,8 +20,7 @@ def export(options: Options) -> None:
         )
     require_not_input(options.output, options.input)
     model, clips = load(options.workdir or SHIPPED), inference.read_inputs(options)
-    seconds = 1.0 if options.seconds is None else options.seconds
-    body = inference.body_flag(model, options)
+    seconds, body = inference.forecast_seconds(options), inference.body_flag(model, options)
     with inference.naming(*options.input):
         facts = export_onnx(model, options.output, next(iter(clips), None), seconds, **body)
     print(

@@ -42,9 +42,10 @@ def parse(arguments: Sequence[str], description: str) -> Options:
 
     ours = [flag.name for group in FLAGS.values() for flag in group]
     given = {name: _convert(name, values[name].value) for name in ours if values[name].present}
+    names = frozenset([*given, *["overrides"] * bool(overrides)])
     given["runs"] = given.get("runs", []) + [local_path(folder, "A run") for folder in folders]
     settings = {name: values[name].value for name in of_jax if values[name].present}
-    options = Options(**given, overrides=overrides, jax=settings)
+    options = Options(**given, overrides=overrides, jax=settings, given=names)
     if folders and options.mode != "compare":
         _refuse(f"{folders[0]} belongs to no flag. Quote a path that has spaces.")
     for name in MODES[options.mode].needs:

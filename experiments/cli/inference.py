@@ -1,14 +1,20 @@
 """The modes that use a saved model on motion files."""
 
 import contextlib
+import logging
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from experiments.cli.options import Options
+from experiments.cli.unused import warn_unused
 from posejax.errors import PosejaxError
 from posejax.formats.files import WRITTEN_SUFFIXES, read_motion, write_motion
 from posejax.geometry.motion import Motion
+from posejax.geometry.skeleton import METRES_PER_UNIT
 from posejax.inference.body_predictor import BodyPredictor
 from posejax.inference.futures import Region, Sample, labels
 from posejax.inference.saving import SHIPPED, load
@@ -21,6 +27,7 @@ from posejax.viz.scene import Scene
 _PICTURES = {".gif": write_gif, ".html": lambda scene, path: write_player([scene], path)}
 _OUTPUTS = (*WRITTEN_SUFFIXES, *_PICTURES)
 _SHOWN_SECONDS = 2.0
+_SEED_TRIALS = 4  # Several, because two seeds may pick the same one of a few hypotheses.
 _NAMED = 8  # The samples that the message about a picture lists.
 
 
@@ -31,7 +38,10 @@ def predict(options: Options) -> None:
     model, (path,) = load(_run(options)), options.input
     history, truth = _cut(read_inputs(options)[0], options.at, path)
     with naming(path):
-        drawn, region = _forecast(model, history, options)
+        region = _region(model, history, options)
+        drawn = _draw(model, history, options, options.seed or 0)
+        if options.seed is not None and not _depends_on_seed(model, history, options, drawn):
+            warn_unused(options, "seed", "here: this model's forecast of this length is not random")
     futures = [sample.motion for sample in drawn]
     chances = [sample.probability for sample in drawn if sample.probability is not None]
     shown = history[-max(1, round(_SHOWN_SECONDS * history.fps)) :]
@@ -40,23 +50,48 @@ def predict(options: Options) -> None:
     _write(Scene(title, shown, futures, truth, labels(drawn), chances, region), outputs)
 
 
-def _forecast(model: Any, history: Motion, options: Options) -> tuple[list[Sample], Region | None]:
-    seconds, seed = 1.0 if options.seconds is None else options.seconds, options.seed or 0
-    reach, body = getattr(model, "region_seconds", 0), body_flag(model, options)
-    region = None
-    if options.region is not None:
-        if not reach:
-            raise PosejaxError("This model has no regions. Train one with --config=sampler.")
-        if options.output and options.output.suffix.lower() not in _PICTURES:
-            raise PosejaxError("Only pictures show --region. End --output with .gif or .html.")
-        region = model.region(history, min(seconds, reach), probability=options.region, **body)
-    if reach and options.samples == 1:
-        return [Sample(model.predict(history, seconds, seed=seed, **body), None)], region
-    if hasattr(model, "sample"):
-        return model.sample(history, seconds, samples=options.samples, seed=seed, **body), region
+def _region(model: Any, history: Motion, options: Options) -> Region | None:
+    if options.region is None:
+        return None
+    if not (horizon := getattr(model, "region_seconds", 0)):
+        raise PosejaxError("This model has no regions. Train one with --config=sampler.")
+    if options.output and options.output.suffix.lower() not in _PICTURES:
+        raise PosejaxError("Only pictures show --region. End --output with .gif or .html.")
+    seconds, body = min(horizon, forecast_seconds(options)), body_flag(model, options)
+    return model.region(history, seconds, probability=options.region, **body)
+
+
+def _draw(model: Any, history: Motion, options: Options, seed: int) -> list[Sample]:
+    """The futures to write. A single one from a model with probabilities is its central one."""
+    seconds, body = forecast_seconds(options), body_flag(model, options)
+    is_central = options.samples == 1 and getattr(model, "region_seconds", 0)
+    if hasattr(model, "sample") and not is_central:
+        return model.sample(history, seconds, samples=options.samples, seed=seed, **body)
     if options.samples != 1:
         raise PosejaxError("This model continues a clip in one way. Ask for one sample.")
-    return [Sample(model.predict(history, seconds), None)], None
+    return [Sample(model.predict(history, seconds, seed=seed, **body), None)]
+
+
+def _depends_on_seed(model: Any, history: Motion, options: Options, drawn: list[Sample]) -> bool:
+    """Found by trying other seeds, which also works for a user's own method."""
+    muted = logging.root.manager.disable
+    logging.disable(logging.WARNING)  # The first forecast has already logged whatever applies.
+    try:
+        return any(
+            not np.array_equal(first.motion.positions(), other.motion.positions())
+            for step in range(1, _SEED_TRIALS + 1)
+            for first, other in zip(
+                drawn, _draw(model, history, options, (options.seed or 0) + step), strict=True
+            )
+        )
+    except PosejaxError:  # Another seed diverges, so it differs.
+        return True
+    finally:
+        logging.disable(muted)
+
+
+def forecast_seconds(options: Options) -> float:
+    return 1.0 if options.seconds is None else options.seconds
 
 
 def body_flag(model: Any, options: Options) -> dict[str, str]:
@@ -117,15 +152,23 @@ def _load_able_to(action: str, workdir: Path, config: str) -> Any:
 def read_inputs(options: Options) -> list[Motion]:
     """The rate, vertical and joints default to those that were given for the training files."""
     trained = run_folder.stored_settings(_run(options)).get("config", {}).get("data", {})
-    if unused := next(iter(options.overrides), None):
-        raise PosejaxError(
-            f"--config.{unused} has no effect with --mode={options.mode}. Describe the input with "
-            "--fps, --unit, --up and --joints."
-        )
-    described = {name: vars(options)[name] or trained.get(name) for name in ("fps", "up", "joints")}
+    described = {"fps": options.fps, "up": options.up, "joints": options.joints}
+    described = {name: value or trained.get(name) for name, value in described.items()}
     described |= {"unit": options.unit, "clip": options.clip, "person": options.person}
     given: dict[str, Any] = {name: value for name, value in described.items() if value}
-    return [read_motion(path, **given) for path in options.input]
+    motions = [read_motion(path, **given) for path in options.input]
+    for path, motion in zip(options.input, motions, strict=True):
+        _warn_if_overruled(options, path, motion)
+    return motions
+
+
+def _warn_if_overruled(options: Options, path: Path, motion: Motion) -> None:
+    """A file's own rate and unit take precedence over --fps and --unit."""
+    if options.fps is not None and not math.isclose(options.fps, motion.fps, rel_tol=1e-3):
+        warn_unused(options, "fps", f"on {path}, whose own rate is {motion.fps:.5g} Hz")
+    metres = motion.skeleton.metres_per_unit
+    if options.unit and metres and not math.isclose(METRES_PER_UNIT[options.unit], metres):
+        warn_unused(options, "unit", f"on {path}, whose own unit is {metres:.3g} m")
 
 
 def _title(subject: str, options: Options) -> str:

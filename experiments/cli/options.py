@@ -10,24 +10,91 @@ from absl import flags
 
 
 class Mode(NamedTuple):
-    """`entry` is a `module:function` of this package, and `needs` the flags that it must have."""
+    """One value of --mode.
+
+    Attributes:
+        entry: its `module:function` in this package.
+        summary: its line in --help.
+        needs: the flags that it must have.
+        takes: the others that it reads, with `overrides` for every `--config.FIELD`. Any further
+            flag gets a warning.
+    """
 
     entry: str
-    needs: tuple[str, ...]
     summary: str
+    needs: tuple[str, ...]
+    takes: tuple[str, ...]
 
+    @property
+    def uses(self) -> tuple[str, ...]:
+        return self.needs + self.takes
+
+
+READING_FLAGS = ("fps", "unit", "up", "joints", "clip", "person")
+# After training, --config imports the file that registers a user's own network.
+_MODEL_AND_INPUT = ("config", "workdir", "input", *READING_FLAGS)
 
 MODES = {
-    "train": Mode("commands:train", ("config",), "train or resume, then score and report"),
-    "eval": Mode("commands:evaluate", ("workdir",), "score a finished run again"),
-    "predict": Mode("inference:predict", ("input", "output"), "continue a clip"),
-    "export": Mode("export:export", ("output",), "write a forecaster as ONNX"),
-    "score": Mode("inference:score", ("workdir", "input"), "how real clips look (hpgan)"),
-    "encode": Mode("inference:encode", ("workdir", "input"), "the codes of clips (cvae_gail)"),
-    "generate": Mode("inference:generate", ("workdir", "output"), "motion from a code (cvae_gail)"),
-    "table": Mode("tables:table", (), "run what a paper's table needs, and write it"),
-    "compare": Mode("tables:compare", ("runs",), "put run folders in one table and plot"),
-    "results": Mode("tables:results", (), "train what the manual's results need, and rewrite them"),
+    "train": Mode(
+        "commands:train",
+        "train or resume, then score and report",
+        needs=("config",),
+        takes=("workdir", "show", "seed", "overrides", "coordinator", "hosts", "host"),
+    ),
+    "eval": Mode(
+        "commands:evaluate",
+        "score a finished run again",
+        needs=("workdir",),
+        takes=("config", "overrides"),
+    ),
+    "predict": Mode(
+        "inference:predict",
+        "continue a clip",
+        needs=("input", "output"),
+        takes=(*_MODEL_AND_INPUT, "seconds", "samples", "seed", "at", "body", "region"),
+    ),
+    "export": Mode(
+        "export:export",
+        "write a forecaster as ONNX",
+        needs=("output",),
+        takes=(*_MODEL_AND_INPUT, "seconds", "body"),
+    ),
+    "score": Mode(
+        "inference:score",
+        "how real clips look (hpgan)",
+        needs=("workdir", "input"),
+        takes=_MODEL_AND_INPUT,
+    ),
+    "encode": Mode(
+        "inference:encode",
+        "the codes of clips (cvae_gail)",
+        needs=("workdir", "input"),
+        takes=_MODEL_AND_INPUT,
+    ),
+    "generate": Mode(
+        "inference:generate",
+        "motion from a code (cvae_gail)",
+        needs=("workdir", "output"),
+        takes=(*_MODEL_AND_INPUT, "seconds", "seed", "code", "blend"),
+    ),
+    "table": Mode(
+        "tables:table",
+        "run what a paper's table needs, and write it",
+        needs=(),
+        takes=("table", "workdir", "preset", "seeds", "only", "overrides"),
+    ),
+    "compare": Mode(
+        "tables:compare",
+        "put run folders in one table and plot",
+        needs=("runs",),
+        takes=("workdir", "protocol"),
+    ),
+    "results": Mode(
+        "tables:results",
+        "train what the manual's results need, and rewrite them",
+        needs=(),
+        takes=("workdir", "data", "output", "only"),
+    ),
 }
 
 
@@ -36,6 +103,7 @@ class Options:
     """One command: a field for each of `FLAGS`, with its default.
 
     `overrides` holds every `--config.FIELD=VALUE` as text, and `jax` every `--jax_*` flag.
+    `given` names the fields that the command set, even to their defaults.
     """
 
     mode: str = "train"
@@ -75,6 +143,7 @@ class Options:
 
     overrides: dict[str, str] = dataclasses.field(default_factory=dict)
     jax: dict[str, Any] = dataclasses.field(default_factory=dict)
+    given: frozenset[str] = dataclasses.field(default=frozenset(), compare=False)
 
 
 class Flag(NamedTuple):
@@ -114,7 +183,7 @@ FLAGS = {
         Flag("output=FILE", _TEXT, ".bvh, .glb, .trc, .npz, .csv, .gif or .html; .onnx to export"),
         Flag("seconds=SECONDS", _NUMBER, "how much motion to make; default 1, or 10 to generate"),
         Flag("samples=N", _INTEGER, "how many futures to draw"),
-        Flag("seed=N", _INTEGER, "fixes the random draws"),
+        Flag("seed=N", _INTEGER, "any integer; fixes the random draws"),
         Flag("at=SECONDS", _NUMBER, "predict from here; the rest is the truth"),
         Flag("fps=RATE", _NUMBER, "the rate of an input that states none"),
         Flag(

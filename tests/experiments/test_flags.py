@@ -64,6 +64,7 @@ def test_the_defaults_are_those_of_the_release():
     options = vars(read("--config=wgail"))
     assert {name: value for name, value in options.items() if value} == {
         "mode": "train",
+        "given": {"config"},
         "config": "wgail",
         "samples": 1,
         "blend": 0.5,
@@ -75,7 +76,8 @@ def test_the_defaults_are_those_of_the_release():
 
 def test_every_field_has_a_flag():
     names = {flag.name for group in FLAGS.values() for flag in group}
-    assert {field.name for field in dataclasses.fields(Options)} == names | {"overrides", "jax"}
+    fields = {field.name for field in dataclasses.fields(Options)}
+    assert fields == names | {"overrides", "jax", "given"}
 
 
 def test_lists_add_up_and_otherwise_the_last_flag_wins():
