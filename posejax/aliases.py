@@ -428,7 +428,7 @@ def _patch_cloning(module: Any) -> Callable[..., Any]:
 
 
 def _patch_forecaster(module: Any) -> None:
-    current = module.Problem.sampler
+    current = module.TrainingData.sampler
 
     @functools.wraps(current)
     def sampler(problem: Any, history: int, horizon: int, *args: Any, **kwargs: Any) -> Any:
@@ -436,7 +436,7 @@ def _patch_forecaster(module: Any) -> None:
             return current(problem, history, horizon, *args, **kwargs)
         return current(problem, history, horizon, module.Augmentation(*args, **kwargs))
 
-    module.Problem.sampler = sampler
+    module.TrainingData.sampler = sampler
 
 
 def _patch_generator(module: Any) -> None:
@@ -458,7 +458,7 @@ def _patch_optimiser(module: Any) -> None:
 
 _PATCHES: dict[str, Callable[[Any], Any]] = {
     "posejax.methods.cloning": _patch_cloning,
-    "posejax.methods.forecaster": _patch_forecaster,
+    "posejax.methods.base": _patch_forecaster,
     "posejax.methods.hpgan.method": _patch_hpgan,
     "posejax.models.generator": _patch_generator,
     "posejax.training.optimiser": _patch_optimiser,

@@ -4,15 +4,19 @@ import ast
 import functools
 import importlib
 import inspect
+import pkgutil
 import sys
 from collections.abc import Callable
 from typing import Any
 
+from posejax.compat.names import warn
 
-def exports(package: str) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
+
+def exports(package: str, **renamed: str) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
     """`__getattr__` and `__dir__` for a package that imports its names under `TYPE_CHECKING`.
 
     Those imports, which type checkers and editors read, are the one record of where a name lives.
+    `renamed` are its old names, each with the new one or its dotted path.
     """
     module = sys.modules[package]
 
@@ -23,6 +27,10 @@ def exports(package: str) -> tuple[Callable[[str], Any], Callable[[], list[str]]
         return {alias.name: str(node.module) for node in imports for alias in node.names}
 
     def get(name: str) -> Any:
+        if name in renamed:
+            warn(f"{package}.{name}", renamed[name])
+            new = renamed[name]
+            return pkgutil.resolve_name(new) if "." in new else get(new)
         if name not in module.__all__:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         return getattr(importlib.import_module(homes()[name]), name)

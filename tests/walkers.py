@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 from posejax.data.representation import Representation
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton
-from posejax.methods.forecaster import Problem
+from posejax.methods.base import TrainingData
 
 JOINTS = {
     "Hips": (-1, (0, 0, 0)),
@@ -62,4 +62,6 @@ def positions_only(motion):
 def problem(features="angles", motions=None, context=10):
     motions = motions or walkers()
     representation = Representation.fit(motions, features)
-    return Problem([representation.encode(motion) for motion in motions], representation, context)
+    return TrainingData(
+        [representation.encode(motion) for motion in motions], representation, context
+    )

@@ -15,9 +15,9 @@ from posejax.envs.plane import SCENARIOS
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton
 from posejax.methods import wgail as wgail_losses
+from posejax.methods.base import TrainingData
 from posejax.methods.cvae_gail import losses
 from posejax.methods.cvae_gail.adversarial import AdversarialImitation
-from posejax.methods.forecaster import Problem
 from posejax.training.precision import Precision
 from posejax.training.program import Program
 from posejax.training.stage import Stage
@@ -39,7 +39,7 @@ class Case(NamedTuple):
     steps: int = 1
 
 
-def random_problem(features: Features) -> Problem:
+def random_problem(features: Features) -> TrainingData:
     """As wide as Human3.6M: 54 angles with the root's, or 66 coordinates with a mirror image."""
     pairs = 8 if features == "angles" else 11
     names = ["Hips", *(f"{side}{n}" for n in range(pairs) for side in ("Left", "Right"))]
@@ -54,7 +54,7 @@ def random_problem(features: Features) -> Problem:
         motion = Motion.from_positions(skeleton, 25.0, rest.positions() + walk)
     representation = Representation.fit([motion], features, root_channels=features == "angles")
     track = representation.encode(motion)
-    return Problem([track], representation, 50)
+    return TrainingData([track], representation, 50)
 
 
 def method_of(spec: str) -> Any:
@@ -97,7 +97,7 @@ def cloning_case(spec: str, features: Features, precision: Precision) -> Case:
     return stage_case(method.stages(problem)[0], export, precision, steps=4)
 
 
-def batch_of(method: Any, problem: Problem, batch: int) -> Array:
+def batch_of(method: Any, problem: TrainingData, batch: int) -> Array:
     return problem.sampler(*method.window)(problem.corpus(*method.window), jax.random.key(1), batch)
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from posejax import lazy
 
 if TYPE_CHECKING:
+    from posejax.methods.base import Inputs, Method, Prediction, TrainingData
     from posejax.methods.baselines import Extrapolation, NearestNeighbours
     from posejax.methods.branching.losses import BranchLoss
     from posejax.methods.branching.realism import Realism
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from posejax.methods.cvae_gail.manifold import ManifoldTraining
     from posejax.methods.cvae_gail.method import CvaeGail
     from posejax.methods.cvae_gail.rollout import Actors
-    from posejax.methods.forecaster import Forecaster, Outlook, Problem
+    from posejax.methods.forecaster import Forecaster, Outlook
     from posejax.methods.hpgan.discriminator import Discriminator
     from posejax.methods.hpgan.losses import (
         bone_loss,
@@ -51,7 +52,7 @@ if TYPE_CHECKING:
     from posejax.methods.sampler import FutureSampler
     from posejax.methods.wgail import Adversarial, Wgail, critic_loss, policy_loss
 else:
-    __getattr__, __dir__ = lazy.exports(__name__)
+    __getattr__, __dir__ = lazy.exports(__name__, Problem="TrainingData")
 
 __all__ = [
     "Actors",
@@ -73,14 +74,17 @@ __all__ = [
     "Humanoid",
     "Improvisation",
     "Improvising",
+    "Inputs",
     "ManifoldTraining",
+    "Method",
     "NearestNeighbours",
     "Outlook",
     "PoseGradientLoss",
     "Ppo",
-    "Problem",
+    "Prediction",
     "Realism",
     "Supervised",
+    "TrainingData",
     "Vail",
     "Variety",
     "WeightSelection",

@@ -9,7 +9,8 @@ from jax import Array
 
 from posejax.data.windows import Windows
 from posejax.errors import PosejaxError
-from posejax.methods.forecaster import Forecaster, Problem
+from posejax.methods.base import TrainingData
+from posejax.methods.forecaster import Forecaster
 from posejax.registry import Positive, register
 from posejax.training.stage import Stage, Weights
 
@@ -49,7 +50,7 @@ class NearestNeighbours(Forecaster):
     def window(self) -> tuple[int, int]:
         return self.history, self.horizon
 
-    def stages(self, problem: Problem) -> list[Stage]:
+    def stages(self, problem: TrainingData) -> list[Stage]:
         corpus = problem.corpus(*self.window)
         memory = {"features": corpus.features, **corpus.windows._asdict()}
         stage = Stage(

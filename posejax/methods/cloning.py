@@ -16,7 +16,8 @@ from posejax.data.layout import Layout
 from posejax.data.windows import Corpus
 from posejax.errors import PosejaxError
 from posejax.geometry.rotations import safe_norm
-from posejax.methods.forecaster import Forecaster, Problem
+from posejax.methods.base import TrainingData
+from posejax.methods.forecaster import Forecaster
 from posejax.models.policy import Policy
 from posejax.registry import Count, Positive, register
 from posejax.training.optimiser import Learner, Optimiser
@@ -90,7 +91,7 @@ class Cloning:
     parts: Positive = 1
     epochs: Count = 0
 
-    def steps_for(self, problem: Problem, window: tuple[int, int]) -> int:
+    def steps_for(self, problem: TrainingData, window: tuple[int, int]) -> int:
         if self.steps and self.epochs:
             logger.info("Cloning takes %d steps. Set them to 0 to go by its epochs.", self.steps)
         if self.steps or not self.epochs:
@@ -107,7 +108,7 @@ class Cloning:
             loss += self.velocity_weight * frame_errors(changes, distance).mean()
         return loss
 
-    def distance_for(self, problem: Problem) -> Distance:
+    def distance_for(self, problem: TrainingData) -> Distance:
         on_positions = problem.representation.features == "positions"
         natural: Distance = "joint" if on_positions else "l1"
         distance = natural if self.distance == "natural" else self.distance
@@ -115,7 +116,7 @@ class Cloning:
             raise PosejaxError("The distance 'joint' needs --config.features=positions.")
         return distance
 
-    def objective(self, policy: Policy, problem: Problem) -> Callable[..., tuple[Array, Any]]:
+    def objective(self, policy: Policy, problem: TrainingData) -> Callable[..., tuple[Array, Any]]:
         """`(params, others, windows, key) -> (loss, others)`, with updated batch statistics."""
         distance = self.distance_for(problem)
 
@@ -189,7 +190,7 @@ class Supervised(Forecaster):
         future: Any = self.policy.apply(weights, past, actions, method="rollout")
         return future[:, None, :frames]
 
-    def stages(self, problem: Problem) -> list[Stage]:
+    def stages(self, problem: TrainingData) -> list[Stage]:
         cloning, steps = self.cloning, self.cloning.steps_for(problem, self.window)
         sample = problem.sampler(*self.window, self.augmentation)
         gradient = jax.value_and_grad(cloning.objective(self.policy, problem), has_aux=True)
@@ -219,7 +220,7 @@ class Supervised(Forecaster):
         return [stage]
 
     def start(
-        self, problem: Problem, optimiser: Optimiser, key: Array, inherited: Weights
+        self, problem: TrainingData, optimiser: Optimiser, key: Array, inherited: Weights
     ) -> PolicyState:
         """A fresh optimiser over the inherited weights, or over new ones."""
         representation = problem.representation

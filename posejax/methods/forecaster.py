@@ -1,66 +1,20 @@
-"""What every forecasting method is given, and what it provides."""
+"""The methods that belong to one skeleton, and forecast its features."""
 
-import dataclasses
-from collections.abc import Callable, Sequence
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
 from jax import Array
 
-from posejax.data.augmentation import Augmentation, Sampler
-from posejax.data.dataset import Benchmark
-from posejax.data.representation import Representation
-from posejax.data.windows import Corpus, build_corpus
-from posejax.errors import PosejaxError
-from posejax.training.sharding import shard_batch
-from posejax.training.stage import Stage, Weights
+from posejax.compat.names import moved
+from posejax.methods.base import Inputs, Method, Prediction
+from posejax.training.stage import Weights
 
-_PLAIN = Augmentation()
+__all__ = ["Forecaster"]
 
-
-@dataclasses.dataclass(frozen=True)
-class Problem:
-    """A training split in features.
-
-    Attributes:
-        tracks: each clip's features `[T, C]`.
-        representation: what the features mean.
-        context: the fewest real frames that a window's history may have.
-        validate: the method's error with some weights, on the validation split.
-    """
-
-    tracks: Sequence[np.ndarray]
-    representation: Representation
-    context: int
-    validate: Callable[[Weights], float] | None = None
-
-    def corpus(self, history: int, horizon: int) -> Corpus:
-        context = min(history, self.context)
-        corpus = build_corpus(self.tracks, context, horizon)
-        if not len(corpus.windows.onsets):
-            raise PosejaxError(
-                f"No training clip has the {context} + {horizon} frames of one window; the longest "
-                f"has {max(map(len, self.tracks))} at {self.representation.fps:g} Hz. Bring longer "
-                "clips, or raise --config.data.rate."
-            )
-        return corpus
-
-    def sampler(self, history: int, horizon: int, augmentation: Augmentation = _PLAIN) -> Sampler:
-        """`(corpus, key, batch) -> windows`, varied and split over the devices."""
-        sample = augmentation.sampler(self.representation, history, horizon)
-        return lambda corpus, key, batch: shard_batch(sample(corpus, key, batch))
+__getattr__ = moved(__name__, Problem="posejax.methods.base.TrainingData")
 
 
 class Outlook(NamedTuple):
-    """What a method that knows its own uncertainty says of B pasts.
-
-    Attributes:
-        futures: `[B, S, T, C]`.
-        probabilities: `[B, S]`, the chance that each is the nearest of them to the truth.
-        centre: `[B, T, C]`, the future with the least expected error.
-        radii: `[B, L, T, C / 3]`, in the skeleton's unit. For each of L probabilities, a joint is
-            that likely to be within its radius of the centre. They end with the trained horizon.
-    """
+    """The first four fields of a `Prediction`, as `outlook` returns them."""
 
     futures: Array
     probabilities: Array
@@ -68,16 +22,8 @@ class Outlook(NamedTuple):
     radii: Array
 
 
-class Forecaster:
-    """A method: a registered, frozen dataclass of settings with these members.
-
-    Attributes:
-        stochastic: whether one past gives many futures.
-        calibrated: whether it has an `outlook`.
-    """
-
-    stochastic: ClassVar[bool] = False
-    calibrated: ClassVar[bool] = False
+class Forecaster(Method):
+    """A method on features `[T, C]`. It has a `window`, and a `forecast` or its own `sample`."""
 
     @property
     def window(self) -> tuple[int, int]:
@@ -89,17 +35,6 @@ class Forecaster:
         """The metric that picks its weights; empty for the usual one of its kind of features."""
         return "ade" if self.stochastic else ""
 
-    def for_benchmark(self, benchmark: Benchmark) -> "Forecaster":
-        """The method with the settings filled in that it leaves to the dataset."""
-        return self
-
-    def stages(self, problem: Problem) -> list[Stage]:
-        return []
-
-    def calibrate(self, weights: Weights, held_out: Problem) -> Weights:
-        """The trained weights, with whatever is fitted last, on the validation split."""
-        return weights
-
     def forecast(
         self, weights: Weights, past: Array, frames: int, key: Array, samples: int = 1
     ) -> Array:
@@ -107,7 +42,14 @@ class Forecaster:
 
         A deterministic method returns one sample, however many are asked for.
         """
-        raise NotImplementedError
+        return self.outlook(weights, past, frames, key, samples).futures
+
+    def sample(self, weights: Weights, inputs: Inputs, key: Array, samples: int) -> Prediction:
+        arguments = weights, inputs.past, inputs.frames, key, max(samples, 1)
+        if self.calibrated:
+            return Prediction(*self.outlook(*arguments, inputs.levels))
+        futures = self.forecast(*arguments)
+        return Prediction(futures, centre=futures[:, 0])
 
     def outlook(
         self,
@@ -118,8 +60,10 @@ class Forecaster:
         samples: int = 1,
         levels: tuple[float, ...] = (),
     ) -> Outlook:
-        """The futures of `forecast` with their probabilities, and regions for some `levels`."""
-        raise NotImplementedError
+        """`sample`, in the form of 0.3.0. A calibrated method may implement either."""
+        if type(self).sample is Forecaster.sample:
+            raise NotImplementedError
+        return Outlook(*self.sample(weights, Inputs(past, frames, 0.0, levels), key, samples)[:4])
 
     def quality(self, weights: Weights, windows: Array) -> Array | None:
         """How likely `[B]` each of `windows` `[B, sum(window), C]` is real, if it can tell."""

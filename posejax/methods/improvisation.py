@@ -20,8 +20,8 @@ from jax import Array
 from posejax.data.augmentation import Augmentation, bend
 from posejax.data.layout import find_mirror
 from posejax.data.windows import Corpus
+from posejax.methods.base import TrainingData
 from posejax.methods.cloning import Supervised, mean_error
-from posejax.methods.forecaster import Problem
 from posejax.models.improviser import Improviser, MotionCritic, Ranges, style_of
 from posejax.registry import Count, Fraction, Positive, register
 from posejax.training.optimiser import Learner, Optimiser
@@ -234,10 +234,10 @@ class Improvising(Supervised):
             later = without_drift(later, past.mean(axis=1), rate)
         return jnp.concatenate([first, later], axis=1)[:, None, :frames]
 
-    def stages(self, problem: Problem) -> list[Stage]:
+    def stages(self, problem: TrainingData) -> list[Stage]:
         return [*super().stages(problem), *self.improvisation_stages(problem)]
 
-    def improvisation_stages(self, problem: Problem) -> list[Stage]:
+    def improvisation_stages(self, problem: TrainingData) -> list[Stage]:
         """The stage, unless it has no steps. It leaves the policy's weights as they are."""
         settings = self.improvisation
         if not settings.steps:
@@ -303,7 +303,7 @@ def _choose(restart: Array, fresh: Examples, old: Examples) -> Examples:
 
 
 def example_sampler(
-    problem: Problem,
+    problem: TrainingData,
     settings: Improvisation,
     augmentation: Augmentation,
     window: tuple[int, int],

@@ -16,11 +16,12 @@ from posejax.data.representation import Representation
 from posejax.data.windows import Corpus, build_corpus
 from posejax.errors import PosejaxError
 from posejax.geometry.heading import facing_axes, fit_compass
+from posejax.methods.base import TrainingData
 from posejax.methods.branching.calibration import calibrated
 from posejax.methods.branching.drawing import View, draw
 from posejax.methods.branching.losses import Lesson, Marks
 from posejax.methods.branching.training import Branching, Course
-from posejax.methods.forecaster import Forecaster, Outlook, Problem
+from posejax.methods.forecaster import Forecaster, Outlook
 from posejax.models.branching import BranchingNetwork, Linkage, Situation, magnitude
 from posejax.models.mixer import cue_filters
 from posejax.registry import Count, Positive, register
@@ -65,7 +66,7 @@ class FutureSampler(Forecaster):
     def for_benchmark(self, benchmark: Benchmark) -> "FutureSampler":
         return dataclasses.replace(self, horizon=self.horizon or benchmark.horizon)
 
-    def stages(self, problem: Problem) -> list[Stage]:
+    def stages(self, problem: TrainingData) -> list[Stage]:
         if self.history < 3:
             raise PosejaxError(f"The sampler needs a history of 3 frames, not {self.history}.")
         body, corpus, (marks, kept) = (
@@ -89,7 +90,7 @@ class FutureSampler(Forecaster):
         )
         return training.stages(self.network, course)
 
-    def calibrate(self, weights: Weights, held_out: Problem) -> Weights:
+    def calibrate(self, weights: Weights, held_out: TrainingData) -> Weights:
         (history, horizon), (marks, kept) = self.window, self._marks
         features, every = build_corpus(held_out.tracks, min(history, held_out.context), horizon)
         batches = min(_CALIBRATION_BATCHES, -(-len(every.onsets) // _CALIBRATION_BATCH))

@@ -13,8 +13,8 @@ from jax import Array
 
 from posejax.data.windows import Corpus
 from posejax.errors import PosejaxError
+from posejax.methods.base import TrainingData
 from posejax.methods.cloning import Distance, PolicyState, mean_error
-from posejax.methods.forecaster import Problem
 from posejax.methods.improvisation import Improvising
 from posejax.models.critic import LstmCritic
 from posejax.models.policy import Policy
@@ -148,7 +148,7 @@ class Wgail(Improvising):
 
     adversarial: Adversarial = dataclasses.field(default_factory=Adversarial)
 
-    def stages(self, problem: Problem) -> list[Stage]:
+    def stages(self, problem: TrainingData) -> list[Stage]:
         cloning, *improvisation = super().stages(problem)
         stages = [cloning] if cloning.steps else []
         if self.adversarial.steps:
@@ -157,7 +157,7 @@ class Wgail(Improvising):
             raise PosejaxError("Both stages have 0 steps. Give cloning or adversarial some.")
         return stages
 
-    def _adversarial_stage(self, problem: Problem) -> Stage:
+    def _adversarial_stage(self, problem: TrainingData) -> Stage:
         settings, policy, (history, horizon) = self.adversarial, self.policy, self.window
         sample = problem.sampler(*self.window, self.augmentation)
         cloning_loss = self.cloning.objective(policy, problem)

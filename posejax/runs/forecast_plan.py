@@ -14,7 +14,8 @@ from posejax.evaluation.recording import record
 from posejax.evaluation.rows import group_mean
 from posejax.evaluation.samples import sample_scorer
 from posejax.inference.predictor import Predictor
-from posejax.methods.forecaster import Forecaster, Problem
+from posejax.methods.base import TrainingData
+from posejax.methods.forecaster import Forecaster
 from posejax.runs.forecast_scores import ForecastScoring, short_clips
 from posejax.runs.plan import Plan
 from posejax.runs.recipes import ForecastRecipe
@@ -51,14 +52,16 @@ def plan(recipe: ForecastRecipe, dataset: Dataset) -> Plan:
         logger.warning(line)
     tracks = [representation.encode(motion) for motion in motions]
     validate = _validator(method, representation, dataset, scoring.samples)
-    stages = method.stages(Problem(tracks, representation, benchmark.context, validate))
+    stages = method.stages(TrainingData(tracks, representation, benchmark.context, validate))
     lesson = TravelLesson(recipe.travel, method, representation, dataset)
     context = min(method.window[0], benchmark.context)
 
     def finish(weights: Weights) -> Predictor:
         weights, steered = lesson.finish(weights)
         held_out = [representation.encode(clip.motion) for clip in dataset.splits["validation"]]
-        weights = method.calibrate(weights, Problem(held_out, representation, benchmark.context))
+        weights = method.calibrate(
+            weights, TrainingData(held_out, representation, benchmark.context)
+        )
         return Predictor(method, weights, steered, context)
 
     return Plan([*stages, *lesson.stages()], finish)

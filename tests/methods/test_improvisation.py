@@ -11,8 +11,8 @@ import pytest
 from scipy import signal
 
 from posejax.data.augmentation import Augmentation
+from posejax.methods.base import TrainingData
 from posejax.methods.cloning import Cloning
-from posejax.methods.forecaster import Problem
 from posejax.methods.improvisation import (
     Examples,
     Improvisation,
@@ -141,7 +141,7 @@ def test_the_g_step_is_the_noise_free_error_plus_the_score_of_the_rollouts():
 
 def test_an_example_follows_its_past_within_reach_and_within_its_clip():
     ramps = [np.arange(n, dtype="f4")[:, None] + start for n, start in ((40, 0), (12, 100))]
-    task = Problem(ramps, None, context=4)
+    task = TrainingData(ramps, None, context=4)
     settings, ranges = dataclasses.replace(SETTINGS, batch=500, reach=6), Ranges.of(ramps)
     sample = example_sampler(task, settings, Augmentation(), (4, K * M), ranges)
     frames, style = jax.jit(sample)(task.corpus(4, K * M), KEY)

@@ -13,7 +13,8 @@ from posejax.data.augmentation import Augmentation
 from posejax.data.bones import Bones, bone_lengths, bone_map, stretch
 from posejax.data.windows import Corpus
 from posejax.errors import PosejaxError
-from posejax.methods.forecaster import Forecaster, Problem
+from posejax.methods.base import TrainingData
+from posejax.methods.forecaster import Forecaster
 from posejax.methods.hpgan.discriminator import Discriminator
 from posejax.methods.hpgan.losses import weight_norm
 from posejax.methods.hpgan.objective import Attempt, BestOfMany, GeneratorLoss, paper_losses
@@ -139,7 +140,7 @@ class HpGan(Forecaster):
 
         return jnp.stack([z[:, 0], *map(best, choosers)], axis=1)
 
-    def stages(self, problem: Problem) -> list[Stage]:
+    def stages(self, problem: TrainingData) -> list[Stage]:
         if problem.representation.features != "positions" or problem.representation.root_channels:
             raise PosejaxError("HP-GAN measures bones, so it needs --config.features=positions.")
         bones = bone_map(problem.representation)
