@@ -3,64 +3,20 @@
 Both are told the *style* of the observed past, so that a walk stays a walk however far it goes.
 """
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
+from posejax.models.motion_critic import MotionCritic, Ranges
 from posejax.registry import Count, Positive, register
 
 __all__ = ["Improviser", "MotionCritic", "Ranges", "style_of"]
 
-_SMALLEST_SCALE = 0.2  # As a share of the channels' mean, so that noise in a still one stays small.
-_SLOWEST = 0.1  # In usual steps. Slower motion all looks alike.
 _MOMENTUM = 0.7  # Each step keeps this share of the one before, so actions join smoothly.
 _PULL = 0.005  # Towards the style's pose: too weak to hinder a gesture, but it stops a slow drift.
-
-
-class Ranges(NamedTuple):
-    """How each of the C features varies in the training clips.
-
-    Attributes:
-        mean: its mean.
-        spread: its standard deviation.
-        step: the mean size of its change from one frame to the next.
-        low: as far down as it may go, which is one `spread` below its least value.
-        high: likewise.
-    """
-
-    mean: np.ndarray | Array
-    spread: np.ndarray | Array
-    step: np.ndarray | Array
-    low: np.ndarray | Array
-    high: np.ndarray | Array
-
-    @classmethod
-    def of(cls, tracks: Sequence[np.ndarray]) -> "Ranges":
-        frames = np.concatenate(tracks)
-        steps = np.concatenate([np.abs(np.diff(track, axis=0)) for track in tracks])
-        spread, step = (
-            np.maximum(scale, _SMALLEST_SCALE * scale.mean() + 1e-8)
-            for scale in (frames.std(axis=0), steps.mean(axis=0))
-        )
-        low, high = frames.min(axis=0) - spread, frames.max(axis=0) + spread
-        return cls(frames.mean(axis=0), spread, step, low, high)
-
-    def pose(self, frame: Array) -> Array:
-        return (frame - self.mean) / self.spread
-
-    def velocities(self, frames: Array, marks: Sequence[int]) -> Array:
-        """`[B, (len(marks) - 1)·C]`, between those of `frames` `[B, T, C]`. Glitches are damped."""
-        steps = jnp.diff(frames[:, np.array(marks)], axis=1) / np.diff(marks)[:, None] / self.step
-        return jax.lax.collapse(steps * (1 + steps**2) ** -0.25, 1)
-
-    def pace(self, changes: Array) -> Array:
-        """`[B, C]`, the logarithm of the mean size of `changes` `[B, T, C]`, in usual steps."""
-        return jnp.log(jnp.sqrt((changes / self.step) ** 2 + _SLOWEST**2).mean(axis=1))
 
 
 def style_of(past: Array, ranges: Ranges) -> Array:
@@ -118,37 +74,3 @@ class Improviser(nn.Module):
 
         _, actions = jax.lax.scan(act, recent, noise)
         return jax.lax.collapse(actions.swapaxes(0, 1), 1, 3)
-
-
-@register("motion_critic")
-class MotionCritic(nn.Module):
-    """An MLP that scores a short stretch of motion, given its style but not the frames before it.
-
-    Attributes:
-        span: the steps from frame to frame in a stretch.
-        widths: the sizes of its hidden layers.
-    """
-
-    span: Positive = 12
-    widths: tuple[int, ...] = (256, 256)
-
-    @nn.compact
-    def __call__(self, cues: Array, style: Array) -> Array:
-        """The scores `[B]`."""
-        values = jnp.concatenate([cues, style], axis=-1)
-        for width in self.widths:
-            values = nn.leaky_relu(nn.Dense(width)(values), 0.2)
-        return nn.Dense(1)(values)[:, 0]
-
-    @nn.nowrap
-    def cues(self, stretches: Array, ranges: Ranges) -> Array:
-        """`[B, F]` for `[B, span + 1, C]`: a pose, four velocities, the pace and the roughness."""
-        marks = sorted({round(self.span * quarter / 4) for quarter in range(5)})
-        changes = jnp.diff(stretches, axis=1)
-        parts = [
-            ranges.pose(stretches[:, self.span // 2]),
-            ranges.velocities(stretches, marks),
-            ranges.pace(changes),
-            ranges.pace(jnp.diff(changes, axis=1, prepend=changes[:, :1])),
-        ]
-        return jnp.concatenate(parts, axis=-1)

@@ -1,0 +1,1 @@
+"""The papers' losses: functions of arrays, each to be minimised and naming its equation."""
