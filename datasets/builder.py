@@ -160,7 +160,7 @@ class MotionBuilder(tfds.core.ShardBasedBuilder):
         """TFDS writes to a temporary folder and renames it, so no half-built dataset is seen."""
         kwargs.setdefault("download_config", tfds.download.DownloadConfig(try_download_gcs=False))
         with self.source.reserved(), _quiet():
-            for leftover in Path(self.data_dir).parent.glob("incomplete*"):
+            for leftover in Path(self.data_dir).parent.glob(f"incomplete.??????_{self.version}"):
                 shutil.rmtree(leftover, ignore_errors=True)
             if self.is_prepared() and not self.info.splits:  # By another process, meanwhile.
                 self.info.read_from_directory(self.data_dir)

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import logging
 import os
+import re
 import shutil
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
@@ -73,9 +74,10 @@ class Source:
             return
         self._acquire()
         try:
-            # What else lies here is an older state of the source, or a killed process's work.
+            # Older states of the source, which are named by digests, and a killed process's work.
             for leftover in set(self.entry.parent.iterdir()) - {self.entry}:
-                shutil.rmtree(leftover, ignore_errors=True)
+                if leftover == self._unpacked or re.fullmatch("[0-9a-f]{16}", leftover.name):
+                    shutil.rmtree(leftover, ignore_errors=True)
             yield
         finally:
             vars(self).pop("files", None)

@@ -1,5 +1,6 @@
 """Run folders that released versions wrote, which every later one must open."""
 
+import dataclasses
 import json
 import shutil
 from pathlib import Path
@@ -86,6 +87,20 @@ def test_the_same_command_still_opens_a_run_whose_preset_has_changed(name, tmp_p
     before, after = posejax.load(FIXTURES / "version1" / name), posejax.load(copy)
     assert after.method == before.method
     jax.tree.map(np.testing.assert_array_equal, after.weights, before.weights)
+
+
+def test_fit_opens_a_run_whose_preset_has_changed(tmp_path):
+    copy = shutil.copytree(FIXTURES / "version1" / "wgail", tmp_path / "run")
+    data = posejax_datasets.load(groups=["walking"])
+    recipe = posejax.recipe("wgail:smoke", OLD_FLAGS["wgail"])
+    assert recipe.method != posejax.fit(recipe, data, copy).method == posejax.load(copy).method
+    edited = dataclasses.replace(recipe, method=dataclasses.replace(recipe.method, actions=9))
+    with pytest.raises(posejax.PosejaxError, match=r"config.method.actions is \d, not 9"):
+        posejax.fit(edited, data, copy)
+    # A field that is set counts as the user's even where it has the value of today's preset.
+    steps = {"method.cloning.steps": recipe.method.cloning.steps}
+    with pytest.raises(posejax.PosejaxError, match=r"config.method.cloning.steps is"):
+        posejax.fit(posejax.recipe("wgail:smoke", OLD_FLAGS["wgail"] | steps), data, copy)
 
 
 def test_a_run_that_was_trained_with_copies_resumes_with_them_and_is_not_scored_on_them(

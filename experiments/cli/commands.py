@@ -12,7 +12,7 @@ from ml_collections import ConfigDict
 import posejax
 import posejax_datasets
 from experiments.cli import base, terminal
-from experiments.cli.configs import load_config, override, packaged_configs
+from experiments.cli.configs import load_config, override
 from experiments.cli.options import Options
 from posejax.errors import PosejaxError
 from posejax.runs import folder, reporting
@@ -77,12 +77,10 @@ def run_config(
 
     A `quiet` run prints no scores, and reuses those that it already has.
     """
-    recipe = as_recipe(load_config(spec, overrides))
+    recipe = posejax.recipe(spec, overrides)
     dataset = _data(recipe)
     source = [dataset.name] if dataset else []
     place = workdir or Path("runs", "-".join([recipe.name, *source, recipe.preset]))
-    stored = hosts.from_leader(lambda: folder.stored_settings(place))
-    recipe = _as_started(recipe, stored, overrides).resuming(stored.get("config", {}))
     terminal.keep_freed_memory()
     model, results = posejax.fit(recipe, dataset, place), {}
 
@@ -102,24 +100,6 @@ def run_config(
 
 def _data(recipe: Recipe) -> posejax.Dataset | None:
     return posejax_datasets.load(**recipe.source) if recipe.needs_data else None
-
-
-def _as_started(recipe: Recipe, stored: dict[str, Any], given: Mapping[str, str]) -> Recipe:
-    """`recipe`, with the method of a run that another version started from the same preset.
-
-    Presets improve between versions, and the same command must still resume its run. The `given`
-    flags keep their values, so that a real difference is still refused.
-    """
-    version, before, now = folder.started_by(stored), stored.get("config", {}), recipe.settings()
-    alike = all(before.get(field) == now[field] for field in ("name", "preset"))
-    if version == posejax.__version__ or not alike or recipe.name not in packaged_configs():
-        return recipe
-    config = ConfigDict(now | {"method": as_recipe(before).settings()["method"]})
-    override(config, given)
-    kept = as_recipe(config)
-    if kept.settings() != now:
-        logger.info("This run keeps the settings with which posejax %s started it.", version)
-    return kept
 
 
 def _show(scores: posejax.Scores, workdir: Path) -> None:

@@ -27,8 +27,11 @@ def packaged_configs() -> dict[str, str]:
     }
 
 
-def load_config(spec: str, overrides: Mapping[str, Any]) -> "ConfigDict":
-    """The config for `NAME_OR_FILE[:PRESET]`, with `overrides` such as `{"data.path": "x"}`."""
+def load_config(spec: str, overrides: Mapping[str, Any], method: Any = None) -> "ConfigDict":
+    """The config for `NAME_OR_FILE[:PRESET]`, with `overrides` such as `{"data.path": "x"}`.
+
+    `method` is the stored settings of a run's method, which then replace the preset's.
+    """
     location, colon, preset = spec.rpartition(":")
     if not colon or set(preset) & set("/\\"):
         location, preset = spec, ""
@@ -38,6 +41,8 @@ def load_config(spec: str, overrides: Mapping[str, Any]) -> "ConfigDict":
         raise PosejaxError(f"{path} is not a config: it defines no get_config(preset).")
     config = get_config(preset)
     config.name, config.preset = path.stem, preset
+    if method is not None:
+        config = type(config)(config.to_dict() | {"method": method})
     override(config, overrides)
     return config
 

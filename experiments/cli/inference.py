@@ -172,8 +172,7 @@ def _warn_if_overruled(options: Options, path: Path, motion: Motion) -> None:
 
 
 def _title(subject: str, options: Options) -> str:
-    results = _run(options) / "results.json"
-    data = run_folder.read(results)["data"] if results.is_file() else None
+    data = run_folder.stored_results(_run(options)).get("data")
     return (
         f"{subject} (model trained on synthetic motion)" if data and data["synthetic"] else subject
     )

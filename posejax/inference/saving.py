@@ -4,7 +4,6 @@ import importlib
 import json
 import os
 import sys
-import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -20,6 +19,15 @@ FORMAT_VERSION = 2
 SHIPPED = Path(__file__).parents[1] / "shipped" / "humanoid"
 
 _FILES = {"model.json", "arrays.npz"}
+_RESTORE = "Restore it from a copy, or use another folder."
+_REBUILD = (
+    "Copy the whole folder again, or rerun the training command, which rewrites the model from the "
+    "checkpoints."
+)
+
+
+class DamagedError(PosejaxError):
+    """A stored file cannot be read. A run rebuilds such a file from its checkpoints."""
 
 
 def save(model: Any, path: str | os.PathLike[str]) -> None:
@@ -76,7 +84,7 @@ def load(path: str | os.PathLike[str]) -> Any:
             else "Give the folder of a finished run, or the model/ folder inside it."
         )
         raise PosejaxError(f"There is no saved model in {folder}. {remedy}")
-    document = read_json(folder / "model.json", FORMAT_VERSION)
+    document = read_json(folder / "model.json", FORMAT_VERSION, _REBUILD)
     try:
         # Each kind of model is registered by the module of its name.
         if (kind := document["model"]["kind"]) in ("predictor", "body_predictor", "synthesizer"):
@@ -86,26 +94,22 @@ def load(path: str | os.PathLike[str]) -> Any:
         return registry.build(description, f"{folder / 'model.json'}: model")
     except PosejaxError:
         raise
-    except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
-        raise PosejaxError(
-            f"The model in {folder} is damaged ({error}). Copy the whole folder again, or rerun "
-            "the training command, which rewrites it from the checkpoints."
-        ) from error
+    except Exception as error:  # zipfile and NumPy have no one error type for a damaged file.
+        raise DamagedError(f"The model in {folder} is damaged ({error}). {_REBUILD}") from error
 
 
 def as_json(document: Mapping[str, Any]) -> str:
     return json.dumps(document, indent=1, ensure_ascii=False) + "\n"
 
 
-def read_json(path: Path, newest_version: int) -> dict[str, Any]:
+def read_json(path: Path, newest_version: int, remedy: str = _RESTORE) -> dict[str, Any]:
     """Reads one of our JSON files, unless a later posejax wrote it in a newer format."""
     try:
         document = json.loads(path.read_text(encoding="utf-8-sig"))
         version = int(document["format_version"])
     except (OSError, ValueError, KeyError, TypeError) as error:
-        raise PosejaxError(
-            f"{path} is missing, damaged or not posejax's ({error}). Restore it from a copy, or "
-            "use another folder."
+        raise DamagedError(
+            f"{path} is missing, damaged or not posejax's ({error}). {remedy}"
         ) from error
     if version > newest_version:
         raise PosejaxError(

@@ -77,7 +77,7 @@ def as_dataset(data: Data, any_skeletons: bool = False) -> Dataset | None:
 
 def _fit_in(workdir: Path, recipe: Recipe, dataset: Dataset | None) -> Model | None:
     stored = hosts.from_leader(lambda: folder.stored_settings(workdir))
-    recipe = recipe.resuming(stored.get("config", {}))
+    recipe = folder.recipe_as_started(workdir, stored, recipe)
     dataset = dataset and folder.data_as_started(stored, dataset)
     hosts.require_same(folder.identity(recipe, dataset), "their settings or data")
     finished = hosts.from_leader(lambda: folder.is_finished(workdir))
@@ -91,21 +91,33 @@ def _fit_in(workdir: Path, recipe: Recipe, dataset: Dataset | None) -> Model | N
 
         hosts.from_leader(claim)
         if plan is None:
-            logger.info("%s has finished training.", workdir)
-            if not hosts.is_leader():
-                return None
-            model = saving.load(workdir)
-            return folder.with_provenance(model, workdir, dataset) if dataset else model
+            saved: list[Model] = []
+            if hosts.from_leader(lambda: _load_into(saved, workdir)):
+                logger.info("%s has finished training.", workdir)
+                if not hosts.is_leader():
+                    return None
+                return folder.with_provenance(saved[0], workdir, dataset) if dataset else saved[0]
+            plan = _plan(recipe, dataset)
         outcome = _train(plan, recipe, workdir)
         model = _finish(plan, outcome, dataset)
 
         def save() -> None:
-            history = {"stages": outcome.stages, "curves": outcome.curves}
-            folder.write(workdir / "training.json", {**history, **reporting.environment()})
+            reporting.write_history(workdir, outcome.stages, outcome.curves)
             saving.write_model(model, workdir / "model")
 
         hosts.from_leader(save)
         return model
+
+
+def _load_into(saved: list[Model], workdir: Path) -> bool:
+    """Whether the run's model is intact. A model cannot be sent to other hosts, but this can."""
+    try:
+        saved.append(saving.load(workdir))
+    except saving.DamagedError as error:
+        logger.warning(
+            "The model in %s is damaged (%s), and is made again.", workdir, error.__cause__
+        )
+    return bool(saved)
 
 
 def _plan(recipe: Recipe, dataset: Dataset | None) -> Plan:

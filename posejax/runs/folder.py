@@ -13,9 +13,9 @@ from posejax import __version__
 from posejax.data.dataset import Dataset
 from posejax.errors import PosejaxError
 from posejax.inference.provenance import Provenance
-from posejax.inference.saving import as_json, read_json
+from posejax.inference.saving import DamagedError, as_json, read_json
 from posejax.runs.plan import Model
-from posejax.runs.recipes import Recipe, as_recipe
+from posejax.runs.recipes import Recipe, as_recipe, from_preset
 from posejax.settings import flatten
 from posejax.writing import write_file
 
@@ -57,7 +57,7 @@ def claim(workdir: Path, recipe: Recipe, dataset: Dataset | None) -> None:
         before = stored.get("data_fingerprint", "")
         same_data = dataset is not None and dataset.has_fingerprint(before)
         if difference := _difference(stored, recipe, before if same_data else fingerprint):
-            raise PosejaxError(f"{workdir} holds a different run: {difference}. {_REMEDY}")
+            raise _refusal(workdir, difference)
     elif taken := [name for name in _OURS if (workdir / name).exists()]:
         raise PosejaxError(f"{workdir} already has a {taken[0]} that is not this run's. {_REMEDY}")
     version = started_by(stored) if stored else __version__
@@ -72,6 +72,35 @@ def stored_settings(workdir: Path) -> dict[str, Any]:
 
 def started_by(stored: dict[str, Any]) -> str:
     return stored.get("started_by", _FIRST_VERSION)
+
+
+def recipe_as_started(workdir: Path, stored: dict[str, Any], recipe: Recipe) -> Recipe:
+    """`recipe`, with the method of a run that another version started from the same preset.
+
+    Presets improve between versions, and the same call must still resume its run. The fields that
+    the user set keep their values, so that a real difference is still refused.
+    """
+    settings, now, version = stored.get("config", {}), _fixed(recipe), started_by(stored)
+    recipe = recipe.resuming(settings)
+    if not stored or version == __version__ or not _same_preset(settings, now):
+        return recipe
+    try:
+        preset = _fixed(from_preset(recipe.title, recipe.changes))
+    except PosejaxError:  # It is the user's own config.
+        return recipe
+    started: Any = from_preset(
+        recipe.title, recipe.changes, as_recipe(settings).settings()["method"]
+    )
+    kept = dataclasses.replace(recipe, **{"method": started.method})
+    before = _fixed(kept)
+    for field in now | preset:  # What was edited in the recipe itself is the user's too.
+        if now.get(field) not in (preset.get(field), before.get(field)) and field.startswith(
+            "method."
+        ):
+            raise _refusal(workdir, _changed(field, before, now))
+    if before != _fixed(recipe):
+        logger.info("This run keeps the settings with which posejax %s started it.", version)
+    return kept
 
 
 def data_as_started(stored: dict[str, Any], dataset: Dataset) -> Dataset:
@@ -105,7 +134,18 @@ def identity(recipe: Recipe, dataset: Dataset | None) -> str:
 
 
 def is_finished(workdir: Path) -> bool:
-    return (workdir / "model" / "model.json").exists() and (workdir / "training.json").exists()
+    return (workdir / "model" / "model.json").exists() and (workdir / "config.json").exists()
+
+
+def stored_results(workdir: Path) -> dict[str, Any]:
+    """The content of results.json, or nothing if it is missing or damaged."""
+    if not (path := workdir / "results.json").exists():
+        return {}
+    try:
+        return read(path)
+    except DamagedError:
+        logger.warning("%s is damaged. Scoring the run, as with --mode=eval, rewrites it.", path)
+        return {}
 
 
 def read_recipe(workdir: Path) -> Recipe:
@@ -127,14 +167,25 @@ def _fixed(recipe: Recipe) -> dict[str, Any]:
     return {field: value for field, value in fields.items() if not field.startswith(_FREE)}
 
 
+def _same_preset(settings: dict[str, Any], now: dict[str, Any]) -> bool:
+    return all(settings.get(field) == now[field] for field in ("name", "preset"))
+
+
+def _changed(field: str, before: dict[str, Any], now: dict[str, Any]) -> str:
+    return f"its config.{field} is {before.get(field)!r}, not {now.get(field)!r}"
+
+
+def _refusal(workdir: Path, difference: str) -> PosejaxError:
+    return PosejaxError(f"{workdir} holds a different run: {difference}. {_REMEDY}")
+
+
 def _difference(stored: dict[str, Any], recipe: Recipe, fingerprint: str) -> str | None:
     settings, now = stored.get("config", {}), _fixed(recipe)
     # Another config's network may be unknown here, so names are compared before it is built.
-    same_name = all(settings.get(field) == now[field] for field in ("name", "preset"))
-    before = _fixed(as_recipe(settings)) if same_name else settings
-    for field in ["name", "preset", *before]:
+    before = _fixed(as_recipe(settings)) if _same_preset(settings, now) else settings
+    for field in ["name", "preset", *before, *now]:
         if before.get(field) != now.get(field):
-            return f"its config.{field} is {before.get(field)!r}, not {now.get(field)!r}"
+            return _changed(field, before, now)
     if stored.get("data_fingerprint") == fingerprint:
         return None
     then = flatten(settings.get("data", {}))

@@ -31,6 +31,7 @@ class Recipe:
         data: the arguments of `posejax_datasets.load`, with which the command line finds the data.
         eval: the arguments of `evaluate`, with which the command line scores the run.
         extra: any other fields of a user's config, which are recorded.
+        changes: what `recipe` set on top of the preset, by dotted name. It is not stored.
     """
 
     task: ClassVar[str]
@@ -42,6 +43,7 @@ class Recipe:
     data: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     eval: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     extra: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    changes: Mapping[str, Any] = dataclasses.field(default_factory=dict, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         require_choice("--config.precision", self.precision, typing.get_args(Precision))
@@ -69,6 +71,7 @@ class Recipe:
     def settings(self) -> dict[str, Any]:
         """Nested dicts of plain values, from which `as_recipe` makes this recipe again."""
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        del fields["changes"]
         return registry.describe({"task": self.task, **fields.pop("extra"), **fields})
 
 
@@ -165,9 +168,15 @@ def recipe(name: str, changes: Mapping[str, Any] | None = None) -> Recipe:
 
     `changes` sets fields by their dotted names, as in `{"method.cloning.steps": 500}`.
     """
+    return from_preset(name, changes or {})
+
+
+def from_preset(name: str, changes: Mapping[str, Any], method: Any = None) -> Recipe:
+    """As `recipe`. The settings of a `method` replace the preset's, before the `changes`."""
     # The configs lie outside the library, which knows only this plug.
     for plug in importlib.metadata.entry_points(group="posejax.recipes", name="packaged"):
-        return as_recipe(plug.load()(name, changes or {}))
+        found = as_recipe(plug.load()(name, changes, method))
+        return dataclasses.replace(found, changes=dict(changes))
     raise PosejaxError(
         f"The recipe {name!r} cannot be looked up, as posejax is not installed. Run "
         "`pip install -e .` in its folder, or pass a config or a method."
@@ -196,7 +205,8 @@ def as_recipe(source: Any) -> Recipe:
     require_choice("--config.task", settings["task"], kinds)
     fields = registry.build(settings, "--config")
     kind = kinds[fields.pop("task")]
-    known = {f.name: fields.pop(f.name) for f in dataclasses.fields(kind) if f.name in fields}
+    names = {field.name for field in dataclasses.fields(kind)} - {"changes"}
+    known = {name: fields.pop(name) for name in names if name in fields}
     return kind(**known | {"extra": fields})
 
 

@@ -1,5 +1,6 @@
 """The parts of results.json and report.html that every task shares."""
 
+import contextlib
 import importlib.metadata
 import logging
 import os
@@ -16,9 +17,12 @@ from posejax import __version__
 from posejax.cores import devices_for
 from posejax.data.dataset import Dataset
 from posejax.data.takes import listed
+from posejax.errors import PosejaxError
+from posejax.inference.saving import DamagedError
 from posejax.runs import folder
 from posejax.runs.recipes import Recipe
 from posejax.settings import flatten
+from posejax.training.checkpoints import Checkpoints, Snapshot
 from posejax.training.monitor import Curves
 from posejax.viz.plots import line_panels
 from posejax.viz.report import Figure, Section, write_report
@@ -43,6 +47,28 @@ def environment() -> dict[str, Any]:
     return {"versions": versions, "hardware": hardware}
 
 
+def write_history(workdir: Path, stages: Sequence[dict[str, Any]], curves: Curves) -> None:
+    folder.write(workdir / "training.json", {"stages": stages, "curves": curves, **environment()})
+
+
+def read_history(workdir: Path) -> dict[str, Any]:
+    """The content of training.json, which is rebuilt from the checkpoints if it is damaged."""
+    path = workdir / "training.json"
+    with contextlib.suppress(DamagedError):
+        return folder.read(path)
+    last = Snapshot()
+    with contextlib.suppress(PosejaxError), Checkpoints(workdir) as checkpoints:
+        last = checkpoints.newest()
+    logger.warning(
+        "%s was missing or damaged, and is rewritten %s. The versions and hardware in it are now "
+        "those of this process.",
+        path,
+        "from the checkpoints" if last.records else "with no curves or training time",
+    )
+    write_history(workdir, last.records, last.curves)
+    return folder.read(path)
+
+
 def data_notices(dataset: Dataset | None) -> list[str]:
     if dataset is None:
         return []
@@ -61,21 +87,20 @@ def stage_notices(stages: Sequence[dict[str, Any]]) -> list[str]:
 
 def results_like(workdir: Path, recipe: Recipe, dataset: Dataset | None) -> dict[str, Any] | None:
     """The run's results.json, if it was scored on this data with the recipe's settings."""
-    if not (path := workdir / "results.json").exists():
+    if not (results := folder.stored_results(workdir)):
         return None
-    results = folder.read(path)
     same_data = (results["data"] or {}).get("fingerprint") == (dataset and dataset.fingerprint)
     return results if same_data and flatten(results["eval"]) == flatten(recipe.eval) else None
 
 
 def keep_other_results(workdir: Path, recipe: Recipe, dataset: Dataset | None) -> None:
-    """Moves aside results that were scored on other data or settings, so that none is lost."""
+    """Moves aside results that are damaged, or of other data or settings, so that none is lost."""
     if (workdir / "results.json").exists() and not results_like(workdir, recipe, dataset):
         number = 1
         while (kept := workdir / f"results.{number}.json").exists():
             number += 1
         (workdir / "results.json").rename(kept)
-        logger.info("The earlier results, scored differently, are now in %s.", kept)
+        logger.info("The earlier results.json is now %s.", kept)
 
 
 def write(

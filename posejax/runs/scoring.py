@@ -126,7 +126,7 @@ def _record(
     scores: Scores, workdir: Path, recipe: Recipe, dataset: Dataset | None, seconds: float
 ) -> Scores:
     """Writes results.json and report.html, and returns the scores with all that those hold."""
-    training = folder.read(workdir / "training.json")
+    training = reporting.read_history(workdir)
     scores = scores.with_notices(reporting.stage_notices(training["stages"]))
     train_seconds = sum(stage["seconds"] for stage in training["stages"])
     results = {

@@ -1,6 +1,8 @@
 """Orbax checkpoints of a run in progress."""
 
 import dataclasses
+import hashlib
+import json
 import logging
 import shutil
 import time
@@ -18,7 +20,7 @@ from posejax.training.stage import Weights
 
 logger = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # Version 1 has no digest.
 
 _ARRAY_FIELDS = ("state", "best", "inherited")
 _LEADER_ALONE = ocp.options.MultiprocessingOptions(active_processes={0})
@@ -89,9 +91,9 @@ class Checkpoints:
 
     def restore(self) -> Snapshot:
         """The newest snapshot that can be read, or a blank one in a new run."""
-        if (folder := self._folder) is None:
+        if self._folder is None:
             return Snapshot()
-        return Snapshot(**hosts.from_leader(lambda: vars(self._newest(folder))))
+        return Snapshot(**hosts.from_leader(lambda: vars(self.newest())))
 
     def _write(self, snapshot: Snapshot) -> None:
         progress = dict(vars(snapshot), format_version=FORMAT_VERSION)
@@ -105,7 +107,7 @@ class Checkpoints:
                 "intact. Try a lower learning rate, in a new --workdir."
             )
         items = ocp.args.Composite(
-            progress=ocp.args.JsonSave(progress),
+            progress=ocp.args.JsonSave({**progress, "digest": _digest(progress, arrays)}),
             arrays=ocp.args.PyTreeSave({**arrays, "count": np.asarray(len(arrays))}),
         )
         try:
@@ -116,7 +118,10 @@ class Checkpoints:
                 "is intact. Free some space, and run the same command to resume."
             ) from error
 
-    def _newest(self, folder: Path) -> Snapshot:
+    def newest(self) -> Snapshot:
+        """As `restore`, on the leader alone. Damaged checkpoints newer than it are deleted."""
+        folder = self._folder
+        assert folder is not None
         numbers = sorted(self._manager.all_steps(), reverse=True)
         for damaged, number in enumerate(numbers):
             try:
@@ -143,16 +148,28 @@ class Checkpoints:
     def _read(self, number: int) -> Snapshot:
         items = ocp.args.Composite(progress=ocp.args.JsonRestore())
         progress = self._manager.restore(number, args=items)["progress"]
-        if (version := progress.pop("format_version")) > FORMAT_VERSION:
+        if (version := progress["format_version"]) > FORMAT_VERSION:
             raise PosejaxError(
                 f"The checkpoints in {self._folder} have format version {version}, and this "
                 f"posejax reads up to version {FORMAT_VERSION}. Upgrade posejax to resume them."
             )
         items = ocp.args.Composite(arrays=ocp.args.PyTreeRestore())
         arrays = self._manager.restore(number, args=items)["arrays"]
+        arrays.pop("count")
+        if version > 1 and progress.pop("digest") != _digest(progress, arrays):
+            raise ValueError("its content does not match its digest")
+        del progress["format_version"]
         for name in _ARRAY_FIELDS:
             progress[name] = jax.tree.map(lambda index: arrays[str(index)], progress[name])
         return Snapshot(**progress)
+
+
+def _digest(progress: dict[str, Any], arrays: dict[str, np.ndarray]) -> str:
+    """Orbax reads most damage to an array's bytes without noticing it."""
+    digest = hashlib.sha256(json.dumps(progress, sort_keys=True).encode())
+    for name in sorted(arrays):
+        digest.update(np.asarray(arrays[name]).tobytes())
+    return digest.hexdigest()
 
 
 def _first_line(error: Exception) -> str:

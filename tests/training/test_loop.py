@@ -13,6 +13,7 @@ import pytest
 
 from posejax import PosejaxError
 from posejax.training import loop
+from posejax.training.checkpoints import Checkpoints, Snapshot
 from posejax.training.interruption import Interrupted
 from posejax.training.optimiser import Optimiser
 from tests.training import toy
@@ -77,6 +78,25 @@ def test_a_damaged_checkpoint_falls_back_to_the_one_before(tmp_path, unbroken, m
             path.write_bytes(b"damaged")
     assert_same(toy.run(tmp_path), unbroken)
     assert "damaged" in warnings[0][0]
+
+
+@pytest.mark.parametrize("damage", ["arrays", "progress"])
+def test_damage_that_orbax_can_read_falls_back_too(tmp_path, damage, caplog):
+    def snapshot(step):  # Random bytes are stored uncompressed.
+        return Snapshot(
+            step=step, state=[np.random.default_rng(step).integers(0, 256, 400_000, np.uint8)]
+        )
+
+    with Checkpoints(tmp_path) as checkpoints:
+        checkpoints.save(snapshot(1))
+        checkpoints.save(snapshot(2))
+    files = [path for path in (tmp_path / "checkpoints/2" / damage).rglob("*") if path.is_file()]
+    data = (largest := max(files, key=lambda path: path.stat().st_size)).read_bytes()
+    zeroed = data[:100_000] + bytes(64) + data[100_064:]
+    largest.write_bytes(zeroed if damage == "arrays" else data.replace(b'"step": 2', b'"step": 3'))
+    with Checkpoints(tmp_path) as checkpoints:
+        np.testing.assert_array_equal(checkpoints.restore().state, snapshot(1).state)
+    assert "does not match its digest" in caplog.text
 
 
 def test_newer_checkpoints_are_refused(tmp_path):
