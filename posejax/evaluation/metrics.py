@@ -1,5 +1,7 @@
 """Errors between poses. Each is taken at a frame, not averaged up to it."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -42,17 +44,17 @@ def npss_terms(predicted: np.ndarray, true: np.ndarray) -> tuple[np.ndarray, np.
     return np.sum(distances * power, axis=1), power.sum(axis=1)
 
 
-def best_of_samples(
-    samples: np.ndarray, truths: np.ndarray, true_squares: np.ndarray | None = None
-) -> tuple[np.ndarray, np.ndarray]:
+def best_of_samples(samples: Any, truths: Any, true_squares: Any = None) -> tuple[Any, Any]:
     """`ade` and `fde` `[N]` of samples `[S, T, D]` against each of some futures `[N, T, D]`.
 
-    `true_squares` `[N, T]` are the futures' squared norms, if they are at hand.
+    The arrays are NumPy's or JAX's. `true_squares` `[N, T]` are the futures' squared norms, if they
+    are at hand.
     """
+    xp = samples.__array_namespace__()
     ours, theirs = samples.swapaxes(0, 1), truths.transpose(1, 2, 0)
-    true_squares = np.sum(truths**2, axis=2) if true_squares is None else true_squares
-    squares = np.sum(ours**2, axis=2)[..., None] + true_squares.T[:, None]
-    distances = np.sqrt(np.maximum(squares - 2 * ours @ theirs, 0))
+    true_squares = xp.sum(truths**2, axis=2) if true_squares is None else true_squares
+    squares = xp.sum(ours**2, axis=2)[..., None] + true_squares.T[:, None]
+    distances = xp.sqrt(xp.maximum(squares - 2 * ours @ theirs, 0))
     return distances.mean(axis=0).min(axis=0), distances[-1].min(axis=0)
 
 
@@ -67,8 +69,7 @@ def cmd(steps: np.ndarray, true_step: float) -> float:
 
 def apd(samples: np.ndarray) -> float:
     """The mean distance between two different samples `[S, T, D]`, flattened over time."""
-    count = len(samples)
-    return float(_distances(samples).sum() / (count * (count - 1))) if count > 1 else 0.0
+    return float(mean_pairwise(pairwise_distances(np.asarray(samples, np.float64))))
 
 
 def energy_score(
@@ -79,14 +80,26 @@ def energy_score(
     Only the true distribution minimises it (Gneiting and Raftery 2007). `samples` are `[S, T, D]`,
     by default all as likely, and a distance is the root mean square over frames of the poses'.
     """
-    weights = np.full(len(samples), 1 / len(samples)) if probabilities is None else probabilities
-    distances = _distances(np.concatenate([truth[None], samples])) / np.sqrt(len(truth))
-    return float(weights @ distances[0, 1:] - weights @ distances[1:, 1:] @ weights / 2)
+    distances = pairwise_distances(np.concatenate([truth[None], samples], dtype=np.float64))
+    return float(energy_from_distances(distances, probabilities) / np.sqrt(len(truth)))
 
 
-def _distances(sequences: np.ndarray) -> np.ndarray:
-    """`[N, N]`, between sequences `[N, T, D]` that are flattened over time."""
-    flat = (sequences - sequences[0]).reshape(len(sequences), -1).astype(np.float64)
+def pairwise_distances(sequences: Any) -> Any:
+    """`[N, N]`, between NumPy or JAX sequences `[N, T, D]` that are flattened over time."""
+    xp = sequences.__array_namespace__()
+    flat = (sequences - sequences[0]).reshape(len(sequences), -1)
     products = flat @ flat.T
-    squares = np.diag(products)
-    return np.sqrt(np.maximum(squares[:, None] + squares - 2 * products, 0))
+    squares = xp.diagonal(products)
+    return xp.sqrt(xp.maximum(squares[:, None] + squares - 2 * products, 0))
+
+
+def mean_pairwise(distances: Any) -> Any:
+    """The mean of `pairwise_distances` off the diagonal; 0 for one sequence."""
+    return distances.sum() / max(1, len(distances) * (len(distances) - 1))
+
+
+def energy_from_distances(distances: Any, probabilities: Any = None) -> Any:
+    """The energy score, from the `pairwise_distances` of the truth and then the S samples."""
+    count = len(distances) - 1
+    weights = np.full(count, 1 / count) if probabilities is None else probabilities
+    return distances[0, 1:] @ weights - distances[1:, 1:] @ weights @ weights / 2

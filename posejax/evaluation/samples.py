@@ -20,6 +20,12 @@ from posejax.evaluation.recording import Recording, in_batches
 from posejax.evaluation.regions import LEVELS, region_scores
 
 _BATCH = 32
+_NEIGHBOURS = 32
+# The order of the rows of results.json. `jax.jit` sorts a dict's keys.
+_ORDER = (
+    *("ade", "fde", "energy_score", "nearest", "apd", "mmade", "mmfde"),
+    *("bone_error", "first_step", "steps", "true_first_step", "true_steps"),
+)
 _SIMILAR_METRES = 0.5
 _STRETCH = 1.3
 
@@ -85,27 +91,26 @@ def score_samples(
     similar = _SIMILAR_METRES * unit / representation.metres
     # Each window starts at its last observed frame.
     numbers = np.asarray(windows.frames(1, frames))
-    seen = (recording.features * scale)[numbers]
-    neighbours = _Neighbours(seen, similar) if multimodal else None
+    seen = recording.features[numbers]
+    candidates = _candidates(seen, scale) if multimodal else None
     bones = bone_map(representation)
-    found: defaultdict[str, list[Any]] = defaultdict(list)
+    found: defaultdict[str, list[np.ndarray]] = defaultdict(list)
+    done = size = 0
     for futures, others in batches:
-        done = len(found["ade"])
-        stated = others.get("probabilities", [None] * len(futures))
-        for drawn, chances, own in zip(futures * scale, stated, seen[done:], strict=False):
-            ade, fde = metrics.best_of_samples(drawn - own[0], own[None, 1:] - own[0])
-            found["ade"].append(ade[0])
-            found["fde"].append(fde[0])
-            if multimodal:
-                found["energy_score"].append(metrics.energy_score(drawn, own[1:], chances))
-            if chances is not None:
-                found["nearest"].append(np.linalg.norm(drawn - own[1:], axis=-1).mean(1).argmin())
-            for name, value in (neighbours.score(drawn, own[0]) if neighbours else {}).items():
-                found[name].append(value)
-        truth = recording.features[numbers[done : done + len(futures)]]
-        for name, values in {**_smoothness(futures, truth, scale, bones), **others}.items():
-            found[name].extend(np.asarray(values))
-    return {name: np.array(values) for name, values in found.items()}
+        count, size = len(futures), max(size, len(futures))
+        batch = futures, seen[done : done + count], others.get("probabilities")
+        drawn, own, stated = jax.device_put(_padded(batch, size))
+        with jax.default_matmul_precision("highest"):
+            scores = _window_scores(drawn, own, stated, scale, bones, multimodal)
+            if candidates is not None:
+                scores |= _multimodal_errors(drawn, own[:, 0], scale, *candidates, similar)
+        for name in _ORDER:
+            if name in scores:
+                found[name].append(np.asarray(scores[name])[:count])
+        for name, values in others.items():
+            found[name].append(values)
+        done += count
+    return {name: np.concatenate(parts) for name, parts in found.items()}
 
 
 def with_cmd(
@@ -121,35 +126,87 @@ def with_cmd(
     return metrics_of_windows, {"cmd": total / len(steps)}
 
 
-class _Neighbours:
-    """Scores samples against the futures of all windows that end in a similar pose."""
+def _padded(batch: Any, size: int) -> Any:
+    """Repeats the last window of a short batch, so that nothing compiles twice."""
 
-    def __init__(self, seen: np.ndarray, similar: float) -> None:
-        self._last, self._futures, self._similar = seen[:, 0].copy(), seen[:, 1:], similar
-        self._squares = np.einsum("wtd,wtd->wt", self._futures, self._futures)
+    def pad(array: np.ndarray) -> np.ndarray:
+        return array if len(array) == size else array[np.arange(size).clip(max=len(array) - 1)]
 
-    def score(self, drawn: np.ndarray, last: np.ndarray) -> dict[str, float]:
-        near = np.flatnonzero(np.linalg.norm(self._last - last, axis=-1) < self._similar)
-        ade, fde = metrics.best_of_samples(drawn, self._futures[near], self._squares[near])
-        return {"apd": metrics.apd(drawn), "mmade": ade.mean(), "mmfde": fde.mean()}
+    return jax.tree.map(pad, batch)
+
+
+def _candidates(seen: np.ndarray, scale: np.ndarray) -> tuple[Array, Array]:
+    """Every window's last observed pose `[W, C]` and future `[W, T, C]`, in metres."""
+    return jax.device_put((seen[:, 0] * scale, seen[:, 1:] * scale))
+
+
+@functools.partial(jax.jit, static_argnames="multimodal")
+def _window_scores(
+    futures: Array, seen: Array, stated: Array | None, scale: Array, bones: Any, multimodal: bool
+) -> dict[str, Array]:
+    """Scores futures `[B, S, T, C]` against their own windows `[B, 1 + T, C]`.
+
+    `stated` `[B, S]` are the futures' probabilities, if the model gives any.
+    """
+
+    def score(window: tuple[Array, Array, Array | None]) -> dict[str, Array]:
+        drawn, own, probabilities = window
+        misses = (drawn - own[1:]) * scale
+        errors = jnp.linalg.norm(misses, axis=-1)
+        scores = {"ade": errors.mean(axis=1).min(), "fde": errors[:, -1].min()}
+        if probabilities is not None:
+            scores["nearest"] = errors.mean(axis=1).argmin()
+        if multimodal:
+            distances = metrics.pairwise_distances(jnp.pad(misses, ((1, 0), (0, 0), (0, 0))))
+            energy = metrics.energy_from_distances(distances, probabilities)
+            scores["energy_score"] = energy / np.sqrt(len(own) - 1)
+            scores["apd"] = metrics.mean_pairwise(distances[1:, 1:])
+        return scores | _smoothness(drawn, own, scale, bones)
+
+    # One window's samples fit the processor's cache, where a batch's do not.
+    return jax.lax.map(score, (futures, seen, stated))
 
 
 @jax.jit
+def _multimodal_errors(
+    futures: Array, last: Array, scale: Array, all_last: Array, all_futures: Array, similar: float
+) -> dict[str, Array]:
+    """`mmade` and `mmfde` `[B]`, against the `_candidates` whose pose is `similar` to `last`."""
+
+    def score(window: tuple[Array, Array]) -> Array:
+        drawn, pose = window[0] * scale, window[1] * scale
+        near = jnp.linalg.norm(all_last - pose, axis=-1) < similar
+        # Few windows are near, and their number varies, so they are scored in chunks.
+        chunks = -(-len(near) // _NEIGHBOURS)
+        indices = jnp.flatnonzero(near, size=chunks * _NEIGHBOURS, fill_value=-1)
+        indices, drawn = indices.reshape(chunks, _NEIGHBOURS), drawn - pose
+
+        def add(chunk: Array, totals: Array) -> Array:
+            errors = metrics.best_of_samples(drawn, all_futures[indices[chunk]] - pose)
+            return totals + jnp.stack(errors).sum(axis=1, where=indices[chunk] >= 0)
+
+        count = near.sum()
+        return jax.lax.fori_loop(0, -(-count // _NEIGHBOURS), add, jnp.zeros(2)) / count
+
+    means = jax.lax.map(score, (futures, last))
+    return {"mmade": means[:, 0], "mmfde": means[:, 1]}
+
+
 def _smoothness(futures: Array, seen: Array, scale: Array, bones: Any) -> dict[str, Array]:
-    """Bones and steps of futures `[B, S, T, C]`; `seen` `[B, 1 + T, C]` starts a frame before."""
+    """Bones and steps of futures `[S, T, C]`; `seen` `[1 + T, C]` starts a frame before them."""
 
     def joint_steps(frames: Array) -> Array:
         changes = jnp.diff(frames * scale, axis=-2)
         joints = changes.reshape(*changes.shape[:-1], len(scale) // 3, 3)
         return jnp.linalg.norm(joints, axis=-1).mean(axis=-1)
 
-    last, truth = seen[:, :1], seen[:, 1:]
-    strain = bone_lengths(bones, futures) / bone_lengths(bones, truth)[:, None] - 1
+    last, truth = seen[0], seen[1:]
+    strain = bone_lengths(bones, futures) / bone_lengths(bones, truth) - 1
     return {
-        "bone_error": jnp.abs(strain).mean(axis=(1, 2, 3)),
-        "first_step": jnp.linalg.norm((futures[:, :, 0] - last) * scale, axis=-1).mean(axis=1),
-        "true_first_step": jnp.linalg.norm((truth[:, 0] - last[:, 0]) * scale, axis=-1),
-        "steps": joint_steps(futures).mean(axis=1),
+        "bone_error": jnp.abs(strain).mean(),
+        "first_step": jnp.linalg.norm((futures[:, 0] - last) * scale, axis=-1).mean(),
+        "true_first_step": jnp.linalg.norm((truth[0] - last) * scale),
+        "steps": joint_steps(futures).mean(axis=0),
         "true_steps": joint_steps(truth),
     }
 

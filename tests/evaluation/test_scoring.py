@@ -54,7 +54,9 @@ def test_mpjpe_is_over_the_body_with_the_root_zeroed(features):
     np.testing.assert_allclose(found["mpjpe"], expected, atol=1e-3)
 
 
-def test_sample_metrics_against_plain_loops():
+def test_sample_metrics_against_plain_loops(monkeypatch):
+    # The 37 windows make a whole batch and a padded one. Each has several chunks of neighbours.
+    monkeypatch.setattr("posejax.evaluation.samples._NEIGHBOURS", 5)
     representation, clips = Representation.fit(walkers(), "positions"), [Clip("a", "g", walker(50))]
     shifts = RANDOM.normal(size=(3, 4, 15)).astype("f4")
     forecast = lambda weights, past, frames, key, samples: past[:, None, -1:] + shifts  # noqa: E731
@@ -68,8 +70,11 @@ def test_sample_metrics_against_plain_loops():
         samples = x[t - 1] + shifts * representation.scale
         distances = {u: norm(samples - x[u : u + 4], axis=-1) for u in onsets}
         near = [u for u in onsets if norm(x[u - 1] - x[t - 1]) < 0.5 / representation.metres]
-        assert 1 < len(near) < len(onsets)
+        assert 5 < len(near) < len(onsets)
+        spread = np.mean([norm(a - b) for a in samples for b in samples])
+        missed = np.mean([norm(sample - x[t : t + 4]) for sample in samples])
         expected = {
+            "energy_score": (missed - spread / 2) / np.sqrt(4),
             "ade": distances[t].mean(axis=1).min(),
             "fde": distances[t][:, -1].min(),
             "mmade": np.mean([distances[u].mean(axis=1).min() for u in near]),
@@ -78,7 +83,7 @@ def test_sample_metrics_against_plain_loops():
             "first_step": norm(samples[:, 0] - x[t - 1], axis=-1).mean(),
             "true_first_step": norm(x[t] - x[t - 1]),
         }
-        assert {name: found[name][window] for name in expected} == pytest.approx(expected, rel=1e-3)
+        assert {name: found[name][window] for name in expected} == pytest.approx(expected, rel=1e-4)
 
 
 def test_h36m_draws_alternate_between_trials():
