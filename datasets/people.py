@@ -4,6 +4,8 @@ import dataclasses
 import re
 from pathlib import Path
 
+import tensorflow_datasets as tfds
+
 from posejax.data.dataset import Dataset
 from posejax.data.people import gather_people
 from posejax.data.takes import listed
@@ -34,6 +36,7 @@ class People(Folder):
     """People on any skeletons and at any rates, as bodies of 15 joints, split by subject."""
 
     name = "people"
+    VERSION = tfds.core.Version("1.3.0")
     TITLE = "people on any skeletons"
     OPTIONS = ()
 

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 
 from posejax.data.dataset import Clip, Copy, Dataset, digest, sorted_by_name
-from posejax.data.holdout import complete_splits, is_cut_from
+from posejax.data.holdout import as_takes, complete_splits, is_cut_from
 from posejax.data.leaks import find_overlaps
 from posejax.data.takes import listed
 
@@ -21,7 +21,7 @@ def settle_copies(dataset: Dataset, *, keep: bool = False) -> Dataset:
     pairs = listed(copies, MAX_COPIES_NAMED)
     gone = {(copy.split, copy.name) for copy in copies}
     left = {
-        split: [(clip,) for clip in clips if (split, clip.name) not in gone]
+        split: as_takes(clip for clip in clips if (split, clip.name) not in gone)
         for split, clips in dataset.splits.items()
     }
     reason = "" if left["train"] else ", since nothing else is left to train on"

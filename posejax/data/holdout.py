@@ -4,18 +4,22 @@ import dataclasses
 import math
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
 
 from posejax.data.dataset import SPLITS, Clip, digest
 from posejax.data.takes import Take, listed
 from posejax.errors import PosejaxError
 
-__all__ = ["complete_splits", "cut", "is_cut_from", "length", "split_by_standard"]
+__all__ = ["as_takes", "complete_splits", "cut", "is_cut_from", "length", "split_by_standard"]
 
 SHARES = {"test": 0.15, "validation": 0.1}
 MIN_GAP = 5
 
-_SPAN = re.compile(r"\[\d+:\d+\]$")
+# A piece of a take is named by its frames, and one of several people by a number.
+_SPAN = re.compile(r"\[(\d+):\d+\](?:\[\d+:\d+\])*$")
+_PERSON = re.compile(r"#\d+$")
 
 Splits = dict[str, list[Clip]]
 
@@ -29,9 +33,8 @@ def complete_splits(given: Mapping[str, Sequence[Take]]) -> tuple[Splits, list[s
     takes |= held
     for split in wanted:
         if takes[split]:
-            notes.append(
-                f"Held out as the {split} split: {listed(t[0].name for t in takes[split])}."
-            )
+            names = listed(_take_name(take[0]) for take in takes[split])
+            notes.append(f"Held out as the {split} split: {names}.")
         else:
             takes["train"], takes[split], note = _hold_out_in_time(takes["train"], split)
             notes.append(note)
@@ -50,25 +53,49 @@ def split_by_standard(given: Mapping[str, Sequence[Take]]) -> tuple[Splits, list
 
 def cut(take: Take, frames: int, gap: int) -> tuple[Take, Take]:
     """A take's start and its last `frames`, with `gap` frames unused between them."""
-    end = length(take)
-
-    def part(start: int, stop: int, suffix: str) -> Take:
-        return tuple(
-            dataclasses.replace(clip, name=clip.name + suffix, motion=clip.motion[start:stop])
-            for clip in take
-            if len(clip.motion) > start
-        )
-
-    return part(0, end - frames - gap, ""), part(end - frames, end, f"[{end - frames}:{end}]")
+    spans = _spans(take)
+    end = max(stop for _, stop in spans)
+    before, after = [], []
+    for clip, (start, stop) in zip(take, spans, strict=True):
+        is_piece, first = bool(_SPAN.search(clip.name)), max(0, end - frames - start)
+        suffix = f"[{first}:{stop - start if is_piece else end}]" if first else ""
+        head, tail = clip.motion[: max(0, end - frames - gap - start)], clip.motion[first:]
+        # What the cut leaves of a piece is dropped if it holds no window.
+        least = min(stop - start, _window(take)) if is_piece else 1
+        if len(head) >= least:
+            before.append(dataclasses.replace(clip, motion=head))
+        if len(tail) >= least:
+            after.append(dataclasses.replace(clip, name=clip.name + suffix, motion=tail))
+    return tuple(before), tuple(after)
 
 
 def is_cut_from(end: Clip, clip: Clip) -> bool:
-    """Whether `cut` took `end` from the take that `clip` is another part of."""
+    """Whether `end` was cut from the motion that `clip` is another part of."""
     return bool(_SPAN.search(end.name)) and _SPAN.sub("", end.name) == _SPAN.sub("", clip.name)
+
+
+def _take_name(clip: Clip) -> str:
+    """The name that all people and pieces of a take share: `walk` for `walk#2[0:412]`."""
+    return _PERSON.sub("", _SPAN.sub("", clip.name))
+
+
+def as_takes(clips: Iterable[Clip]) -> list[Take]:
+    """The clips, grouped by the take that they come from."""
+    takes = defaultdict(list)
+    for clip in clips:
+        takes[_take_name(clip)].append(clip)
+    return [tuple(take) for take in takes.values()]
 
 
 def length(take: Take) -> int:
     return max(len(clip.motion) for clip in take)
+
+
+def _spans(take: Take) -> list[tuple[int, int]]:
+    """The frames at which each clip starts and stops, counted from the take's first clip."""
+    starts = [int(span[1]) if (span := _SPAN.search(clip.name)) else 0 for clip in take]
+    starts = [start - min(starts) for start in starts]
+    return [(start, start + len(clip.motion)) for start, clip in zip(starts, take, strict=True)]
 
 
 def _window(take: Take) -> int:
@@ -101,13 +128,18 @@ def _hold_out(takes: list[Take], splits: list[str]) -> tuple[list[Take], dict[st
 def _hold_out_in_time(takes: list[Take], split: str) -> tuple[list[Take], list[Take], str]:
     """Cuts `split` from the end of the longest take, after a gap of up to one second."""
     longest = max(takes, key=length)
-    name, window = longest[0].name, _window(longest)
-    spare = length(longest) - 2 * window
-    if spare >= MIN_GAP:
+    name, window, spans = _take_name(longest[0]), _window(longest), _spans(longest)
+    # Each side of the gap needs a whole window within one piece.
+    usable = [(start, stop) for start, stop in spans if stop - start >= window]
+    earliest = min((start + window for start, _ in usable), default=0)
+    latest = max((stop - window for _, stop in usable), default=0)
+    if (spare := latest - earliest) >= MIN_GAP:
         # Cutting the test split should leave enough to cut the validation split too.
         room = (spare - window) // 2 if split == "test" else spare
         gap = max(MIN_GAP, min(room, round(longest[0].motion.fps)))
-        start, end = cut(longest, max(window, round(SHARES[split] * length(longest))), gap)
+        frames = np.unique(np.concatenate([np.arange(*span) for span in spans]))
+        boundary = np.clip(frames[-round(SHARES[split] * len(frames))], earliest + gap, latest)
+        start, end = cut(longest, int(frames[-1] + 1 - boundary), gap)
         note = f"The {split} split is the end of {name}, after a gap of {gap} frames."
         return [start if take is longest else take for take in takes], [end], note
     if split == "validation":

@@ -1,6 +1,5 @@
 """Motions of any human skeletons and rates, made into one dataset of bodies."""
 
-import dataclasses
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -60,11 +59,11 @@ def gather_people(
     given: dict[str, list[Take]] = defaultdict(list)
     short, cut = [], []
     for origin, take in bodies.items():
-        pieces = _sound_takes(take, subjects[places[origin].group])
-        given[places[origin].split] += pieces
-        if not pieces:
+        if not (clean := _without_glitches(take, subjects[places[origin].group])):
             short.append(take[0].name)
-        elif sum(map(_seconds, pieces)) < _seconds(take) - 1e-6:
+            continue
+        given[places[origin].split].append(clean)
+        if _seconds(clean) < _seconds(take) - 1e-6:
             cut.append(take[0].name)
     if not given["train"]:
         raise PosejaxError(
@@ -73,7 +72,7 @@ def gather_people(
         )
     for words, names in (
         ("Left out for holding the same take as another", repeats),
-        (f"Left out for having under {MIN_SECONDS:g} s of sound motion", short),
+        (f"Left out for having under {MIN_SECONDS:g} s without a glitch", short),
         ("Glitches were cut out of", cut),
     ):
         notes += [f"{words}: {listed(names)}."] if names else []
@@ -150,19 +149,17 @@ def _is_coarser_copy(motion: Motion, namesake: Motion) -> bool:
     return motion.fps < namesake.fps and abs(motion.seconds - namesake.seconds) < 2.5 / motion.fps
 
 
-def _sound_takes(take: Take, subject: str) -> list[Take]:
-    """The take's clips that need no cut, as one take, and each stretch of the others as its own."""
-    whole, pieces = [], []
+def _without_glitches(take: Take, subject: str) -> Take:
+    """The stretches between glitches, each a clip. They remain one take, and so in one split."""
+    pieces = []
     for clip in take:
         for frames in sound_stretches(clip.motion):
             motion = clip.motion[frames]
             if motion.seconds < MIN_SECONDS or len(motion) < MIN_FRAMES:
                 continue
-            if len(motion) == len(clip.motion):
-                whole.append(dataclasses.replace(clip, group=subject))
-            else:
-                pieces.append(Clip(f"{clip.name}[{frames.start}:{frames.stop}]", subject, motion))
-    return [tuple(whole)] * bool(whole) + [(piece,) for piece in pieces]
+            span = f"[{frames.start}:{frames.stop}]" if len(motion) < len(clip.motion) else ""
+            pieces.append(Clip(clip.name + span, subject, motion))
+    return tuple(pieces)
 
 
 def _seconds(take: Take) -> float:

@@ -19,7 +19,8 @@ Item = TypeVar("Item")
 # What messages call a take: its file, or its place in a list.
 Origin = TypeVar("Origin", bound=Path | str)
 
-# The clips of one file, one for each person in it. They stay in one split.
+# The clips of one file: one for each person in it, or the pieces left between glitches. They stay
+# in one split.
 Take = tuple[Clip, ...]
 
 

@@ -12,7 +12,7 @@ from posejax.formats.files import write_motion
 from posejax.formats.upright import restate
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import y_up_rotation
-from posejax.skeletons import BODY
+from posejax.skeletons import BODY, body_motion, find_body
 from tests.skeletons.rigs import about_y, in_layout, moved, positions_only, rigged, true_body
 from tests.walkers import walker
 
@@ -57,7 +57,7 @@ def test_any_skeletons_and_rates_become_bodies_at_their_own_rates(tmp_path):
     assert_allclose(clips["ann/a"].motion.positions(), true_body("Unreal", 240)[::2], atol=1e-3)
     assert sorted(map(len, subjects_of(dataset))) == [1, 1, 1]
     notes = " ".join(dataset.notes)
-    assert "cy/no_arms. Found no whole human body" in notes and "sound motion: cy/short" in notes
+    assert "cy/no_arms. Found no whole human body" in notes and "a glitch: cy/short" in notes
     assert posejax_datasets.load(tmp_path, name="people").fingerprint == dataset.fingerprint
 
 
@@ -107,9 +107,29 @@ def test_glitches_gaps_and_a_leading_pose_are_cut_out():
     positions[200:210] = np.nan
     positions[0] = Motion(motion.skeleton, 30, motion.skeleton.offsets[None]).positions()[0]
     dataset = people_of([Motion.from_positions(motion.skeleton, 30, positions)])
-    spans = {"motions[0][4:97]", "motions[0][104:198]", "motions[0][212:300]"}
-    assert set(clips_of(dataset)) == spans
     assert dataset.notes[0] == "Glitches were cut out of: motions[0]."
+    # The only take is split in time, with gaps of a second, and not piece by piece.
+    assert [[(c.name, len(c.motion)) for c in dataset.splits[split]] for split in SPLITS] == [
+        [("motions[0][4:97]", 93)],
+        [("motions[0][104:198][54:94]", 40)],
+        [("motions[0][212:300][47:88]", 41)],
+    ]
+    expected = body_motion(motion, find_body(motion)).positions()[259:]
+    assert_allclose(dataset.splits["test"][0].motion.positions(), expected, atol=1e-3)
+
+
+def test_the_pieces_of_a_take_stay_in_one_split():
+    motions = []
+    for seed in range(4):
+        motion = positions_only(take(seed, frames=200))
+        positions = motion.positions()
+        positions += np.random.default_rng(seed).normal(0, 0.1, positions.shape)
+        positions[[65, 130]] = np.nan
+        motions.append(Motion.from_positions(motion.skeleton, 30, positions))
+    splits = people_of(motions).splits
+    takes = [[clip.name[: len("motions[0]")] for clip in splits[split]] for split in SPLITS]
+    assert [(len(set(names)), len(names)) for names in takes] == [(2, 6), (1, 3), (1, 3)]
+    assert len({name for names in takes for name in names}) == 4
 
 
 def test_jitter_is_no_glitch_and_one_long_take_is_split_in_time():
