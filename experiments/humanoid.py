@@ -9,16 +9,16 @@
 from ml_collections import ConfigDict
 
 from experiments.cli import base
-from posejax.methods.branching.losses import BranchLoss
-from posejax.methods.branching.realism import Realism
-from posejax.methods.branching.training import Branching
 from posejax.methods.humanoid.method import Humanoid
-from posejax.models.branching import BranchingNetwork
+from posejax.methods.multi_hypothesis.adversarial import AdversarialFineTuning
+from posejax.methods.multi_hypothesis.objective import WinnerTakesAllLoss
+from posejax.methods.multi_hypothesis.training import MultiHypothesisTraining
+from posejax.models.multi_hypothesis import MultiHypothesisNetwork
 from posejax.registry import describe
 from posejax.training.optimiser import Optimiser
 
 QUICK = Humanoid(
-    BranchingNetwork(
+    MultiHypothesisNetwork(
         branches=20,
         joint_width=64,
         joint_blocks=2,
@@ -27,11 +27,11 @@ QUICK = Humanoid(
         filters=16,
         denoises=True,
     ),
-    Branching(
+    MultiHypothesisTraining(
         steps=3000,
         optimiser=Optimiser(4e-3, "linear", 0.1, 0.03, 0.05, clip=2.0, b2=0.99),
-        loss=BranchLoss(final=0.3, centre=5.0, early_bias=1.0, choice=0.05, spread=0.1),
-        realism=Realism(
+        loss=WinnerTakesAllLoss(final=0.3, centre=5.0, early_bias=1.0, choice=0.05, spread=0.1),
+        realism=AdversarialFineTuning(
             share=0.15,
             weight=0.03,
             optimiser=Optimiser(4e-4, "linear", 0.02, 0.05, 0.05, clip=2.0, b2=0.99),

@@ -10,17 +10,17 @@ from ml_collections import ConfigDict
 
 from experiments.cli import base
 from posejax.data.augmentation import Augmentation
-from posejax.methods.branching.losses import BranchLoss
-from posejax.methods.branching.realism import Realism
-from posejax.methods.branching.training import Branching
+from posejax.methods.multi_hypothesis.adversarial import AdversarialFineTuning
+from posejax.methods.multi_hypothesis.objective import WinnerTakesAllLoss
+from posejax.methods.multi_hypothesis.training import MultiHypothesisTraining
 from posejax.methods.sampler import FutureSampler
 
 QUICK = FutureSampler(
-    training=Branching(
+    training=MultiHypothesisTraining(
         steps=3000,
         epochs=40,
-        loss=BranchLoss(final=1.0, stray=0.01, reserve=0.14),
-        realism=Realism(weight=0.03),
+        loss=WinnerTakesAllLoss(final=1.0, stray=0.01, reserve=0.14),
+        realism=AdversarialFineTuning(weight=0.03),
     ),
     augmentation=Augmentation(mirror=0.5, tempo=0.25, bend=0.06, size=0.05),
 )

@@ -16,8 +16,8 @@ from posejax.geometry.motion import Motion
 from posejax.inference.futures import Region, Sample, check_region, check_request, likeliest_first
 from posejax.inference.live import Stream, WorldFunction
 from posejax.inference.provenance import Provenance
+from posejax.methods.humanoid.canonical import HORIZON, frames_read
 from posejax.methods.humanoid.method import Humanoid
-from posejax.methods.humanoid.seeing import HORIZON, frames_read
 from posejax.registry import register
 from posejax.seeds import random_key
 from posejax.skeletons import BODY, JointMap, Rig, as_motion, find_body, make_rig, retarget

@@ -7,9 +7,6 @@ from posejax import lazy
 if TYPE_CHECKING:
     from posejax.methods.base import Inputs, Method, Prediction, TrainingData
     from posejax.methods.baselines import Extrapolation, NearestNeighbours
-    from posejax.methods.branching.losses import BranchLoss
-    from posejax.methods.branching.realism import Realism
-    from posejax.methods.branching.training import Branching
     from posejax.methods.cloning import Cloning, Supervised, frame_errors, mean_error
     from posejax.methods.cvae_gail.adversarial import Ppo, Vail
     from posejax.methods.cvae_gail.cloning import CvaeObjective
@@ -46,23 +43,33 @@ if TYPE_CHECKING:
         paper_losses,
     )
     from posejax.methods.hpgan.wgan import WganGp
-    from posejax.methods.humanoid.lessons import Variety
+    from posejax.methods.humanoid.augmentation import BodyAugmentation
     from posejax.methods.humanoid.method import Humanoid
     from posejax.methods.improvisation import Improvisation, Improvising
+    from posejax.methods.multi_hypothesis.adversarial import AdversarialFineTuning
+    from posejax.methods.multi_hypothesis.objective import WinnerTakesAllLoss
+    from posejax.methods.multi_hypothesis.training import MultiHypothesisTraining
     from posejax.methods.sampler import FutureSampler
     from posejax.methods.wgail import Adversarial, Wgail, critic_loss, policy_loss
 else:
-    __getattr__, __dir__ = lazy.exports(__name__, Problem="TrainingData")
+    __getattr__, __dir__ = lazy.exports(
+        __name__,
+        BranchLoss="WinnerTakesAllLoss",
+        Branching="MultiHypothesisTraining",
+        Realism="AdversarialFineTuning",
+        Variety="BodyAugmentation",
+        Problem="TrainingData",
+    )
 
 __all__ = [
     "Actors",
     "Adversarial",
+    "AdversarialFineTuning",
     "AdversarialLoss",
     "Attempt",
     "BestOfMany",
+    "BodyAugmentation",
     "BoneLoss",
-    "BranchLoss",
-    "Branching",
     "Cloning",
     "CvaeGail",
     "CvaeObjective",
@@ -77,19 +84,19 @@ __all__ = [
     "Inputs",
     "ManifoldTraining",
     "Method",
+    "MultiHypothesisTraining",
     "NearestNeighbours",
     "Outlook",
     "PoseGradientLoss",
     "Ppo",
     "Prediction",
-    "Realism",
     "Supervised",
     "TrainingData",
     "Vail",
-    "Variety",
     "WeightSelection",
     "Wgail",
     "WganGp",
+    "WinnerTakesAllLoss",
     "bone_loss",
     "bottleneck_loss",
     "contrastive_loss",

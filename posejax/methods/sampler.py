@@ -16,14 +16,19 @@ from posejax.data.representation import Representation
 from posejax.data.windows import Corpus, build_corpus
 from posejax.errors import PosejaxError
 from posejax.geometry.heading import facing_axes, fit_compass
-from posejax.methods.base import TrainingData
-from posejax.methods.branching.calibration import calibrated
-from posejax.methods.branching.drawing import View, draw
-from posejax.methods.branching.losses import Lesson, Marks
-from posejax.methods.branching.training import Branching, Course
-from posejax.methods.forecaster import Forecaster, Outlook
-from posejax.models.branching import BranchingNetwork, Linkage, Situation, magnitude
+from posejax.methods.base import Inputs, Prediction, TrainingData
+from posejax.methods.forecaster import Forecaster
+from posejax.methods.multi_hypothesis.calibration import calibrated
+from posejax.methods.multi_hypothesis.objective import Batch, TargetTimes
+from posejax.methods.multi_hypothesis.sampling import View, draw
+from posejax.methods.multi_hypothesis.training import MultiHypothesisTraining, TrainingSet
 from posejax.models.mixer import cue_filters
+from posejax.models.multi_hypothesis import (
+    KinematicTree,
+    MultiHypothesisNetwork,
+    NetworkInputs,
+    magnitude,
+)
 from posejax.registry import Count, Positive, register
 from posejax.training.sharding import shard_batch
 from posejax.training.stage import Stage, Weights
@@ -53,8 +58,8 @@ class FutureSampler(Forecaster):
     stochastic: ClassVar[bool] = True
     calibrated: ClassVar[bool] = True
 
-    network: BranchingNetwork = dataclasses.field(default_factory=BranchingNetwork)
-    training: Branching = dataclasses.field(default_factory=Branching)
+    network: MultiHypothesisNetwork = dataclasses.field(default_factory=MultiHypothesisNetwork)
+    training: MultiHypothesisTraining = dataclasses.field(default_factory=MultiHypothesisTraining)
     history: Positive = 25
     horizon: Count = 0
     augmentation: Augmentation = dataclasses.field(default_factory=Augmentation)
@@ -77,11 +82,11 @@ class FutureSampler(Forecaster):
         frame, linkage = _frame_of(body, np.asarray(corpus.features)), _linkage_of(body)
         sample = self.augmentation.sampler(body, *self.window, kept=kept, any_heading=True)
 
-        def lesson(corpus: Corpus, key: Array, batch: int) -> Lesson:
+        def lesson(corpus: Corpus, key: Array, batch: int) -> Batch:
             return self._lesson(frame, linkage, shard_batch(sample(corpus, key, batch)))
 
         windows, known = len(corpus.windows.onsets), {"frame": frame}
-        course = Course(corpus, windows, lesson, marks, linkage, known, problem.validate)
+        course = TrainingSet(corpus, windows, lesson, marks, linkage, known, problem.validate)
         # The fewer the clips, the more there is that they do not show.
         loss = self.training.loss
         reserve = min(loss.reserve * (_AMPLE_WINDOWS / windows) ** 0.25, max(loss.reserve, 0.4))
@@ -101,62 +106,49 @@ class FutureSampler(Forecaster):
         lesson = jax.jit(functools.partial(self._lesson, weights["frame"], _linkage_in(weights)))
         return calibrated(self.network, weights, map(lesson, np.split(windows, batches)), marks)
 
-    def forecast(
-        self, weights: Weights, past: Array, frames: int, key: Array, samples: int = 1
-    ) -> Array:
-        return self.outlook(weights, past, frames, key, samples).futures
-
-    def outlook(
-        self,
-        weights: Weights,
-        past: Array,
-        frames: int,
-        key: Array,
-        samples: int = 1,
-        levels: tuple[float, ...] = (),
-    ) -> Outlook:
+    def sample(self, weights: Weights, inputs: Inputs, key: Array, samples: int) -> Prediction:
         frame, linkage = weights["frame"], _linkage_in(weights)
         found = draw(
             self.network,
             weights,
             functools.partial(self._look, frame, linkage),
-            _points(frame, past),
+            _points(frame, inputs.past),
             horizon=self.window[1],
-            frames=frames,
+            frames=inputs.frames,
             key=key,
             samples=samples,
-            levels=levels,
+            levels=inputs.levels,
         )
-        futures, centre = (
-            (jax.lax.collapse(points, -2) - frame["mean"]) / frame["scale"]
-            for points in (found.futures, found.centre)
+        futures, centre = jax.tree.map(
+            lambda points: (jax.lax.collapse(points, -2) - frame["mean"]) / frame["scale"],
+            (found.futures, found.centre),
         )
         return found._replace(futures=futures, centre=centre)
 
     @functools.cached_property
-    def _marks(self) -> tuple[Marks, np.ndarray]:
+    def _marks(self) -> tuple[TargetTimes, np.ndarray]:
         """The marks, and the frames of a window that are its history or a mark."""
         history, horizon = self.window
         stride = -(-horizon // _EVEN_MARKS)
         even = np.arange(horizon, stride - 1, -stride)[::-1]
         fine = [frame for frame in (1, 3) if frame < even[0]]
         ahead = np.concatenate([fine, even]).astype(int)
-        return Marks(ahead / horizon, len(fine)), np.r_[:history, history - 1 + ahead]
+        return TargetTimes(ahead / horizon, len(fine)), np.r_[:history, history - 1 + ahead]
 
-    def _look(self, frame: dict[str, Any], linkage: Linkage, past: Array) -> View:
+    def _look(self, frame: dict[str, Any], linkage: KinematicTree, past: Array) -> View:
         axes = facing_axes(frame["compass"], frame["sky"], past[:, -1])
         filters = cue_filters(self.history, 3, min(7, self.history))
         cues = jnp.einsum("ft,btjx->bfjx", filters, past, precision="highest")
         cues = jnp.einsum("bfjx,bax->fajb", cues, axes, precision="highest") / frame["unit"]
         lengths = magnitude(linkage.bones(cues[0].swapaxes(0, 1)))
-        situation = Situation(cues, jnp.zeros((0, len(past))), lengths)
+        situation = NetworkInputs(cues, jnp.zeros((0, len(past))), lengths)
         return View(situation, axes * frame["unit"], jnp.zeros((len(past), 3)))
 
-    def _lesson(self, frame: dict[str, Any], linkage: Linkage, windows: Array) -> Lesson:
+    def _lesson(self, frame: dict[str, Any], linkage: KinematicTree, windows: Array) -> Batch:
         past, future = jnp.split(_points(frame, windows), [self.history], axis=1)
         view = self._look(frame, linkage, past)
         truth = view.in_network(future)
-        return Lesson(view.situation, truth, jnp.ones(truth.shape[2:]))
+        return Batch(view.situation, truth, jnp.ones(truth.shape[2:]))
 
 
 def _points(frame: dict[str, Any], features: Any) -> Any:
@@ -173,7 +165,7 @@ def _frame_of(body: Representation, features: np.ndarray) -> dict[str, Any]:
     return {name: np.asarray(value, np.float32) for name, value in frame.items()}
 
 
-def _linkage_of(body: Representation) -> Linkage:
+def _linkage_of(body: Representation) -> KinematicTree:
     nodes, parents, pivots = body.sources[::3] // 3, [], []
     for node, joint in enumerate(body.channels[::3] // 3):
         above = body.skeleton.parents[joint]
@@ -181,8 +173,8 @@ def _linkage_of(body: Representation) -> Linkage:
             above = body.skeleton.parents[above]
         parents.append(nodes[above] if above >= 0 else -1)
         pivots.append(body.centre[above] * (above >= 0 > parents[-1]) / body.travel.size)
-    return Linkage.of(np.array(parents), np.array(pivots), np.zeros(len(parents)))
+    return KinematicTree.of(np.array(parents), np.array(pivots), np.zeros(len(parents)))
 
 
-def _linkage_in(weights: Weights) -> Linkage:
-    return Linkage(*(weights["constants"][name] for name in Linkage._fields))
+def _linkage_in(weights: Weights) -> KinematicTree:
+    return KinematicTree(*(weights["constants"][name] for name in KinematicTree._fields))

@@ -6,7 +6,6 @@ from posejax import lazy
 
 if TYPE_CHECKING:
     from posejax.models.body_mixer import BodyMixer
-    from posejax.models.branching import BranchingNetwork
     from posejax.models.critic import LstmCritic
     from posejax.models.ensemble import Ensemble
     from posejax.models.gcn import DctGcn, GraphConvolution
@@ -21,18 +20,18 @@ if TYPE_CHECKING:
         MlpEncoder,
     )
     from posejax.models.mixer import JointMixer
+    from posejax.models.multi_hypothesis import MultiHypothesisNetwork
     from posejax.models.policy import Policy
     from posejax.models.pose_vae import PoseVae
     from posejax.models.products import bfloat16_products, einsum, matmul
     from posejax.models.simlpe import Simlpe
     from posejax.models.window_mlp import PaceMlp, PoseMlp, SpeedMlp
 else:
-    __getattr__, __dir__ = lazy.exports(__name__)
+    __getattr__, __dir__ = lazy.exports(__name__, BranchingNetwork="MultiHypothesisNetwork")
 
 __all__ = [
     "BodyMixer",
     "BottleneckDiscriminator",
-    "BranchingNetwork",
     "DctGcn",
     "DctGenerator",
     "Ensemble",
@@ -47,6 +46,7 @@ __all__ = [
     "LstmCritic",
     "MlpEncoder",
     "MotionCritic",
+    "MultiHypothesisNetwork",
     "NoisePrior",
     "PaceMlp",
     "Policy",

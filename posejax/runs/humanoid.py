@@ -7,7 +7,7 @@ from posejax.data.dataset import Benchmark, Clip, Dataset
 from posejax.errors import PosejaxError
 from posejax.inference import saving
 from posejax.inference.body_predictor import BodyPredictor
-from posejax.methods.humanoid.seeing import HORIZON
+from posejax.methods.humanoid.canonical import HORIZON
 from posejax.runs.plan import Plan
 from posejax.runs.recipes import HumanoidRecipe
 from posejax.skeletons import BODY, body_motion, find_body

@@ -11,20 +11,20 @@ import posejax
 from posejax import Motion, PosejaxError
 from posejax.data.dataset import Benchmark, Clip, Dataset
 from posejax.geometry.heading import facing_axes, fit_compass
-from posejax.methods import Branching, FutureSampler, Realism
-from posejax.methods.branching.losses import Marks
-from posejax.models import BranchingNetwork, MotionCritic
+from posejax.methods import AdversarialFineTuning, FutureSampler, MultiHypothesisTraining
+from posejax.methods.multi_hypothesis.objective import TargetTimes
+from posejax.models import MotionCritic, MultiHypothesisNetwork
 from posejax.training import Optimiser
 from tests.walkers import positions_only, walker
 
 BRANCHES, HISTORY, HORIZON = 6, 5, 12
 METHOD = FutureSampler(
-    BranchingNetwork(BRANCHES, 8, 0, 32, 0, 16, 0, coefficients=6, filters=2),
-    Branching(
+    MultiHypothesisNetwork(BRANCHES, 8, 0, 32, 0, 16, 0, coefficients=6, filters=2),
+    MultiHypothesisTraining(
         steps=500,
         batch=16,
         optimiser=Optimiser(1e-2, "linear", 0.2, b2=0.99),
-        realism=Realism(share=0.1, critic=MotionCritic(4, (16,))),
+        realism=AdversarialFineTuning(share=0.1, critic=MotionCritic(4, (16,))),
         validations=1,
     ),
     history=HISTORY,
@@ -124,6 +124,6 @@ def test_the_compass_finds_the_heading_without_names(sky):
 @pytest.mark.parametrize("horizon", [1, 7, 25, 60, 100])
 def test_the_marks_end_on_the_horizon_and_so_does_the_search(horizon):
     marks, kept = dataclasses.replace(METHOD, horizon=horizon)._marks
-    assert isinstance(marks, Marks) and marks.times[marks.searched][-1] == 1
+    assert isinstance(marks, TargetTimes) and marks.times[marks.searched][-1] == 1
     np.testing.assert_allclose(kept[HISTORY:] - HISTORY + 1, marks.times * horizon)
     assert len(set(np.diff(kept[HISTORY + marks.fine :]))) <= 1

@@ -1,1 +1,1 @@
-"""Training and using a branching network: what the sampler and the humanoid share."""
+"""Deprecated: use `posejax.methods.multi_hypothesis`."""

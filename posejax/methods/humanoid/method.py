@@ -10,16 +10,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from posejax.compat.names import old_keywords, warn
+from posejax.data.dataset import Clip
 from posejax.data.footing import regain_footing
 from posejax.geometry.motion import Motion
-from posejax.methods.branching.calibration import calibrated
-from posejax.methods.branching.drawing import draw
-from posejax.methods.branching.losses import Lesson
-from posejax.methods.branching.training import Branching, Course
+from posejax.methods.base import Inputs, Method, Prediction, TrainingData
 from posejax.methods.forecaster import Outlook
-from posejax.methods.humanoid.lessons import PLAIN, Variety
-from posejax.methods.humanoid.seeing import HORIZON, LINKAGE, MARKS, mirrored, view_of_frames
-from posejax.models.branching import BranchingNetwork, magnitude
+from posejax.methods.humanoid.augmentation import PLAIN, BodyAugmentation
+from posejax.methods.humanoid.canonical import HORIZON, LINKAGE, MARKS, mirrored, view_of_frames
+from posejax.methods.multi_hypothesis.calibration import calibrated
+from posejax.methods.multi_hypothesis.objective import Batch
+from posejax.methods.multi_hypothesis.sampling import draw
+from posejax.methods.multi_hypothesis.training import MultiHypothesisTraining, TrainingSet
+from posejax.models.multi_hypothesis import MultiHypothesisNetwork, magnitude
 from posejax.registry import register
 from posejax.skeletons.body import BODY
 from posejax.training.stage import Stage, Weights
@@ -32,7 +35,7 @@ _WINDOWS_A_SECOND = 30  # What counts as one pass over the clips.
 
 @register("humanoid")
 @dataclasses.dataclass(frozen=True)
-class Humanoid:
+class Humanoid(Method):
     """A branching network on the world positions of `BODY`, with y up, at any rate and size.
 
     Attributes:
@@ -42,52 +45,66 @@ class Humanoid:
     """
 
     stochastic: ClassVar[bool] = True
+    calibrated: ClassVar[bool] = True
 
-    network: BranchingNetwork = dataclasses.field(
-        default_factory=lambda: BranchingNetwork(denoises=True)
+    network: MultiHypothesisNetwork = dataclasses.field(
+        default_factory=lambda: MultiHypothesisNetwork(denoises=True)
     )
-    training: Branching = dataclasses.field(default_factory=Branching)
-    variety: Variety = dataclasses.field(default_factory=Variety)
+    training: MultiHypothesisTraining = dataclasses.field(default_factory=MultiHypothesisTraining)
+    variety: BodyAugmentation = dataclasses.field(default_factory=BodyAugmentation)
 
+    @old_keywords(motions="data")
     def stages(
-        self, motions: Sequence[Motion], held_out: Sequence[Motion], start: Weights | None = None
+        self,
+        data: TrainingData | Sequence[Motion],
+        held_out: Sequence[Motion] = (),
+        start: Weights | None = None,
     ) -> list[Stage]:
-        """`start` are the weights of a model with the same network, to go on from."""
-        lessons = held_out_lessons(held_out)
+        """The clips of `data` are on `BODY`. The other arguments are deprecated."""
+        data = _training_data(data, held_out, start)
+        motions, lessons = [clip.motion for clip in data.clips], held_out_lessons(data.held_out)
 
         @jax.jit
-        def error(weights: Weights, lesson: Lesson) -> Array:
+        def error(weights: Weights, lesson: Batch) -> Array:
             bound, situation = self.network.bind(weights), lesson.situation
             centre = bound.centre(situation, bound(situation), MARKS.times)[:, :, :, 0]
             return jnp.mean(magnitude(centre - lesson.truth) * lesson.known) / lesson.known.mean()
 
-        course = Course(
+        course = TrainingSet(
             data=self.variety.reel(motions),
             windows=math.ceil(_WINDOWS_A_SECOND * sum(motion.seconds for motion in motions)),
             draw=self.variety.draw,
             marks=MARKS,
             linkage=LINKAGE,
-            known=start or {},
+            known=data.start,
             validate=lambda weights: float(np.mean([error(weights, x) for x in lessons])),
         )
         return self.training.stages(self.network, course)
 
-    def calibrate(self, weights: Weights, held_out: Sequence[Motion]) -> Weights:
-        return calibrated(self.network, weights, held_out_lessons(held_out), MARKS)
+    def calibrate(self, weights: Weights, held_out: TrainingData | Sequence[Motion]) -> Weights:
+        lessons = held_out_lessons(_training_data(held_out).clips)
+        return calibrated(self.network, weights, lessons, MARKS)
 
-    def central(self, weights: Weights, past: Array, fps: float, frames: int, key: Array) -> Array:
-        """The future `[B, frames, 15, 3]` of `past` `[B, frames_read(fps), 15, 3]`.
+    def sample(self, weights: Weights, inputs: Inputs, key: Array, samples: int) -> Prediction:
+        """Poses are `[15, 3]`, and the past has `frames_read(inputs.fps)` of them.
 
-        Within the horizon, it is the mean of the centres of the past and of its mirror image.
+        Within the horizon, the centre is the mean of those of the past and of its mirror image.
         """
-        if frames > math.ceil(HORIZON * fps - 1e-6):
-            return self.outlook(weights, past, fps, frames, key).centre
+        if inputs.frames > math.ceil(HORIZON * inputs.fps - 1e-6):
+            return self._draw(weights, inputs, key, samples)
+        needed = samples or inputs.levels
+        found = self._draw(weights, inputs, key, samples) if needed else Prediction()
         bound = self.network.bind(weights)
-        view = view_of_frames(jnp.concatenate([past, mirrored(past)]), fps)
-        times = np.arange(1, frames + 1) / fps / HORIZON
+        view = view_of_frames(jnp.concatenate([inputs.past, mirrored(inputs.past)]), inputs.fps)
+        times = np.arange(1, inputs.frames + 1) / inputs.fps / HORIZON
         centres = view.in_world(bound.centre(view.situation, bound(view.situation), times))[:, 0]
         plain, other = jnp.split(centres, 2)
-        return (plain + mirrored(other)) / 2
+        return found._replace(centre=(plain + mirrored(other)) / 2)
+
+    def central(self, weights: Weights, past: Array, fps: float, frames: int, key: Array) -> Array:
+        """Deprecated: the centre of `sample`."""
+        warn("Humanoid.central", "Humanoid.sample")
+        return self.sample(weights, Inputs(past, frames, fps), key, 0).centre
 
     def outlook(
         self,
@@ -99,7 +116,12 @@ class Humanoid:
         samples: int = 1,
         levels: tuple[float, ...] = (),
     ) -> Outlook:
-        """As a `Forecaster`'s, with poses as `[15, 3]` and regions in the world."""
+        """Deprecated: `sample`, with a centre that is not averaged with its mirror image's."""
+        warn("Humanoid.outlook", "Humanoid.sample")
+        return Outlook(*self._draw(weights, Inputs(past, frames, fps, levels), key, samples)[:4])
+
+    def _draw(self, weights: Weights, inputs: Inputs, key: Array, samples: int) -> Prediction:
+        past, frames, fps, levels = inputs.past, inputs.frames, inputs.fps, inputs.levels
         found = draw(
             self.network,
             weights,
@@ -129,11 +151,24 @@ class Humanoid:
         )
 
 
+def _training_data(
+    data: TrainingData | Sequence[Motion],
+    held_out: Sequence[Motion] = (),
+    start: Weights | None = None,
+) -> TrainingData:
+    """`data` itself, or what the arguments of 0.3.0 stand for."""
+    if isinstance(data, TrainingData):
+        return data
+    warn("Giving a Humanoid lists of motions", "a TrainingData", stacklevel=4)
+    clips, others = ([Clip("", "", motion) for motion in some] for some in (data, held_out))
+    return TrainingData.without_features(clips=clips, held_out=others, start=start or {})
+
+
 _draw_plainly = jax.jit(PLAIN.draw, static_argnums=2)
 
 
-def held_out_lessons(motions: Sequence[Motion]) -> list[Lesson]:
+def held_out_lessons(clips: Sequence[Clip]) -> list[Batch]:
     """Always the same windows of some clips, as they were recorded."""
-    reel = jax.device_put(PLAIN.reel(motions))
+    reel = jax.device_put(PLAIN.reel([clip.motion for clip in clips]))
     batches = min(_HELD_OUT_BATCHES, math.ceil(len(reel.positions) / _HELD_OUT_BATCH))
     return [_draw_plainly(reel, jax.random.key(n), _HELD_OUT_BATCH) for n in range(batches)]

@@ -9,7 +9,7 @@ import scipy  # Its parts load when they are used, which a forecast never waits 
 from posejax.data.gaits import steady_gait
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
-from posejax.methods.humanoid.seeing import LINKAGE, TRUNK, TWINS
+from posejax.methods.humanoid.canonical import LINKAGE, TRUNK, TWINS
 from posejax.skeletons.body import ARMS, BODY, HEAD, LEGS, NECK, PELVIS
 from posejax.skeletons.orientation import leg_length
 
@@ -49,7 +49,7 @@ class Reel(NamedTuple):
 def make_reel(
     motions: Sequence[Motion], *, fine: float, smoothed: float, gaits: float, build: float
 ) -> Reel:
-    """`motions` are on `BODY`, with y up. The settings are a `Variety`'s."""
+    """`motions` are on `BODY`, with y up. The settings are a `BodyAugmentation`'s."""
     random, takes = np.random.default_rng(0), [_in_legs(motion) for motion in motions]
     sharp = [take for take in takes if take[1] >= FINE_RATE]
     kinds = (

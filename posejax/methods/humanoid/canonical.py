@@ -7,15 +7,15 @@ import numpy as np
 from jax import Array
 
 from posejax.geometry.heading import facing_axes
-from posejax.methods.branching.drawing import View
-from posejax.methods.branching.losses import Marks
-from posejax.models.branching import Linkage, Situation, magnitude
+from posejax.methods.multi_hypothesis.objective import TargetTimes
+from posejax.methods.multi_hypothesis.sampling import View
+from posejax.models.multi_hypothesis import KinematicTree, NetworkInputs, magnitude
 from posejax.skeletons.body import BODY, LEGS, LIMBS
 
 HORIZON = 1.0  # In seconds.
 # The past is read this many seconds back, oldest first, and never from later frames.
 LAGS = np.r_[90, 75, 60:5:-5, 7:-1:-1] / 60
-MARKS = Marks(np.r_[0, 1 / 50, 1 / 24, np.arange(1, 13) / 12], fine=3)
+MARKS = TargetTimes(np.r_[0, 1 / 50, 1 / 24, np.arange(1, 13) / 12], fine=3)
 # `[15]`, each joint's counterpart on the other side.
 TWINS = np.r_[:3, LIMBS[[1, 0, 3, 2]].ravel()]
 # `[15]`, whether the bone that leads to each joint is part of the trunk.
@@ -24,7 +24,7 @@ TRUNK = ~np.isin(np.arange(len(BODY)), [BODY.root, *LIMBS[:, 1:].ravel()])
 # The pelvis is free, the trunk gives a little, and limbs are rigid.
 _SLACK = 0.15 * TRUNK
 _SLACK[BODY.root] = 1e6
-LINKAGE = Linkage.of(np.array(BODY.parents), np.zeros((len(BODY), 3)), _SLACK)
+LINKAGE = KinematicTree.of(np.array(BODY.parents), np.zeros((len(BODY), 3)), _SLACK)
 
 _FINEST_RATE = 75.0
 _COMPASS = np.zeros(len(BODY), np.float32)
@@ -69,7 +69,7 @@ def view_of(points: Array, fps: Array, seen: Array) -> View:
     cues = jnp.einsum("bfjx,bax->fajb", cues, axes, precision="highest") / leg
     facts = [jnp.log(jnp.minimum(fps, _FINEST_RATE) / 30), jnp.log(seen.clip(0.1, LAGS[0]))]
     lengths = jnp.where(_SLACK[:, None] > 1, 1, lengths / leg)
-    return View(Situation(cues, jnp.stack(facts), lengths), axes * leg[:, None, None], origin)
+    return View(NetworkInputs(cues, jnp.stack(facts), lengths), axes * leg[:, None, None], origin)
 
 
 def mirrored(points: Array) -> Array:

@@ -10,14 +10,19 @@ import scipy
 from jax import Array
 from scipy.special import log_softmax, logit
 
-from posejax.methods.branching.losses import Lesson, Marks, log_misses, searched_distances
-from posejax.models.branching import BranchingNetwork, magnitude
+from posejax.methods.multi_hypothesis.objective import (
+    Batch,
+    TargetTimes,
+    log_misses,
+    searched_distances,
+)
+from posejax.models.multi_hypothesis import MultiHypothesisNetwork, magnitude
 from posejax.training.stage import Weights
 
 _LEVELS = np.linspace(0.01, 0.99, 99)
 
 
-def uncalibrated(marks: Marks) -> dict[str, Any]:
+def uncalibrated(marks: TargetTimes) -> dict[str, Any]:
     """`quantiles` `[99, T]` of the centre's log error about its forecast, at the marks' `times`."""
     quantiles = np.repeat(logit(_LEVELS)[:, None] / 2, len(marks.times), axis=1)
     found = {"times": marks.times, "quantiles": quantiles, "temperature": 1.0}
@@ -25,12 +30,12 @@ def uncalibrated(marks: Marks) -> dict[str, Any]:
 
 
 def calibrated(
-    network: BranchingNetwork, weights: Weights, lessons: Iterable[Lesson], marks: Marks
+    network: MultiHypothesisNetwork, weights: Weights, lessons: Iterable[Batch], marks: TargetTimes
 ) -> Weights:
     """The weights with the quantiles and the temperature that fit some held-out `lessons`."""
 
     @jax.jit
-    def observe(weights: Weights, lesson: Lesson) -> tuple[Array, ...]:
+    def observe(weights: Weights, lesson: Batch) -> tuple[Array, ...]:
         bound = network.bind(weights)
         reading = bound(lesson.situation)
         centre = bound.centre(lesson.situation, reading, marks.times)[:, :, :, 0]

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from posejax.methods.branching.calibration import radii
-from posejax.methods.forecaster import Outlook
-from posejax.models.branching import BranchingNetwork, Reading, Situation
+from posejax.methods.base import Prediction
+from posejax.methods.multi_hypothesis.calibration import radii
+from posejax.models.multi_hypothesis import Encoding, MultiHypothesisNetwork, NetworkInputs
 from posejax.training.stage import Weights
 
 _COMPARED_AT = np.linspace(0.2, 1, 5)
@@ -28,7 +28,7 @@ class View(NamedTuple):
         origin: `[B, 3]`, in the world.
     """
 
-    situation: Situation
+    situation: NetworkInputs
     axes: Array
     origin: Array
 
@@ -49,7 +49,7 @@ Look = Callable[[Array], View]
 
 
 def draw(
-    network: BranchingNetwork,
+    network: MultiHypothesisNetwork,
     weights: Weights,
     look: Look,
     past: Array,
@@ -59,7 +59,7 @@ def draw(
     key: Array,
     samples: int,
     levels: tuple[float, ...],
-) -> Outlook:
+) -> Prediction:
     """The outlook for `past` `[B, H, J, 3]`, with poses as `[J, 3]`.
 
     `horizon` is the network's, in frames. A longer future is made of the first halves of branches,
@@ -68,15 +68,19 @@ def draw(
     """
     bound, view = network.bind(weights), look(past)
     reading, (pick_key, later_key) = bound(view.situation), jax.random.split(key)
-    logits = reading.logits / weights["calibration"]["temperature"]
-    codes, probabilities = _choose(bound, view.situation, reading, logits, pick_key, samples)
     times = np.arange(1, min(frames, math.ceil(horizon - 1e-6)) + 1) / horizon
     unit = jnp.linalg.norm(view.axes[:, 0], axis=-1)[:, None, None, None]
     regions = unit * radii(weights, bound.log_spread(reading, times), times, levels)
+    centre = view.in_world(bound.centre(view.situation, reading, times))[:, 0]
+    if frames == len(times) and not samples:
+        return Prediction(centre=centre, radii=regions)
+
+    # A rollout's random choices depend on how many there are, so the centre alone is that of one.
+    samples, logits = max(samples, 1), reading.logits / weights["calibration"]["temperature"]
+    codes, probabilities = _choose(bound, view.situation, reading, logits, pick_key, samples)
     if frames == len(times):
         futures = view.in_world(bound.paths(view.situation, reading, codes, times))
-        centre = view.in_world(bound.centre(view.situation, reading, times))[:, 0]
-        return Outlook(futures, probabilities, centre, regions)
+        return Prediction(futures, probabilities, centre, regions)
 
     leg = times[: math.ceil(horizon / 2)]
     codes = jnp.concatenate([bound.codes()[:, None, logits.argmax(axis=0)], codes], axis=1)
@@ -98,11 +102,11 @@ def draw(
     )
     whole = jnp.concatenate([first, later], axis=1)[:, :frames]
     whole = whole.reshape(len(past), samples + 1, *whole.shape[1:])
-    return Outlook(whole[:, 1:], probabilities, whole[:, 0], regions)
+    return Prediction(whole[:, 1:], probabilities, whole[:, 0], regions)
 
 
 def _go_on(
-    network: BranchingNetwork,
+    network: MultiHypothesisNetwork,
     weights: Weights,
     look: Look,
     past: Array,
@@ -145,9 +149,9 @@ def _log_pace(poses: Array) -> Array:
 
 
 def _choose(
-    network: BranchingNetwork,
-    situation: Situation,
-    reading: Reading,
+    network: MultiHypothesisNetwork,
+    situation: NetworkInputs,
+    reading: Encoding,
     logits: Array,
     key: Array,
     samples: int,

@@ -1,0 +1,1 @@
+"""Training and using a branching network: what the sampler and the humanoid share."""

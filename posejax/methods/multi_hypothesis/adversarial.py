@@ -1,0 +1,75 @@
+"""The critic that makes branches move as people do.
+
+A branch that is trained on distances alone is the middle of the futures nearest to it, and so is
+slower and smoother than any of them. The critic is the improviser's: it sees a short stretch of
+a branch, and of the past only how lively it was.
+"""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from posejax.methods.multi_hypothesis.objective import Batch, TargetTimes
+from posejax.models.improviser import MotionCritic, Ranges
+from posejax.models.multi_hypothesis import magnitude
+from posejax.registry import Fraction, register
+from posejax.training.optimiser import Optimiser
+
+__all__ = ["AdversarialFineTuning"]
+
+
+@register("realism")
+@dataclasses.dataclass(frozen=True)
+class AdversarialFineTuning:
+    """The settings of the second stage, which adds a critic's score to the loss.
+
+    Attributes:
+        share: of all steps; 0 leaves the stage out.
+        weight: of the score of a random branch. At 0 the steps are the same, with no critic.
+        critic: the network D. Its span counts marks.
+        optimiser: for the branching network, in this stage.
+        critic_optimiser: for D.
+        penalty_weight: k in WGAIL-div's Equation 3.
+        penalty_power: p in that equation.
+    """
+
+    share: Fraction = 0.25
+    weight: float = 0.02
+    critic: MotionCritic = dataclasses.field(default_factory=lambda: MotionCritic(4, (128, 128)))
+    optimiser: Optimiser = dataclasses.field(
+        default_factory=lambda: Optimiser(6e-4, "linear", 0.02, 0.05, 0.1, b1=0.8, b2=0.99)
+    )
+    critic_optimiser: Optimiser = dataclasses.field(
+        default_factory=lambda: Optimiser(1e-3, "linear", 0.3, b1=0.5, b2=0.99)
+    )
+    penalty_weight: float = 2.0
+    penalty_power: float = 6.0
+
+    def stretches(self, paths: Array, lesson: Batch, marks: TargetTimes, key: Array) -> Array:
+        """A stretch `[B, span + 1, 3J]` of each of `paths` `[J, 3, T, B]`, about its own middle.
+
+        The key decides where, among the times that the truth reaches.
+        """
+        last = lesson.situation.last[:, :, None]
+        even = jnp.concatenate([last, paths[:, :, marks.fine :]], axis=2).transpose(3, 2, 0, 1)
+        span, steps = self.critic.span, np.arange(1, even.shape[1])
+        reached = jnp.max(lesson.known[marks.fine :] * steps[:, None], axis=0).astype(int)
+        # Starts are drawn from beyond both ends, or the first and last steps would seldom be seen.
+        starts = jax.random.randint(key, reached.shape, -span // 2, reached - span // 2 + 1)
+        starts = jnp.maximum(jnp.minimum(starts, reached - span), 0)
+        numbers = jnp.minimum(starts[:, None] + np.arange(span + 1), reached[:, None])
+        picks = jax.nn.one_hot(numbers, even.shape[1])
+        found = jnp.einsum("bst,btja->bsja", picks, even, precision="highest")
+        return jax.lax.collapse(found - found[:, span // 2, None].mean(axis=2, keepdims=True), 2)
+
+    def judged(
+        self, stretches: Array, lesson: Batch, ranges: Ranges, sizes: Array
+    ) -> tuple[Array, Array]:
+        """The critic's two inputs. `sizes` `[2F, J]` are those of the network's cues."""
+        cues = lesson.situation.cues
+        speeds = magnitude(cues[1:]) / sizes[1 : len(cues), :, None]
+        style = jnp.log(jnp.concatenate([speeds[0], speeds.mean(axis=0)]) + 0.1).T
+        return self.critic.cues(stretches, ranges), style

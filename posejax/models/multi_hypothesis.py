@@ -1,0 +1,291 @@
+"""A network that reads a past once, and gives a central future and many branches from it.
+
+The batch is the last axis throughout, as in the mixer. Paths are `[J, 3, T, K, B]`: joints, axes,
+times, branches and pasts. Time runs from 0 at the last observed frame to 1 at the horizon, and a
+path can be read at any times, so the network belongs to no frame rate.
+"""
+
+from typing import Any, NamedTuple
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from posejax.models.mixer import Dense, gated_block, rms_norm
+from posejax.models.products import matmul, over_first
+from posejax.registry import Count, Positive, register
+
+__all__ = ["Encoding", "KinematicTree", "MultiHypothesisNetwork", "NetworkInputs"]
+
+_ZEROS = nn.initializers.zeros
+_OUTPUT_GAIN = 0.2
+_PARTING = 0.06  # The time by which the branches are half free of the centre.
+_SPREAD_TERMS = 4
+
+
+class NetworkInputs(NamedTuple):
+    """All that the network is told of B pasts.
+
+    Attributes:
+        cues: `[F, 3, J, B]`, linear filters of each joint's past. The first two are its last
+            position and its last velocity.
+        facts: `[N, B]`, anything else, at about unit scale.
+        lengths: `[J, B]`, of the bone that leads to each joint.
+    """
+
+    cues: Array
+    facts: Array
+    lengths: Array
+
+    @property
+    def last(self) -> Array:
+        """The last pose `[J, 3, B]`."""
+        return self.cues[0].swapaxes(0, 1)
+
+
+class KinematicTree(NamedTuple):
+    """How J joints hang together.
+
+    Attributes:
+        differences: `[J, J]`, which subtracts each joint's parent from it.
+        sums: its inverse.
+        pivots: `[J, 3]`, the fixed point that a joint with no parent hangs from; zero for others.
+        slack: `[J]`, the share by which each bone may change its length.
+    """
+
+    differences: Any
+    sums: Any
+    pivots: Any
+    slack: Any
+
+    @classmethod
+    def of(cls, parents: np.ndarray, pivots: np.ndarray, slack: np.ndarray) -> "KinematicTree":
+        differences = np.eye(len(parents)) - (parents[:, None] == np.arange(len(parents)))
+        parts = differences, np.linalg.inv(differences).round(), pivots, slack
+        return cls(*(np.asarray(part, np.float32) for part in parts))
+
+    def bones(self, points: Array) -> Array:
+        """From and to `[J, 3, ...]`."""
+        pivots = jnp.expand_dims(self.pivots, range(2, points.ndim))
+        return over_first(self.differences, points, exact=True) - pivots
+
+    def joined(self, bones: Array, lengths: Array) -> Array:
+        """Paths from `bones` `[J, 3, T, K, B]`, which keep their directions and get `lengths`."""
+        lengths, slack = lengths[:, None, None], self.slack[:, None, None, None]
+        found = magnitude(bones)
+        gain = jnp.minimum(jnp.maximum(found, (1 - slack) * lengths), (1 + slack) * lengths) / found
+        pivots = self.pivots[:, :, None, None, None]
+        return over_first(self.sums, bones * gain[:, None] + pivots, exact=True)
+
+
+class Encoding(NamedTuple):
+    """What the network makes of B pasts.
+
+    Attributes:
+        centre: `[J, 3, L, B]`, the coefficients of the central future.
+        stem: `[2·branch_width, B]`, from which the branches grow.
+        logits: `[K, B]`, for which branch will be the nearest to the truth.
+        spread: `[J, 4, B]`, the coefficients of the logarithm of the centre's usual error.
+    """
+
+    centre: Array
+    stem: Array
+    logits: Array
+    spread: Array
+
+
+def magnitude(vectors: Array) -> Array:
+    """The lengths `[J, ...]` of `[J, 3, ...]`, with a finite gradient at zero."""
+    return jnp.sqrt(vectors[:, 0] ** 2 + vectors[:, 1] ** 2 + vectors[:, 2] ** 2 + 1e-12)
+
+
+def _warped(times: np.ndarray) -> np.ndarray:
+    """Time as the bases see it. It runs faster at first, where there is more to know.
+
+    It stops short of 1, where every wave is at rest.
+    """
+    return 0.68 * times + 0.22 * (1 - np.exp(-times / 0.1))
+
+
+def wave_basis(times: np.ndarray, count: int) -> np.ndarray:
+    """`[T, count]`: paths that start at zero, and whose velocities are cosines."""
+    rates = np.pi * (np.arange(count) + 0.5)
+    return (np.sin(_warped(times)[:, None] * rates) / rates).astype(np.float32)
+
+
+@register("branching_network")
+class MultiHypothesisNetwork(nn.Module):
+    """Joint-wise blocks, a whole-body MLP, and a small decoder that runs once for each branch.
+
+    Attributes:
+        branches: K, each with a learned code.
+        joint_width: the features of each joint.
+        joint_blocks: before the whole body's. One more follows them.
+        body_width: the features of the whole body.
+        body_blocks: its gated blocks.
+        branch_width: the features of each branch.
+        branch_blocks: its gated layers, after the first.
+        coefficients: the size of the basis of paths.
+        filters: how many linear filters of its cues a joint may add to the central path.
+        denoises: whether paths may start off the last observed pose, as they must if it is noisy.
+    """
+
+    branches: Positive = 50
+    joint_width: Positive = 32
+    joint_blocks: Count = 1
+    body_width: Positive = 256
+    body_blocks: Count = 2
+    branch_width: Positive = 128
+    branch_blocks: Count = 1
+    coefficients: Positive = 14
+    filters: Positive = 8
+    denoises: bool = False
+
+    def initialise(self, situation: NetworkInputs, constants: dict[str, Any]) -> None:
+        """`constants` are the fields of a `KinematicTree`, and those of `typical_sizes`."""
+        for name, value in constants.items():
+            self.put_variable("constants", name, jnp.asarray(value))
+        reading = self(situation)
+        self.paths(situation, reading, self.codes()[..., None], np.ones(1))
+
+    def setup(self) -> None:
+        terms = self.coefficients + self.denoises
+        self.reader = _Reader(_Sizes(terms, *(getattr(self, name) for name in _Sizes._fields[1:])))
+        self.decoder = _Decoder(self.branch_blocks, self.coefficients)
+        shape = (2 * self.branch_width, self.branches)
+        self.anchors = self.param("anchors", nn.initializers.normal(1.0), shape)
+
+    def __call__(self, situation: NetworkInputs) -> Encoding:
+        differences, sizes = self._constant("differences"), self._constant("sizes")
+        return self.reader(views_of(situation.cues, differences), sizes, situation.facts)
+
+    def codes(self) -> Array:
+        """`[2·branch_width, K]`."""
+        return jnp.asarray(self.anchors)
+
+    def centre(self, situation: NetworkInputs, reading: Encoding, times: np.ndarray) -> Array:
+        """The path `[J, 3, T, 1, B]` with the least expected error."""
+        return self._linkage().joined(self._bones(situation, reading, times), situation.lengths)
+
+    def paths(
+        self, situation: NetworkInputs, reading: Encoding, codes: Array, times: np.ndarray
+    ) -> Array:
+        """`[J, 3, T, K, B]`, for `codes` `[2·branch_width, K, B or 1]`."""
+        basis = wave_basis(times, self.coefficients) * (times / (times + _PARTING))[:, None]
+        to_bones = self._constant("differences") * self._constant("reach")
+        detours = self.decoder(reading.stem[:, None] + codes, basis, to_bones)
+        bones = self._bones(situation, reading, times) + detours
+        return self._linkage().joined(bones, situation.lengths)
+
+    def log_spread(self, reading: Encoding, times: np.ndarray) -> Array:
+        """`[J, T, B]`, the logarithm of the median distance from the centre to the truth."""
+        basis = np.cos(np.pi * _warped(times)[:, None] * np.arange(_SPREAD_TERMS))
+        usual = jnp.log(self._constant("reach")[:, None] * (times + 0.01) / 2)
+        return jnp.einsum("tl,jlb->jtb", basis, reading.spread) + usual[..., None]
+
+    def _bones(self, situation: NetworkInputs, reading: Encoding, times: np.ndarray) -> Array:
+        """The centre's `[J, 3, T, 1, B]`, before they are given their lengths."""
+        basis = wave_basis(times, self.coefficients)
+        if self.denoises:
+            basis = np.pad(basis, ((0, 0), (0, 1)), constant_values=0.05)
+        to_bones = self._constant("differences") * self._constant("reach")
+        amounts = over_first(to_bones, reading.centre, exact=True)
+        moves = jnp.einsum("tl,jalb->jatb", basis, amounts, precision="highest")
+        last = self._linkage().bones(situation.last)
+        return (last[:, :, None] + moves)[:, :, :, None]
+
+    def _linkage(self) -> KinematicTree:
+        return KinematicTree(*map(self._constant, KinematicTree._fields))
+
+    def _constant(self, name: str) -> Array:
+        return self.get_variable("constants", name)
+
+
+def views_of(cues: Any, differences: Any) -> Array:
+    """`[2F, 3, J, B]`: the cues of each joint, and then those of its bone."""
+    return jnp.concatenate([cues, jnp.matmul(differences, cues, precision="highest")])
+
+
+class _Sizes(NamedTuple):
+    terms: int
+    branches: int
+    joint_width: int
+    joint_blocks: int
+    body_width: int
+    body_blocks: int
+    branch_width: int
+    filters: int
+
+
+class _Reader(nn.Module):
+    sizes: _Sizes
+
+    @nn.compact
+    def __call__(self, views: Array, typical: Array, facts: Array) -> Encoding:
+        sizes, (_, _, joints, batch) = self.sizes, views.shape
+        # One scale for all three axes, so that a filtered vector keeps its direction.
+        vectors = views / typical[:, None, :, None]
+        # How lively each cue is over the whole body tells fast from slow, and clean from noisy.
+        levels = jnp.abs(vectors).mean(axis=(1, 2), keepdims=True) + 0.02
+        own = vectors * jax.lax.rsqrt(levels + jnp.abs(vectors) / 2)
+        own = own.reshape(-1, joints, batch)
+        # Faint cues are raised beside the plain ones, or noisy pasts would set the scale for all.
+        vectors = jnp.concatenate([vectors, vectors / (levels + 0.1) / 2])
+        levels = jnp.log(levels[:, 0, 0]) / 2
+        shared = Dense(sizes.joint_width, name="facts")(jnp.concatenate([levels, facts]))
+        hidden = Dense(sizes.joint_width, name="input")(own) + shared[:, None]
+        hidden += self.param("identity", nn.initializers.normal(0.3), (*hidden.shape[:2], 1))
+        for block in range(sizes.joint_blocks):
+            shape = (sizes.joint_width, joints, joints)
+            links = self.param(f"links_{block}", nn.initializers.normal(0.05), shape)
+            hidden = gated_block(hidden + matmul(links, hidden), sizes.joint_width)
+
+        body = Dense(sizes.body_width, name="gather")(hidden.reshape(-1, batch))
+        for _ in range(sizes.body_blocks):
+            body = gated_block(body, sizes.body_width)
+        body = rms_norm(body)
+        advice = Dense(sizes.joint_width * joints, name="scatter")(body)
+        hidden = gated_block(hidden + advice.reshape(hidden.shape), sizes.joint_width)
+
+        def head(features: int, values: Array, name: str) -> Array:
+            return Dense(features, kernel_init=_ZEROS, name=name)(values)
+
+        free = head(3 * sizes.terms, hidden, "output").reshape(-1, 3, joints, batch)
+        filtered = Dense(sizes.filters, use_bias=False, name="filters")(vectors)
+        filtered *= head(sizes.filters, rms_norm(hidden), "gains")[:, None]
+        free += Dense(sizes.terms, use_bias=False, name="paths")(filtered)
+        skip = Dense(sizes.terms, use_bias=False, kernel_init=_ZEROS, name="skip")(vectors)
+        return Encoding(
+            centre=(_OUTPUT_GAIN * free + skip).transpose(2, 1, 0, 3),
+            stem=Dense(2 * sizes.branch_width, name="stem")(body),
+            logits=head(sizes.branches, body, "logits"),
+            spread=head(_SPREAD_TERMS, rms_norm(hidden), "spread").swapaxes(0, 1),
+        )
+
+
+class _Decoder(nn.Module):
+    """It runs for every branch of every past, and so takes most of the time."""
+
+    blocks: int
+    coefficients: int
+
+    @nn.compact
+    def __call__(self, seeds: Array, basis: np.ndarray, to_bones: Array) -> Array:
+        """How each branch's bones leave the centre's, from `seeds` `[2·width, K, B]`."""
+        # The product of past and code makes a first layer that costs no matrix for each branch.
+        gate, value = jnp.split(seeds, 2)
+        hidden = jax.nn.relu(gate) * value
+        width, joints = len(hidden), len(to_bones)
+        for block in range(self.blocks):
+            layer = self.param(f"layer_{block}", nn.initializers.normal(width**-0.5), (width,) * 2)
+            hidden += jax.nn.relu(over_first(layer, hidden) + gate / 2) * value
+        shape = (joints, 3, self.coefficients, width)
+        kernel = self.param("kernel", nn.initializers.normal(0.2 / width**0.5), shape)
+        kernel = over_first(_OUTPUT_GAIN * to_bones, kernel, exact=True)
+        if few_times := len(basis) < 2 * self.coefficients:
+            kernel = jnp.einsum("tl,jalw->jatw", basis, kernel, precision="highest")
+        found = over_first(kernel.reshape(-1, width), hidden)
+        found = found.reshape(joints, 3, -1, *hidden.shape[1:])
+        return found if few_times else jnp.einsum("tl,jalkb->jatkb", basis, found)
