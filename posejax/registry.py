@@ -84,7 +84,7 @@ def _field_names(cls: type) -> list[str]:
 def _find(kind: str, where: str) -> type:
     if kind not in _CLASSES:
         # Classes register when their module is imported.
-        for package in ("posejax.models", "posejax.methods", "posejax.envs"):
+        for package in ("posejax.models", "posejax.methods"):
             folder = importlib.import_module(package).__path__
             for module in pkgutil.walk_packages(folder, f"{package}."):
                 importlib.import_module(module.name)

@@ -11,13 +11,13 @@ from jax import Array
 from experiments.cli.configs import load_config
 from posejax import registry
 from posejax.data.representation import Features, Representation
-from posejax.envs.plane import SCENARIOS
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton
 from posejax.methods import wgail as wgail_losses
 from posejax.methods.base import TrainingData
 from posejax.methods.cvae_gail import losses
 from posejax.methods.cvae_gail.adversarial import AdversarialImitation
+from posejax.methods.cvae_gail.environments.plane import SCENARIOS
 from posejax.training.precision import Precision
 from posejax.training.program import Program
 from posejax.training.stage import Stage

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal, spatial
 
-from posejax.envs.demonstrations import Demonstrations, pad_paths
-from posejax.envs.environment import HISTORY
+from posejax.data.demonstrations import HISTORY, Demonstrations, pad_paths
 
 SAMPLES = 256
 

@@ -8,9 +8,8 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
+from posejax.data.demonstrations import HISTORY, Demonstrations, spread_indices
 from posejax.data.representation import Representation
-from posejax.envs.demonstrations import Demonstrations, spread_indices
-from posejax.envs.environment import HISTORY
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.inference.conforming import conform, restore

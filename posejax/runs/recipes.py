@@ -8,8 +8,8 @@ from typing import Any, ClassVar, Literal
 
 from posejax import registry
 from posejax.data.representation import Normalisation
-from posejax.envs.plane import SCENARIOS
 from posejax.errors import PosejaxError, require_choice
+from posejax.methods.cvae_gail.environments.plane import SCENARIOS
 from posejax.methods.cvae_gail.manifold import ManifoldTraining
 from posejax.methods.cvae_gail.method import CvaeGail, Variant
 from posejax.methods.forecaster import Forecaster

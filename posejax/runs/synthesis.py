@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 
 from posejax.data.dataset import Dataset
+from posejax.data.demonstrations import HISTORY, Demonstrations
 from posejax.data.representation import Features, Representation
-from posejax.envs.demonstrations import Demonstrations
-from posejax.envs.environment import HISTORY
-from posejax.envs.motion import PoseSpace
-from posejax.envs.plane import SCENARIOS
 from posejax.errors import PosejaxError, require_choice
 from posejax.inference.conforming import conform
 from posejax.inference.predictor import MOST_FRAMES
 from posejax.inference.synthesizer import Synthesizer
+from posejax.methods.cvae_gail.environments.motion import PoseSpace
+from posejax.methods.cvae_gail.environments.plane import SCENARIOS
 from posejax.methods.cvae_gail.manifold import embed_demonstrations
 from posejax.methods.cvae_gail.method import CvaeGail
 from posejax.runs import synthesis_report, synthesis_scores

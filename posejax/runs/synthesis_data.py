@@ -7,11 +7,10 @@ import jax
 import numpy as np
 
 from posejax.data.dataset import SPLITS, Clip, Dataset
-from posejax.envs.demonstrations import Demonstrations, spread_indices
-from posejax.envs.environment import HISTORY
-from posejax.envs.motion import PoseSpace, segments
-from posejax.envs.plane import Scenario
+from posejax.data.demonstrations import HISTORY, Demonstrations, spread_indices
 from posejax.errors import PosejaxError
+from posejax.methods.cvae_gail.environments.motion import PoseSpace, segments
+from posejax.methods.cvae_gail.environments.plane import Scenario
 
 GAITS = ("walking", "running")
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from posejax.envs.demonstrations import spread_indices
+from posejax.data.demonstrations import spread_indices
 from posejax.evaluation.synthesis import SAMPLES
 from posejax.inference.synthesizer import Synthesizer
 from posejax.runs.scores import Scores

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from posejax.data.demonstrations import HISTORY, Demonstrations, spread_indices
 from posejax.data.representation import Representation
-from posejax.envs.demonstrations import Demonstrations, spread_indices
-from posejax.envs.environment import HISTORY
 from posejax.evaluation import synthesis as measures
 from posejax.evaluation.long_motion import frechet_distances
 from posejax.evaluation.rows import Row

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
-from posejax.envs.environment import HISTORY
+from posejax.data.demonstrations import HISTORY
 from posejax.evaluation import synthesis
 
 

@@ -7,10 +7,10 @@ import jax
 from experiments.cli.configs import flatten, load_config
 from posejax import registry
 from posejax.data.augmentation import Augmentation
-from posejax.envs.plane import SCENARIOS
 from posejax.methods.cloning import Cloning, Supervised
 from posejax.methods.cvae_gail import cloning as cvae
 from posejax.methods.cvae_gail.adversarial import Ppo, Vail
+from posejax.methods.cvae_gail.environments.plane import SCENARIOS
 from posejax.methods.cvae_gail.manifold import ManifoldTraining
 from posejax.methods.cvae_gail.method import CvaeGail
 from posejax.methods.cvae_gail.rollout import Actors

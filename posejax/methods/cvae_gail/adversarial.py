@@ -9,8 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from posejax.envs.demonstrations import Demonstrations
-from posejax.envs.environment import HISTORY
+from posejax.data.demonstrations import HISTORY, Demonstrations
 from posejax.errors import PosejaxError
 from posejax.methods.cvae_gail import losses
 from posejax.methods.cvae_gail.agent import Agent

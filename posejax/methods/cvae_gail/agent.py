@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from posejax.envs.demonstrations import Demonstrations
-from posejax.envs.environment import HISTORY, Environment, observe
+from posejax.data.demonstrations import HISTORY, Demonstrations
+from posejax.methods.cvae_gail.environments.environment import Environment, observe
 from posejax.models.latent import Gaussian, GaussianPolicy, GruEncoder, MlpEncoder
 from posejax.registry import Positive, register
 from posejax.training.stage import Weights

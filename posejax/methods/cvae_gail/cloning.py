@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from posejax.envs.demonstrations import Demonstrations
-from posejax.envs.environment import Environment
+from posejax.data.demonstrations import Demonstrations
 from posejax.methods.cvae_gail import losses
 from posejax.methods.cvae_gail.agent import Agent
+from posejax.methods.cvae_gail.environments.environment import Environment
 from posejax.registry import Fraction, Positive, register
 from posejax.training.optimiser import Learner, Optimiser
 from posejax.training.sharding import shard_batch

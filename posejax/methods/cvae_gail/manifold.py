@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from posejax.envs.demonstrations import Demonstrations, draw_below
+from posejax.data.demonstrations import Demonstrations, draw_below
 from posejax.methods.cvae_gail.cloning import blend_shares
 from posejax.models.latent import Gaussian
 from posejax.models.pose_vae import PoseVae

@@ -4,12 +4,12 @@ import dataclasses
 from collections.abc import Callable
 from typing import Literal
 
-from posejax.envs.demonstrations import Demonstrations
-from posejax.envs.environment import Environment
+from posejax.data.demonstrations import Demonstrations
 from posejax.errors import PosejaxError
 from posejax.methods.cvae_gail.adversarial import PAPER_ADAM, AdversarialImitation, Ppo, Vail
 from posejax.methods.cvae_gail.agent import Agent
 from posejax.methods.cvae_gail.cloning import CvaeObjective, cloning_stage
+from posejax.methods.cvae_gail.environments.environment import Environment
 from posejax.models.latent import GaussianPolicy, GruEncoder, MlpEncoder
 from posejax.registry import Count, Positive, register
 from posejax.training.optimiser import Optimiser

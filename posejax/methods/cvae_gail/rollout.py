@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from posejax.envs.demonstrations import Demonstrations, draw_below
+from posejax.data.demonstrations import Demonstrations, draw_below
 from posejax.methods.cvae_gail.agent import Agent
 from posejax.registry import Fraction, Positive, register
 from posejax.training.sharding import shard_batch

@@ -7,12 +7,11 @@ import jax
 import numpy as np
 import pytest
 
-from posejax.envs.demonstrations import Demonstrations
-from posejax.envs.environment import HISTORY
-from posejax.envs.motion import PoseSpace
+from posejax.data.demonstrations import HISTORY, Demonstrations
 from posejax.errors import PosejaxError
 from posejax.methods.cvae_gail.adversarial import AdversarialImitation, Ppo, Vail
 from posejax.methods.cvae_gail.cloning import CloningExamples, CvaeObjective, blend
+from posejax.methods.cvae_gail.environments.motion import PoseSpace
 from posejax.methods.cvae_gail.method import CvaeGail, Variant
 from posejax.methods.cvae_gail.rollout import Actors
 from posejax.models.latent import BottleneckDiscriminator, GaussianPolicy, GruEncoder, MlpEncoder

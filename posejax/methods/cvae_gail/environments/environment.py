@@ -9,7 +9,7 @@ from typing import Protocol
 import jax.numpy as jnp
 from jax import Array
 
-HISTORY = 5
+from posejax.data.demonstrations import HISTORY
 
 
 class Environment(Protocol):

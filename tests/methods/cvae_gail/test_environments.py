@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from posejax.envs.demonstrations import Demonstrations
-from posejax.envs.environment import HISTORY, observe
-from posejax.envs.motion import PoseSpace, segments
-from posejax.envs.plane import SCENARIOS
+from posejax.data.demonstrations import HISTORY, Demonstrations
+from posejax.methods.cvae_gail.environments.environment import observe
+from posejax.methods.cvae_gail.environments.motion import PoseSpace, segments
+from posejax.methods.cvae_gail.environments.plane import SCENARIOS
 
 KEY = jax.random.key(0)
 

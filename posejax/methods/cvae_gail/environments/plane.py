@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from posejax.envs.demonstrations import Demonstrations
-from posejax.envs.environment import HISTORY, advance
+from posejax.data.demonstrations import HISTORY, Demonstrations
+from posejax.methods.cvae_gail.environments.environment import advance
 from posejax.registry import Positive, register
 
 

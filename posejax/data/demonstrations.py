@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from posejax.envs.environment import HISTORY
+HISTORY = 5  # The points in a state.
 
 
 class Demonstrations(NamedTuple):

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from posejax.envs.environment import advance
+from posejax.methods.cvae_gail.environments.environment import advance
 from posejax.registry import Positive, register
 
 # Six standard deviations bound the paper's manifold of 8 dimensions.
