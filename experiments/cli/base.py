@@ -9,8 +9,8 @@ from experiments.cli.configs import assign
 from posejax import aliases
 from posejax.errors import PosejaxError, suggest
 from posejax.methods.forecaster import Forecaster
+from posejax.methods.root_motion import RootMotionTraining
 from posejax.registry import describe
-from posejax.runs.travel_stage import TravelTraining
 
 Presets = Mapping[str, Mapping[str, Any]]
 
@@ -75,7 +75,7 @@ def forecasting(
     config.features = features  # angles, positions, or auto: angles where the data has them.
     config.normalise = normalise
     config.root_channels = False
-    config.travel = ConfigDict(describe(TravelTraining(steps=_TRAVEL_STEPS)))
+    config.travel = ConfigDict(describe(RootMotionTraining(steps=_TRAVEL_STEPS)))
     config.eval = ConfigDict()
     config.eval.split = "test"  # Score on "validation" while choosing settings.
     config.eval.protocols = ()  # Empty for the dataset's own.

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from posejax.data.travel import Path, Route, Travel
+from posejax.data.root_motion import Path, RootMotion, Trajectory
 from posejax.errors import PosejaxError
 from posejax.geometry import body, quaternions
 from posejax.geometry.ik import fit_rotations, place_pelvis
@@ -45,7 +45,7 @@ class Representation:
         mean: `[C]`, subtracted from the channels.
         scale: `[C]`, which then divides them.
         metres: the length of a unit; an estimate where the skeleton has none.
-        travel: puts the root's path back.
+        travel: regresses the root motion from the poses.
         rest_translations: `[J, 3]` of one training frame, to generate from.
         rest_rotations: likewise, or None for data without rotations.
     """
@@ -62,7 +62,7 @@ class Representation:
     mean: np.ndarray
     scale: np.ndarray
     metres: float
-    travel: Travel
+    travel: RootMotion
     rest_translations: np.ndarray
     rest_rotations: np.ndarray | None
 
@@ -81,7 +81,7 @@ class Representation:
         `normalise` is `global` (centred, one scale for all channels, so that distances keep their
         meaning), `channel` (each standardised), `range` (about the centre of gravity, with the
         extremes 2 apart), or `metres` or `millimetres` (uncentred; angles stay in radians).
-        `any_heading` is that of `Travel.fit`, for positions that keep the world's axes.
+        `any_heading` is that of `RootMotion.fit`, for positions that keep the world's axes.
         """
         first = motions[0]
         if features == "angles" and first.rotations is None:
@@ -122,7 +122,7 @@ class Representation:
             mean=mean.astype(np.float32),
             scale=scale.astype(np.float32),
             metres=metres,
-            travel=Travel.fit(paths, first.fps, size, first.skeleton.up, any_heading),
+            travel=RootMotion.fit(paths, first.fps, size, first.skeleton.up, any_heading),
             rest_translations=first.translations[len(first) // 2],
             rest_rotations=None if first.rotations is None else first.rotations[len(first) // 2],
         )
@@ -153,10 +153,10 @@ class Representation:
 
     def encode(self, motion: Motion) -> np.ndarray:
         """Features `[T, C]`."""
-        route = self.path(motion).route() if self.root_channels else None
+        route = self.path(motion).trajectory() if self.root_channels else None
         return self.normalise(self.poses(motion), route).astype(np.float32)
 
-    def normalise(self, poses: Any, route: Route | None) -> Any:
+    def normalise(self, poses: Any, route: Trajectory | None) -> Any:
         """Features `[T, C]` from NumPy or JAX `poses`. Only root channels need their `route`."""
         features = (poses.reshape(len(poses), -1)[:, self.channels] - self.mean) / self.scale
         if not self.root_channels:
@@ -182,7 +182,7 @@ class Representation:
     def continue_motion(self, history: Motion, features: np.ndarray, follow: bool = True) -> Motion:
         """The whole body in the world, going through `features` `[T, C]` after `history`.
 
-        `history` is at `self.fps`. With `follow`, the root sets off at the history's own pace.
+        `history` is at `self.fps`. With `follow`, the root sets off at the history's own velocity.
         """
         last, past = history[-1:], self.path(history)
         poses = self.decode(np.asarray(features, np.float64), self.poses(last))

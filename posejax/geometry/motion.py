@@ -65,6 +65,11 @@ class Motion:
         fps = self.fps / abs(frames.step or 1)
         return Motion(self.skeleton, fps, self.translations[frames], rotations)
 
+    def take(self, frames: np.ndarray) -> "Motion":
+        """The frames of these numbers, one after another."""
+        rotations = None if self.rotations is None else self.rotations[frames]
+        return Motion(self.skeleton, self.fps, self.translations[frames], rotations)
+
     def __repr__(self) -> str:
         return f"Motion({len(self)} frames at {self.fps:g} Hz, {len(self.skeleton)} joints)"
 

@@ -3,7 +3,6 @@
 import dataclasses
 import logging
 import math
-from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -13,14 +12,10 @@ from posejax.errors import PosejaxError
 from posejax.geometry.body import body_size, find_pelvis
 from posejax.geometry.ik import fit_motion
 from posejax.geometry.motion import Motion
-from posejax.geometry.quaternions import length, namespace
 from posejax.geometry.resampling import following, frame_stride, interpolate
 from posejax.geometry.skeleton import Skeleton
 
 logger = logging.getLogger(__name__)
-
-_LARGEST_FIRST_STEP = 1.5  # As a multiple of the largest of the last three observed steps.
-_SEAM_SECONDS = 0.3
 
 
 def conform(motion: Motion, representation: Representation, most: int, least: int) -> Motion:
@@ -66,18 +61,6 @@ def restore(future: Motion, recent: Motion, motion: Motion, count: int) -> Motio
     if motion.rotations is None:
         return Motion.from_positions(motion.skeleton, motion.fps, positions)
     return following(motion, fit_motion(motion, positions, find_pelvis([motion])))
-
-
-def close_seam(past: Any, future: Any, fps: float) -> Any:
-    """Fades out whatever part of the first step is larger than the history's last steps.
-
-    Both are features `[T, C]`, NumPy's or JAX's.
-    """
-    xp, step = namespace(past, future), future[0] - past[-1]
-    recent = length(xp.diff(past[-4:], axis=0)).max() if len(past) > 1 else 0.0
-    excess = step * xp.maximum(0.0, 1 - _LARGEST_FIRST_STEP * recent / (length(step) + 1e-12))
-    progress = np.minimum(np.arange(len(future)) / (_SEAM_SECONDS * fps), 1)
-    return future - np.cos(progress * np.pi / 2)[:, None] ** 2 * excess
 
 
 def unit_ratio(motion: Motion, recent: Motion) -> float:

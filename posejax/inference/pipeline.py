@@ -12,12 +12,13 @@ import numpy as np
 from jax import Array
 
 from posejax.data.representation import Representation
-from posejax.data.travel import Route
+from posejax.data.root_motion import Trajectory
 from posejax.geometry import quaternions
 from posejax.geometry.body import find_pelvis
 from posejax.geometry.motion import Motion
 from posejax.geometry.quaternions import IDENTITY
 from posejax.geometry.resampling import frame_stride
+from posejax.geometry.seam import close_seam
 from posejax.inference import conforming
 from posejax.inference.bearings import Bearings
 from posejax.inference.live import WorldFunction
@@ -87,7 +88,7 @@ class Pipeline:
                 origins @ inward, offsets[:, self._joints] @ inward, bearings, known
             )
         features = data.normalise(past.pose, past)
-        future = conforming.close_seam(features, self.forecast(features), data.fps)
+        future = close_seam(features, self.forecast(features), data.fps)
         with jax.default_matmul_precision("highest"):
             body = self._whole_body(past, data.decode(future, past.pose[-1]), known)
             body = body[:, np.argsort(self._joints)] @ (turn * ratio)
@@ -104,39 +105,39 @@ class Pipeline:
 
     def _observe(
         self, origins: Array, offsets: Array, bearings: Bearings, known: Array | None
-    ) -> Route:
+    ) -> Trajectory:
         """The last `reads` frames at the model's rate."""
         back = np.arange(self.reads)[::-1]
         times = np.maximum(len(origins) - 1 - self._stride * back, 0)
         origin = _at(origins, times)
         if self.data.world_axes:
-            past = Route(jnp.tile(IDENTITY, (self.reads, 1)), origin, _at(offsets, times))
+            past = Trajectory(jnp.tile(IDENTITY, (self.reads, 1)), origin, _at(offsets, times))
         else:
             # The body is posed before it is interpolated, which keeps the pelvis rigid.
             needed = np.unique([np.floor(times), np.ceil(times)]).astype(int)
             times, offsets = np.interp(times, needed, np.arange(len(needed))), offsets[needed]
             turns = bearings.turns(offsets)
             poses = offsets @ quaternions.as_matrix(turns)
-            past = Route(_at(turns, times, quaternions.blend), origin, _at(poses, times))
+            past = Trajectory(_at(turns, times, quaternions.blend), origin, _at(poses, times))
         if self.recent.rotations is not None:
             past = past._replace(pose=past.pose * self._below(self.data.pelvis))
         if known is None:
             return past
-        return Route(*(part[self.reads - 1 - jnp.minimum(back, known - 1)] for part in past))
+        return Trajectory(*(part[self.reads - 1 - jnp.minimum(back, known - 1)] for part in past))
 
-    def _whole_body(self, past: Route, poses: Array, known: Array | None) -> Array:
+    def _whole_body(self, past: Trajectory, poses: Array, known: Array | None) -> Array:
         """World positions `[count, J, 3]` at the user's rate, from `poses` at the model's."""
         data, last = self.data, past.pose[-1]
         times = np.arange(1, self.count + 1) / self._stride
         poses = poses[: max(math.ceil(times[-1] - 1e-6), data.travel.reach)]
         times = np.minimum(times, len(poses))
         if self.recent.rotations is None:
-            origins = data.travel.onward(past, poses, known=known).origin
+            origins = data.travel.extrapolate(past, poses, known=known).origin
             return _at(jnp.concatenate([last[None], poses + origins[:, None]]), times)
 
         rig = RigidBones.of(self.recent, data.pelvis)
         poses, changes = rig.fit(last, poses, data.keep_root_rotation)
-        ahead = data.travel.onward(past, poses, known=known)
+        ahead = data.travel.extrapolate(past, poses, known=known)
         turns, origins, poses = (
             jnp.concatenate([a[-1:], b]) for a, b in zip(past, ahead, strict=True)
         )
@@ -145,7 +146,9 @@ class Pipeline:
             poses = rig.between(last, changes, times.astype(int), share)
         else:
             poses = poses[times.astype(int)]
-        return Route(_at(turns, times, quaternions.blend), _at(origins, times), poses).positions()
+        return Trajectory(
+            _at(turns, times, quaternions.blend), _at(origins, times), poses
+        ).positions()
 
     def _bearings(self, clip: Motion) -> Bearings:
         """One person's, in the model's unit."""

@@ -14,7 +14,8 @@ from jax.typing import ArrayLike
 from posejax.data.representation import Representation
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
-from posejax.inference.conforming import close_seam, conform, frames_spanned, restore, unit_ratio
+from posejax.geometry.seam import close_seam
+from posejax.inference.conforming import conform, frames_spanned, restore, unit_ratio
 from posejax.inference.futures import (
     MOST_FRAMES,
     Region,

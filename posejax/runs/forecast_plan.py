@@ -16,10 +16,10 @@ from posejax.evaluation.samples import sample_scorer
 from posejax.inference.predictor import Predictor
 from posejax.methods.base import TrainingData
 from posejax.methods.forecaster import Forecaster
+from posejax.methods.root_motion import RootMotionStage
 from posejax.runs.forecast_scores import ForecastScoring, short_clips
 from posejax.runs.plan import Plan
 from posejax.runs.recipes import ForecastRecipe
-from posejax.runs.travel_stage import TravelLesson
 from posejax.training.stage import Weights
 
 logger = logging.getLogger(__name__)
@@ -52,8 +52,11 @@ def plan(recipe: ForecastRecipe, dataset: Dataset) -> Plan:
         logger.warning(line)
     tracks = [representation.encode(motion) for motion in motions]
     validate = _validator(method, representation, dataset, scoring.samples)
-    stages = method.stages(TrainingData(tracks, representation, benchmark.context, validate))
-    lesson = TravelLesson(recipe.travel, method, representation, dataset)
+    clips, held = dataset.splits["train"], dataset.splits["validation"]
+    data = TrainingData(
+        tracks, representation, benchmark.context, validate, clips=clips, held_out=held
+    )
+    stages, lesson = method.stages(data), RootMotionStage(recipe.travel, method, data)
     context = min(method.window[0], benchmark.context)
 
     def finish(weights: Weights) -> Predictor:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
 from posejax import registry
+from posejax.compat.names import moved
 from posejax.data.representation import Normalisation
 from posejax.errors import PosejaxError, require_choice
 from posejax.methods.cvae_gail.environments.plane import SCENARIOS
@@ -14,9 +15,11 @@ from posejax.methods.cvae_gail.manifold import ManifoldTraining
 from posejax.methods.cvae_gail.method import CvaeGail, Variant
 from posejax.methods.forecaster import Forecaster
 from posejax.methods.humanoid.method import Humanoid
+from posejax.methods.root_motion import RootMotionTraining
 from posejax.paths import local_path
-from posejax.runs.travel_stage import TravelTraining
 from posejax.training.precision import Precision
+
+__getattr__ = moved(__name__, TravelTraining="RootMotionTraining")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -65,7 +68,7 @@ class Recipe:
         """The recipe for a run that was started with the `stored` settings, if it was started."""
         if isinstance(self, ForecastRecipe) and stored and "travel" not in stored:
             # It is older than the stage, and goes on without it.
-            return dataclasses.replace(self, travel=TravelTraining())
+            return dataclasses.replace(self, travel=RootMotionTraining())
         return self
 
     def settings(self) -> dict[str, Any]:
@@ -93,7 +96,7 @@ class ForecastRecipe(Recipe):
     features: Literal["auto", "angles", "positions"] = "auto"
     normalise: Normalisation = "global"
     root_channels: bool = False
-    travel: TravelTraining = dataclasses.field(default_factory=TravelTraining, kw_only=True)
+    travel: RootMotionTraining = dataclasses.field(default_factory=RootMotionTraining, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -12,7 +12,7 @@ from jax import Array
 
 from posejax.compat.names import old_keywords, warn
 from posejax.data.dataset import Clip
-from posejax.data.footing import regain_footing
+from posejax.geometry.foot_contact import root_correction
 from posejax.geometry.motion import Motion
 from posejax.methods.base import Inputs, Method, Prediction, TrainingData
 from posejax.methods.forecaster import Outlook
@@ -141,7 +141,7 @@ class Humanoid(Method):
         def level(past: Array, future: Array) -> Array:
             return (
                 future
-                + regain_footing(past, future, BODY.up_vector, fps, strength)[:, None]
+                + root_correction(past, future, BODY.up_vector, fps, strength)[:, None]
                 * BODY.up_vector
             )
 

@@ -1,10 +1,10 @@
-"""Where a sequence of poses takes the body.
+"""Root motion: where a sequence of poses takes the body.
 
 The benchmarks remove the root's position and heading, so every method predicts the pose alone.
 Two ridge regressions, fitted on the training clips, put the path back: one from how the limbs
 move to the root's velocity and rate of turn, and one from the pose to its height and tilt. A
-trained network, where there is one, builds on them through the first second. After that the feet
-have the last word: a planted one stays where it is.
+trained network, where there is one, builds on them through the first second. After that the root
+is corrected so that the planted foot stays still.
 
 All but `fit` and `extend` takes NumPy arrays and JAX arrays alike. *Rates* `[T, 7]` are a path's
 changes from frame to frame, seen along its heading: velocity in body sizes (3), turn and tilt (3).
@@ -12,23 +12,25 @@ changes from frame to frame, seen along its heading: velocity in body sizes (3),
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from posejax.data.footing import cheapest, has_footing, height, regain_footing
-from posejax.data.steering import Steering
 from posejax.geometry import quaternions
+from posejax.geometry.foot_contact import has_planted_feet, height, root_correction, softmin_mean
 from posejax.geometry.quaternions import length, multiply, namespace, rotate
 from posejax.geometry.skeleton import Axis, direction
 from posejax.registry import register
 
-_RECENT_SECONDS = 0.5  # The stretch of history that counts as the current pace.
-_INERTIA_SECONDS = 1.0  # How long that pace outweighs what the predicted limbs say.
+_RECENT_SECONDS = 0.5  # The stretch of history that gives the current velocity.
+_INERTIA_SECONDS = 1.0  # How long that velocity outweighs what the predicted limbs say.
 _SEAM_SECONDS = 0.12  # How long the very last velocity lingers.
 _LEVEL_LAG_SECONDS = 0.4
-_FOOTING_SECONDS = (1.0, 1.5)  # Between these times the feet take over from the observed pace.
+_CONTACT_SECONDS = (
+    1.0,
+    1.5,
+)  # Foot contact takes over between these times.
 _RIDGE = 1e-2
 
 
@@ -39,11 +41,11 @@ class Path(NamedTuple):
     origin: np.ndarray
     pose: np.ndarray
 
-    def route(self) -> "Route":
-        return Route(Rotation.from_matrix(np.array(self.rotation)).as_quat(), *self[1:])
+    def trajectory(self) -> "Trajectory":
+        return Trajectory(Rotation.from_matrix(np.array(self.rotation)).as_quat(), *self[1:])
 
 
-class Route(NamedTuple):
+class Trajectory(NamedTuple):
     """A `Path` whose rotations are quaternions `[T, 4]`."""
 
     turn: Any
@@ -57,7 +59,7 @@ class Route(NamedTuple):
         )
 
 
-class Measures(NamedTuple):
+class Decomposition(NamedTuple):
     """A path's headings as quaternions `[T, 4]`, its tilts `[T, 3]` and its rates `[T - 1, 7]`."""
 
     headings: Any
@@ -65,18 +67,27 @@ class Measures(NamedTuple):
     rates: Any
 
 
+class TrajectoryNetwork(Protocol):
+    """What `posejax.models.root_trajectory` provides."""
+
+    @property
+    def reach(self) -> int: ...
+
+    def __call__(self, tilt: Any, seen: Any, before: Any, after: Any, rates: Any) -> Any: ...
+
+
 @register("travel")
 @dataclasses.dataclass(frozen=True, eq=False)
-class Travel:
+class RootMotion:
     """The fitted regressions.
 
     Attributes:
         fps: the rate of the poses.
-        size: the body's size, which makes the cues independent of the unit.
+        size: the body's size, which makes the features independent of the unit.
         up: the world's up direction `[3]`.
         upright: the body frame's rotation `[3, 3]` when it stands with heading zero.
-        rate_weights: from `_rate_cues` to velocity along the floor (3) and turn (1), a frame.
-        level_weights: from `_level_cues` to height (1) and tilt (3).
+        rate_weights: from `_rate_features` to velocity along the floor (3) and turn (1), a frame.
+        level_weights: from `_level_features` to height (1) and tilt (3).
         footing: whether the training clips plant their feet, so that forecasts should too.
         steering: the trained network, if there is one.
     """
@@ -88,56 +99,64 @@ class Travel:
     rate_weights: np.ndarray
     level_weights: np.ndarray
     footing: bool = False
-    steering: Steering | None = None
+    steering: TrajectoryNetwork | None = None
 
     @classmethod
     def fit(
         cls, paths: Sequence[Path], fps: float, size: float, up: Axis, any_heading: bool = False
-    ) -> "Travel":
+    ) -> "RootMotion":
         """With `any_heading`, the way that poses in the world's axes face does not matter."""
-        sky = direction(up)
+        vertical = direction(up)
         if any_heading:
             # A linear map that is indifferent to a third of a turn is so to every turn.
-            turns = Rotation.from_rotvec(np.outer([0, 2, 4], sky) * np.pi / 3).as_matrix()
+            turns = Rotation.from_rotvec(np.outer([0, 2, 4], vertical) * np.pi / 3).as_matrix()
             paths = [Path(p.rotation, p.origin @ t, p.pose @ t) for p in paths for t in turns]
-        sky_in_body = np.concatenate([sky @ path.rotation for path in paths]).mean(axis=0)
-        upright = Rotation.align_vectors(sky, sky_in_body + 1e-9 * sky)[0].as_matrix()
-        blank = cls(fps, size, sky, upright, np.empty(0), np.empty(0))
+        up_in_body = np.concatenate([vertical @ path.rotation for path in paths]).mean(axis=0)
+        upright = Rotation.align_vectors(vertical, up_in_body + 1e-9 * vertical)[0].as_matrix()
+        blank = cls(fps, size, vertical, upright, np.empty(0), np.empty(0))
         lag = max(1, round(_LEVEL_LAG_SECONDS * fps))
         rate_pairs, level_pairs = [], []
         for path in paths:
-            _, tilts, rates = blank.measure(path.route())
-            poses = blank.stand(path.pose)
-            rate_pairs.append((blank._rate_cues(poses), blank._on_floor(rates)))
+            _, tilts, rates = blank.decompose(path.trajectory())
+            poses = blank.normalise(path.pose)
+            rate_pairs.append((blank._rate_features(poses), blank._on_floor(rates)))
             # Changes of level, because the floor's height differs from one take to the next.
-            cues, levels = blank._level_cues(poses), np.c_[path.origin @ sky / size, tilts]
-            level_pairs.append((cues[lag:] - cues[:-lag], levels[lag:] - levels[:-lag]))
-        footing = has_footing([(p.origin / size, _in_world(p) / size) for p in paths], sky, fps)
-        return cls(fps, size, sky, upright, _ridge(rate_pairs), _ridge(level_pairs), footing)
+            features, levels = (
+                blank._level_features(poses),
+                np.c_[path.origin @ vertical / size, tilts],
+            )
+            level_pairs.append((features[lag:] - features[:-lag], levels[lag:] - levels[:-lag]))
+        footing = has_planted_feet(
+            [(p.origin / size, _in_world(p) / size) for p in paths], vertical, fps
+        )
+        return cls(fps, size, vertical, upright, _ridge(rate_pairs), _ridge(level_pairs), footing)
 
     def extend(self, past: Path, poses: np.ndarray, follow: bool = True) -> Path:
         """The path through `poses` `[T, J, 3]`, on from the end of `past`.
 
-        With `follow` the body sets off at the pace it had; without, the poses alone decide.
+        With `follow` the body sets off at the velocity it had; without, the poses alone decide.
         """
-        turn, origin, _ = self.onward(past.route(), poses, follow)
+        turn, origin, _ = self.extrapolate(past.trajectory(), poses, follow)
         return Path(quaternions.as_matrix(turn), origin, poses)
 
-    def onward(self, past: Route, poses: Any, follow: bool = True, known: Any = None) -> Route:
+    def extrapolate(
+        self, past: Trajectory, poses: Any, follow: bool = True, known: Any = None
+    ) -> Trajectory:
         """`extend`, for a past whose last `known` frames are real and whose first repeat."""
-        seen = self.measure(past)
-        before, after = self.stand(past.pose), self.stand(poses)
+        seen = self.decompose(past)
+        before, after = self.normalise(past.pose), self.normalise(poses)
         rates = self.regress(seen.rates, before, after, follow, known)
-        if follow and (steering := self.steering):
-            cues, axes = steering.cues(seen.tilts[-1], seen.rates, before, after, rates)
-            rates += steering.corrections(steering.params, cues, len(poses)) @ axes.T
+        if follow and self.steering:
+            rates += self.steering(seen.tilts[-1], seen.rates, before, after, rates)
         turn, moved = self.integrate(seen.headings[-1], seen.tilts[-1], rates)
-        ahead = Route(multiply(turn, self._upright), past.origin[-1] + moved * self.size, poses)
-        grip = self._grip(len(poses))
-        if not (follow and grip.any()):
+        ahead = Trajectory(
+            multiply(turn, self._upright), past.origin[-1] + moved * self.size, poses
+        )
+        weight = self._contact_weight(len(poses))
+        if not (follow and weight.any()):
             return ahead
         bodies = past.positions() / self.size, ahead.positions() / self.size
-        shift = regain_footing(*bodies, self.up, self.fps, grip)
+        shift = root_correction(*bodies, self.up, self.fps, weight)
         return ahead._replace(origin=ahead.origin + self.size * shift)
 
     @property
@@ -145,11 +164,11 @@ class Travel:
         """The poses that `extend` needs, for the start of a path not to depend on its length."""
         return self.steering.reach if self.steering else 1
 
-    def stand(self, poses: Any) -> Any:
+    def normalise(self, poses: Any) -> Any:
         """Poses `[T, J, 3]` upright, and in body sizes."""
         return namespace(poses).tensordot(poses, self.upright.T / self.size, axes=1)
 
-    def measure(self, path: Route) -> Measures:
+    def decompose(self, path: Trajectory) -> Decomposition:
         xp = namespace(*path)
         attitude = multiply(path.turn, quaternions.inverse(self._upright))
         about_up = height(attitude[:, :3], self.up)[:, None] * self.up
@@ -160,23 +179,23 @@ class Travel:
         velocity = rotate(back[1:], path.origin[1:] - path.origin[:-1]) / self.size
         turn = height(quaternions.as_rotvec(multiply(back[:-1], headings[1:])), self.up)
         rates = xp.concat([velocity, turn[:, None], tilts[1:] - tilts[:-1]], axis=1)
-        return Measures(headings, tilts, rates)
+        return Decomposition(headings, tilts, rates)
 
     def regress(self, seen: Any, before: Any, after: Any, follow: bool, known: Any) -> Any:
-        """The rates of standing poses `after`, which follow those `before` and the rates `seen`."""
+        """The rates of upright poses `after`, which follow those `before` and the rates `seen`."""
         xp = namespace(before, after)
         joined = xp.concat([before[-1:], after])
         moving = joined if follow else xp.concat([after[:1], after])
-        rates = self._rate_cues(moving) @ self.rate_weights
+        rates = self._rate_features(moving) @ self.rate_weights
         if follow and len(seen):
-            rates = self._carry_pace(rates, self._on_floor(seen), before, known)
-        cues = self._level_cues(joined)
-        levels = (cues[1:] - cues[:-1]) @ self.level_weights
+            rates = self._blend_observed(rates, self._on_floor(seen), before, known)
+        features = self._level_features(joined)
+        levels = (features[1:] - features[:-1]) @ self.level_weights
         velocity = rates[:, :3] + levels[:, :1] * self.up
         return xp.concat([velocity, rates[:, 3:], levels[:, 1:]], axis=1)
 
     def integrate(self, heading: Any, tilt: Any, rates: Any) -> tuple[Any, Any]:
-        """The standing body's rotations `[T, 4]`, and how far it has moved `[T, 3]`."""
+        """The upright body's rotations `[T, 4]`, and how far it has moved `[T, 3]`."""
         xp = namespace(rates)
         angles = xp.cumsum(rates[:, 3:], axis=0)
         headings = multiply(heading, quaternions.from_rotvec(angles[:, :1] * self.up))
@@ -187,41 +206,41 @@ class Travel:
     def _upright(self) -> np.ndarray:
         return Rotation.from_matrix(self.upright).as_quat()
 
-    def _grip(self, frames: int) -> np.ndarray:
+    def _contact_weight(self, frames: int) -> np.ndarray:
         seconds = np.arange(1, frames + 1) / self.fps
-        return self.footing * np.interp(seconds, _FOOTING_SECONDS, (0, 1))
+        return self.footing * np.interp(seconds, _CONTACT_SECONDS, (0, 1))
 
     def _on_floor(self, rates: Any) -> Any:
         """`[T, 4]`: the velocity along the floor, and the turn."""
         return rates[:, :4] * np.append(1 - self.up**2, 1)
 
-    def _carry_pace(self, rates: Any, seen: Any, poses: Any, known: Any) -> Any:
+    def _blend_observed(self, rates: Any, seen: Any, poses: Any, known: Any) -> Any:
         """Blends regressed `rates` `[T, 4]` with the rates `seen` over the history's `poses`.
 
-        As far as the feet have a grip, the regression's past error is not carried on.
+        Where foot contact corrects the root, the regression's past error is not carried on.
         """
         xp, recent = namespace(rates), min(max(1, round(_RECENT_SECONDS * self.fps)), len(seen))
         # Repeated frames add nothing to the sums.
         steps = recent if known is None else xp.clip(known - 1, 1, recent)
-        pace = seen[-recent:].sum(axis=0) / steps
-        expected = self._rate_cues(poses[-recent - 1 :]).sum(axis=0) @ self.rate_weights / steps
-        surprise = pace - expected
+        observed = seen[-recent:].sum(axis=0) / steps
+        expected = self._rate_features(poses[-recent - 1 :]).sum(axis=0) @ self.rate_weights / steps
+        residual = observed - expected
         seconds = np.arange(1, len(rates) + 1)[:, None] / self.fps
         inertia = np.exp(-seconds / _INERTIA_SECONDS)
-        corrected = rates[:, :3] + (1 - self._grip(len(rates))[:, None]) * surprise[:3]
-        velocity = inertia * pace[:3] + (1 - inertia) * corrected
-        # A turn comes to an end, where a pace is kept up.
-        blended = xp.concat([velocity, rates[:, 3:] + inertia * surprise[3]], axis=1)
+        corrected = rates[:, :3] + (1 - self._contact_weight(len(rates))[:, None]) * residual[:3]
+        velocity = inertia * observed[:3] + (1 - inertia) * corrected
+        # A turn comes to an end, whereas a velocity is kept up.
+        blended = xp.concat([velocity, rates[:, 3:] + inertia * residual[3]], axis=1)
         return blended + (seen[-1] - blended[0]) * np.exp(-seconds / _SEAM_SECONDS)
 
-    def _rate_cues(self, poses: Any) -> Any:
+    def _rate_features(self, poses: Any) -> Any:
         """`[T - 1, ...]`. A planted foot moves back as fast as the body moves on."""
         velocity, heights = poses[1:] - poses[:-1], height(poses[1:], self.up)
-        cues = [cheapest(heights / reach, velocity) for reach in (0.01, 0.05)]
+        features = [softmin_mean(heights / reach, velocity) for reach in (0.01, 0.05)]
         flat = velocity.reshape(len(velocity), 3 * poses.shape[1])
-        return namespace(poses).concat([*cues, flat, length(velocity)[..., 0]], axis=1)
+        return namespace(poses).concat([*features, flat, length(velocity)[..., 0]], axis=1)
 
-    def _level_cues(self, poses: Any) -> Any:
+    def _level_features(self, poses: Any) -> Any:
         """`[T, ...]`. The lowest joint is usually on the floor."""
         lowest = height(poses, self.up).min(axis=1, keepdims=True)
         return namespace(poses).concat([lowest, poses.reshape(len(poses), -1)], axis=1)
@@ -232,8 +251,8 @@ def _in_world(path: Path) -> np.ndarray:
 
 
 def _ridge(pairs: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
-    """Weights from cues to targets. There is no intercept: a still body stays where it is."""
-    cues, targets = (np.concatenate(arrays) for arrays in zip(*pairs, strict=True))
-    gram = cues.T @ cues
+    """Weights from features to targets. There is no intercept: a still body stays where it is."""
+    features, targets = (np.concatenate(arrays) for arrays in zip(*pairs, strict=True))
+    gram = features.T @ features
     penalty = _RIDGE * np.trace(gram) / len(gram) + 1e-12
-    return np.linalg.solve(gram + penalty * np.eye(len(gram)), cues.T @ targets)
+    return np.linalg.solve(gram + penalty * np.eye(len(gram)), features.T @ targets)

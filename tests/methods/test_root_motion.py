@@ -8,12 +8,12 @@ from scipy.spatial.transform import Rotation
 import posejax
 from experiments.main import main
 from posejax import ForecastRecipe, Motion
-from posejax.data.travel import Path
+from posejax.data.root_motion import Path
 from posejax.methods.baselines import Extrapolation
-from posejax.runs.travel_stage import TravelTraining
+from posejax.methods.root_motion import RootMotionTraining
 from tests.walkers import positions_only, walker, walkers
 
-RECIPE = ForecastRecipe(Extrapolation(), travel=TravelTraining(150, 256, 32, 16))
+RECIPE = ForecastRecipe(Extrapolation(), travel=RootMotionTraining(150, 256, 32, 16))
 
 
 def lurching(motion, phase):
