@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
+from posejax.compat.names import moved
 from posejax.data.dataset import Benchmark, digest
 from posejax.errors import PosejaxError, require_choice, suggest
 from posejax.geometry.skeleton import AXES, METRES_PER_UNIT
@@ -78,3 +79,6 @@ class ReadingOptions:
             if group not in available:
                 raise PosejaxError(f"The data has no group {group!r}. {suggest(group, available)}")
         return set(self.groups) or available
+
+
+__getattr__ = moved(__name__, Options="ReadingOptions")

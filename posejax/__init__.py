@@ -6,7 +6,7 @@ a file does not wait for JAX.
 
 from typing import TYPE_CHECKING
 
-from posejax import aliases, lazy
+from posejax import lazy
 
 if TYPE_CHECKING:
     from posejax.data.dataset import Dataset
@@ -28,8 +28,6 @@ if TYPE_CHECKING:
     from posejax.viz.notebook import show
 else:
     __getattr__, __dir__ = lazy.exports(__name__)
-
-aliases.install()
 
 __version__ = "0.3.0"
 __all__ = [

@@ -13,7 +13,7 @@ import typing
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
-from posejax import aliases
+from posejax.compat.fields import upgrade
 from posejax.errors import PosejaxError, require_choice, suggest
 from posejax.geometry.skeleton import Skeleton
 
@@ -38,6 +38,11 @@ def register(kind: str) -> Callable[[Class], Class]:
     return decorate
 
 
+def builtin_kind(cls: type) -> str:
+    """The kind of one of posejax's own registered classes; empty for any other class."""
+    return _KINDS.get(cls, "") if cls.__module__.startswith("posejax.") else ""
+
+
 def describe(value: Any) -> Any:
     """Nested dicts and tuples for a registered object. Arrays are left as they are."""
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
@@ -54,7 +59,7 @@ def describe(value: Any) -> Any:
 
 def build(description: Any, where: str = "config") -> Any:
     """The object that `describe` described. `where` names it in error messages."""
-    return _build(aliases.upgrade(description), where)
+    return _build(upgrade(description), where)
 
 
 def _build(description: Any, where: str) -> Any:

@@ -17,6 +17,9 @@ from tests import interface
 RELEASED = json.loads((Path(__file__).parent / "fixtures" / "released_0.3.0.json").read_text())
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
+# 0.3.0 showed later fields as positional too, but read further arguments in the order of 0.2.0.
+POSITIONAL = {"JointMixer": 4, "BodyMixer": 4}
+POSITIONAL |= {"SequenceGenerator": 2, "GruGenerator": 2, "DctGenerator": 2}
 
 
 def faults(then, now, renamed=None):
@@ -48,6 +51,8 @@ def faults(then, now, renamed=None):
 def faults_of(then, function):
     renamed = getattr(function, "old_keywords", None)
     if inspect.isclass(function):
+        places = POSITIONAL.get(function.__name__, len(then))
+        then = [*then[:places], *(f"*{parameter}" for parameter in then[places:])]
         renamed = getattr(function.__new__, "old_keywords", None)
         renamed = renamed or getattr(function.__init__, "old_keywords", None)
     return faults(then, interface.parameters(function), renamed)

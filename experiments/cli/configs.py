@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from posejax import aliases
+from posejax.compat import fields as renamed
 from posejax.errors import PosejaxError, suggest
 from posejax.settings import flatten
 
@@ -69,12 +69,12 @@ def assign(config: "ConfigDict", values: Mapping[str, Any]) -> None:
         if not any(f"{name}.".startswith(f"{field}.") for name in settable):
             raise KeyError(field)
     before = config.to_dict()
-    _update(config, before, aliases.with_fields(before, values))
+    _update(config, before, renamed.with_fields(before, values))
 
 
 def _settable(config: "ConfigDict") -> dict[str, Any]:
-    settings = aliases.upgrade(config.to_dict())
-    return aliases.old_fields(settings) | flatten(settings)
+    settings = renamed.upgrade(config.to_dict())
+    return renamed.old_fields(settings) | flatten(settings)
 
 
 def _update(config: "ConfigDict", before: Mapping[str, Any], after: Mapping[str, Any]) -> None:

@@ -8,6 +8,7 @@ from flax import struct
 from jax import Array
 from numpy import ndarray
 
+from posejax.compat.arguments import old_augmentation_arguments
 from posejax.data.augmentation import Augmentation, Sampler
 from posejax.data.dataset import Benchmark, Clip
 from posejax.data.representation import Representation
@@ -66,6 +67,7 @@ class TrainingData:
             )
         return corpus
 
+    @old_augmentation_arguments(Augmentation)
     def sampler(self, history: int, horizon: int, augmentation: Augmentation = _PLAIN) -> Sampler:
         """`(corpus, key, batch) -> windows`, augmented and split over the devices."""
         sample = augmentation.sampler(self.representation, history, horizon)

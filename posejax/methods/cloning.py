@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from posejax.compat.arguments import AcceptsOldArguments, take_augmentation
 from posejax.data.augmentation import Augmentation
 from posejax.data.layout import Layout
 from posejax.data.windows import Corpus
@@ -60,7 +61,7 @@ class PolicyState(NamedTuple):
 
 @register("cloning")
 @dataclasses.dataclass(frozen=True)
-class Cloning:
+class Cloning(metaclass=AcceptsOldArguments):
     """The settings of the cloning stage.
 
     Attributes:
@@ -178,6 +179,9 @@ class Supervised(Forecaster):
     cloning: Cloning = dataclasses.field(default_factory=Cloning)
     actions: Positive = 1
     augmentation: Augmentation = dataclasses.field(default_factory=Augmentation, kw_only=True)
+
+    def __post_init__(self) -> None:
+        take_augmentation(self)
 
     @property
     def window(self) -> tuple[int, int]:

@@ -1,5 +1,6 @@
 """The mixer with a whole-body MLP. No recipe has one, since it adds nothing measurable."""
 
+import dataclasses
 import functools
 
 import jax
@@ -21,6 +22,7 @@ class BodyMixer(JointMixer):
         dropout: its rate.
     """
 
+    _: dataclasses.KW_ONLY
     expansion: Positive = 2
     chain: bool = False
     filters: Count = 0

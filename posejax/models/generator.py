@@ -10,6 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from posejax.compat.arguments import AcceptsOldArguments
+from posejax.compat.names import moved, old_member
 from posejax.geometry.dct import dct_matrix
 from posejax.models import recurrent
 from posejax.models.products import einsum
@@ -51,10 +53,8 @@ class NoisePrior:
         return jnp.concatenate([noise, self.anchors**0.5 * chosen], axis=-1)
 
 
-class SequenceGenerator(nn.Module):
+class SequenceGenerator(nn.Module, metaclass=AcceptsOldArguments):
     """GRUs read the past, and z is added to each one's state. A subclass writes the future.
-
-    Give all but the first two fields by name.
 
     Attributes:
         width: the size of each GRU.
@@ -66,9 +66,12 @@ class SequenceGenerator(nn.Module):
 
     width: Positive = 1024
     depth: Positive = 2
+    _: dataclasses.KW_ONLY
     prior: NoisePrior = NoisePrior()
     horizon: Positive = 30
     velocity_gain: float = 0.0
+
+    draw = old_member("prior.draw")
 
     def __call__(self, past: Array, z: Array, frames: int) -> Array:
         """Futures `[B, S, frames, C]` of `past` `[B, t, C]`, one for each z `[B, S, size]`."""
@@ -104,6 +107,7 @@ class GruGenerator(SequenceGenerator):
         residual: whether it starts from the last observed pose and outputs changes.
     """
 
+    _: dataclasses.KW_ONLY
     residual: bool = False
 
     def __call__(self, past: Array, z: Array, frames: int) -> Array:
@@ -146,6 +150,7 @@ class DctGenerator(SequenceGenerator):
         coefficients: how many DCT coefficients it writes.
     """
 
+    _: dataclasses.KW_ONLY
     decoder_width: Positive = 256
     coefficients: Positive = 8
 
@@ -215,3 +220,6 @@ class DctGenerator(SequenceGenerator):
         """`[B, horizon, C]`, in which the last change lingers, so that there is no kink."""
         lingering = jnp.cumsum(0.7 ** jnp.arange(1, self.horizon + 1))[:, None]
         return past[:, -1:] + lingering * (past[:, -1:] - past[:, -2:][:, :1])
+
+
+__getattr__ = moved(__name__, Generator="GruGenerator", Judge="posejax.models.window_mlp.PoseMlp")

@@ -4,6 +4,7 @@ Activations are `[features, joints, batch]`, so that mixing features and mixing 
 plain matrix products, and nothing is transposed between them.
 """
 
+import dataclasses
 from collections.abc import Callable
 
 import flax.linen as nn
@@ -12,6 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from posejax.compat.arguments import AcceptsOldArguments
+from posejax.compat.names import moved
 from posejax.data.layout import Layout, Mirror, ancestry
 from posejax.errors import PosejaxError
 from posejax.geometry.dct import dct_matrix
@@ -87,7 +90,7 @@ def gated_block(
 
 
 @register("joint_mixer")
-class JointMixer(Policy):
+class JointMixer(Policy, metaclass=AcceptsOldArguments):
     """Reads a few linear cues of each feature's past, and writes a smooth path for it.
 
     Attributes:
@@ -110,6 +113,7 @@ class JointMixer(Policy):
 
     width: Positive = 96
     blocks: Count = 3
+    _: dataclasses.KW_ONLY
     accelerations: Positive = 6
     input_coefficients: Positive = 12
     output_coefficients: Positive = 10
@@ -205,3 +209,6 @@ class JointMixer(Policy):
 
     def _constant(self, name: str) -> Array:
         return self.get_variable("constants", name)
+
+
+__getattr__ = moved(__name__, Mixer="posejax.models.body_mixer.BodyMixer")

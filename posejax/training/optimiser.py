@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 import optax
 
+from posejax.compat.arguments import AcceptsOldArguments
+from posejax.compat.names import old_member
 from posejax.registry import Fraction, register
 
 
@@ -23,10 +25,13 @@ class Learner(NamedTuple):
         """The parameters to validate and save: the average, or without one the latest."""
         return self.params if self.ema is None else self.ema
 
+    best_guess = old_member("ema_params")  # type: ignore[misc]
+    average = old_member("ema")  # type: ignore[misc]
+
 
 @register("optimiser")
 @dataclasses.dataclass(frozen=True)
-class Optimiser:
+class Optimiser(metaclass=AcceptsOldArguments):
     """AdamW with a schedule.
 
     Attributes:
@@ -54,6 +59,8 @@ class Optimiser:
     b2: Fraction = 0.999
     epsilon: float = 1e-8
     drop_after: Fraction = 0.75
+
+    average = old_member("ema_decay")
 
     def rate(self, steps: int) -> optax.Schedule:
         """The learning rate at each of `steps` updates."""

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from posejax.compat.names import moved
 from posejax.data.demonstrations import HISTORY, Demonstrations
 from posejax.errors import PosejaxError
 from posejax.methods.cvae_gail import losses
@@ -344,3 +345,6 @@ class AdversarialImitation:
 def _flatten(array: Array) -> Array:
     """Joins the first two axes."""
     return array.reshape(-1, *array.shape[2:])
+
+
+__getattr__ = moved(__name__, Adversarial="AdversarialImitation")

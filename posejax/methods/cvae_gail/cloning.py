@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
+from posejax.compat.names import moved
 from posejax.data.demonstrations import Demonstrations
 from posejax.methods.cvae_gail import losses
 from posejax.methods.cvae_gail.agent import Agent
@@ -200,3 +201,6 @@ def cloning_stage(
         return state.inherited | state.agent.ema_params
 
     return Stage("cloning", steps, init, step, weights, data)
+
+
+__getattr__ = moved(__name__, Cloning="CvaeObjective", Examples="CloningExamples")

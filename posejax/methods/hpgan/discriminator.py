@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from posejax.compat.arguments import AcceptsOldArguments
+from posejax.compat.names import moved
 from posejax.data.bones import Bones, stretch
 from posejax.methods.hpgan import losses
 from posejax.models.window_mlp import PoseMlp
@@ -15,7 +17,7 @@ from posejax.registry import register
 
 @register("discriminator")
 @dataclasses.dataclass(frozen=True)
-class Discriminator:
+class Discriminator(metaclass=AcceptsOldArguments):
     """The quality discriminator.
 
     Attributes:
@@ -53,3 +55,6 @@ def _corrupt(bones: Bones, windows: Array, key: Array) -> Array:
     factors = jnp.where(jax.random.bernoulli(which_key, 0.5, shape), sizes, 1.0)
     shuffled = jax.random.permutation(order_key, first, axis=1)
     return jnp.concatenate([shuffled, stretch(bones, rest, factors)])
+
+
+__getattr__ = moved(__name__, Quality="Discriminator")

@@ -9,6 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from posejax.compat.arguments import AcceptsOldArguments
+from posejax.compat.names import moved, warn
 from posejax.data.augmentation import Augmentation
 from posejax.data.bones import Bones, bone_lengths, bone_map, stretch
 from posejax.data.windows import Corpus
@@ -50,7 +52,7 @@ class WeightSelection:
 
 @register("hpgan")
 @dataclasses.dataclass(frozen=True)
-class HpGan(Forecaster):
+class HpGan(Forecaster, metaclass=AcceptsOldArguments):
     """The defaults are the paper's, and its authors' release's where the paper is silent.
 
     Attributes:
@@ -195,11 +197,16 @@ class HpGan(Forecaster):
         )
         return [stage]
 
+    def critic_loss(self, params: Any, real: Array, fake: Array, epsilon: Array) -> Array:
+        """Deprecated: use `wgan.loss`."""
+        warn("HpGan.critic_loss", "HpGan.wgan.loss")
+        return self.wgan.loss(params, self._score(None), real, fake, epsilon)
+
     def _choosers(self) -> dict[str, BestOfMany]:
         terms = sorted(self.losses.items())
         return {name: term for name, term in terms if isinstance(term, BestOfMany)}
 
-    def _score(self, bones: Bones) -> Score:
+    def _score(self, bones: Bones | None) -> Score:
         return lambda params, windows: self.critic.apply({"params": params}, windows, bones)
 
     def _judge(self, params: Any, cues: Array) -> Any:
@@ -228,3 +235,6 @@ class HpGan(Forecaster):
             real, fake = (self.critic.read(windows, bones) for windows in (real, fake))
             score = self._judge
         return self.wgan.update(state.critic, score, real, fake, epsilon_key, self.steps)
+
+
+__getattr__ = moved(__name__, Players="HpGanState")
