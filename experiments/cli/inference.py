@@ -1,6 +1,7 @@
 """The modes that use a saved model on motion files."""
 
 import contextlib
+import dataclasses
 import logging
 import math
 from collections.abc import Iterator, Sequence
@@ -12,20 +13,23 @@ import numpy as np
 from experiments.cli.options import Options
 from experiments.cli.unused import warn_unused
 from posejax.errors import PosejaxError
-from posejax.formats.files import WRITTEN_SUFFIXES, read_motion, write_motion
+from posejax.formats.files import WRITTEN_SUFFIXES, open_motion, read_motion, write_motion
+from posejax.formats.on_demand import LazyMotion
 from posejax.geometry.motion import Motion
-from posejax.geometry.skeleton import METRES_PER_UNIT
+from posejax.geometry.skeleton import METRES_PER_UNIT, direction
 from posejax.inference.body_predictor import BodyPredictor
 from posejax.inference.futures import Region, Sample, labels
 from posejax.inference.saving import SHIPPED, load
 from posejax.paths import require_not_input
 from posejax.runs import folder as run_folder
+from posejax.skeletons import find_body
 from posejax.viz.animation import write_gif
 from posejax.viz.player import write_player
 from posejax.viz.scene import Scene
 
 _PICTURES = {".gif": write_gif, ".html": lambda scene, path: write_player([scene], path)}
 _OUTPUTS = (*WRITTEN_SUFFIXES, *_PICTURES)
+_HISTORY_SECONDS = 60.0  # What is converted of a file that is too large to read whole.
 _SHOWN_SECONDS = 2.0
 _SEED_TRIALS = 4  # Several, because two seeds may pick the same one of a few hypotheses.
 _NAMED = 8  # The samples that the message about a picture lists.
@@ -36,7 +40,13 @@ def predict(options: Options) -> None:
         raise PosejaxError("--mode=predict takes one --input.")
     outputs = _outputs(options, options.samples)
     model, (path,) = load(_run(options)), options.input
-    history, truth = _cut(read_inputs(options)[0], options.at, path)
+    clip = open_motion(path, **_reading_options(options))
+    end = _frames_until(clip, options.at, path)
+    start = 0 if isinstance(clip, Motion) else max(0, end - round(_HISTORY_SECONDS * clip.fps))
+    history = clip[start:end]
+    _warn_if_overruled(options, path, history)
+    if start and isinstance(model, BodyPredictor):
+        options = _with_confirmed_up(options, clip[: end : math.ceil(end / 64)])
     with naming(path):
         region = _region(model, history, options)
         drawn = _draw(model, history, options, options.seed or 0)
@@ -45,7 +55,7 @@ def predict(options: Options) -> None:
     futures = [sample.motion for sample in drawn]
     chances = [sample.probability for sample in drawn if sample.probability is not None]
     shown = history[-max(1, round(_SHOWN_SECONDS * history.fps)) :]
-    truth = truth[: len(futures[0])] if truth else None
+    truth = clip[end : end + len(futures[0])] if end < len(clip) else None
     title = _title(path.name, options)
     _write(Scene(title, shown, futures, truth, labels(drawn), chances, region), outputs)
 
@@ -150,16 +160,19 @@ def _load_able_to(action: str, workdir: Path, config: str) -> Any:
 
 
 def read_inputs(options: Options) -> list[Motion]:
+    motions = [read_motion(path, **_reading_options(options)) for path in options.input]
+    for path, motion in zip(options.input, motions, strict=True):
+        _warn_if_overruled(options, path, motion)
+    return motions
+
+
+def _reading_options(options: Options) -> dict[str, Any]:
     """The rate, vertical and joints default to those that were given for the training files."""
     trained = run_folder.stored_settings(_run(options)).get("config", {}).get("data", {})
     described = {"fps": options.fps, "up": options.up, "joints": options.joints}
     described = {name: value or trained.get(name) for name, value in described.items()}
     described |= {"unit": options.unit, "clip": options.clip, "person": options.person}
-    given: dict[str, Any] = {name: value for name, value in described.items() if value}
-    motions = [read_motion(path, **given) for path in options.input]
-    for path, motion in zip(options.input, motions, strict=True):
-        _warn_if_overruled(options, path, motion)
-    return motions
+    return {name: value for name, value in described.items() if value}
 
 
 def _warn_if_overruled(options: Options, path: Path, motion: Motion) -> None:
@@ -178,13 +191,23 @@ def _title(subject: str, options: Options) -> str:
     )
 
 
-def _cut(motion: Motion, at: float | None, path: Path) -> tuple[Motion, Motion | None]:
+def _frames_until(clip: Motion | LazyMotion, at: float | None, path: Path) -> int:
     if at is None:
-        return motion, None
-    if not 0 < at <= motion.seconds:
-        raise PosejaxError(f"{path} lasts {motion.seconds:.2f} s. Give an --at within that.")
-    frames = max(1, round(at * motion.fps))
-    return motion[:frames], motion[frames:]
+        return len(clip)
+    if not 0 < at <= (seconds := len(clip) / clip.fps):
+        raise PosejaxError(f"{path} lasts {seconds:.2f} s. Give an --at within that.")
+    return max(1, round(at * clip.fps))
+
+
+def _with_confirmed_up(options: Options, sample: Motion) -> Options:
+    """Fixes the up axis if frames from the whole past confirm it.
+
+    Someone who lies on a bed for the last minute would otherwise be taken to stand.
+    """
+    up = sample.skeleton.up
+    with naming(*options.input):
+        agrees = options.up or np.allclose(find_body(sample, options.body).up, direction(up))
+    return dataclasses.replace(options, up=up) if agrees else options
 
 
 def _outputs(options: Options, count: int) -> list[Path]:

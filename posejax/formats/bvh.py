@@ -4,14 +4,17 @@ import dataclasses
 import re
 from collections import deque
 from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from posejax.errors import PosejaxError
 from posejax.formats import limits, text
 from posejax.formats.euler import from_euler
+from posejax.formats.on_demand import LazyMotion, index_lines
 from posejax.formats.text import Line
-from posejax.formats.upright import with_inferred_up
+from posejax.formats.upright import restate, sampled_frames, with_inferred_up
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton
 from posejax.geometry.unwrapping import unwrap
@@ -37,21 +40,62 @@ class _Joint:
     channels: tuple[str, ...] = ()
 
 
+class _Content(NamedTuple):
+    """A file's skeletons, and its frames as one line of text each."""
+
+    bodies: list[list[_Joint]]
+    fps: float
+    rows: Sequence[Line]
+    name: str
+
+    def convert(self, frames: slice) -> list[Motion]:
+        """Each body's motion in these frames."""
+        widths = [_width(joints) for joints in self.bodies]
+        values = text.parse_rows(self.rows[frames], sum(widths), self.name)
+        columns = np.split(values, np.cumsum(widths)[:-1], axis=1)
+        fps = self.fps / abs(frames.step or 1)
+        return [_animate(*each, fps) for each in zip(self.bodies, columns, strict=True)]
+
+
 def parse_bvh(data: bytes, name: str, *, fps: float | None = None) -> list[Motion]:
     """A motion for each ROOT of a BVH file. `fps` stands in for a missing frame time."""
-    lines = text.content_lines(data)
+    content = _parse_content(text.content_lines(data), name, fps)
+    return [with_inferred_up(motion) for motion in content.convert(slice(None))]
+
+
+def open_bvh(path: Path, fps: float | None) -> list[LazyMotion]:
+    """As `parse_bvh`, but frames are converted, and checked, only when they are sliced."""
+    content = _parse_content(index_lines(path), str(path), fps)
+
+    def person(index: int, sample: Motion) -> LazyMotion:
+        up = with_inferred_up(sample).skeleton.up
+        return LazyMotion(
+            len(content.rows),
+            content.fps,
+            lambda frames: restate(content.convert(frames)[index], up=up),
+        )
+
+    samples = content.convert(sampled_frames(len(content.rows)))
+    return [person(index, sample) for index, sample in enumerate(samples)]
+
+
+def _parse_content(lines: Sequence[Line], name: str, fps: float | None) -> _Content:
     start = next((i for i, (_, line) in enumerate(lines) if line.lower() == "motion"), None)
     bodies = _parse_hierarchy(lines[:start], name)
     if start is None:
         raise PosejaxError(f"{name} has no MOTION section. Export it again with its animation.")
     declared, fps, rows = _parse_timing(lines[start + 1 :], name, fps)
     limits.check_size(len(rows), sum(map(len, bodies)), name)
-    widths = [sum(len(joint.channels) for joint in joints) for joints in bodies]
-    values = text.parse_rows(_join_wrapped(rows, sum(widths), declared), sum(widths), name)
-    if declared is not None:
-        text.warn_of_frame_count(declared, len(values), name)
-    columns = np.split(values, np.cumsum(widths)[:-1], axis=1)
-    return [_animate(joints, own, fps) for joints, own in zip(bodies, columns, strict=True)]
+    width = sum(map(_width, bodies))
+    rows = _join_wrapped(rows, width, declared)
+    if declared is not None and declared != len(rows):
+        text.parse_rows(rows[-1:], width, name)  # A file that is cut off is refused instead.
+        text.warn_of_frame_count(declared, len(rows), name)
+    return _Content(bodies, fps, rows, name)
+
+
+def _width(joints: list[_Joint]) -> int:
+    return sum(len(joint.channels) for joint in joints)
 
 
 def _parse_hierarchy(lines: Sequence[Line], name: str) -> list[list[_Joint]]:
@@ -141,8 +185,8 @@ def _parse_channels(values: list[str], place: str) -> tuple[str, ...]:
 
 
 def _parse_timing(
-    lines: list[Line], name: str, fps: float | None
-) -> tuple[int | None, float, list[Line]]:
+    lines: Sequence[Line], name: str, fps: float | None
+) -> tuple[int | None, float, Sequence[Line]]:
     """The declared number of frames, the rate, and the lines that follow them."""
     declared, used = None, 0
     for number, line in lines[:2]:
@@ -160,7 +204,7 @@ def _parse_timing(
     return declared, fps, lines[used:]
 
 
-def _join_wrapped(rows: list[Line], width: int, declared: int | None) -> list[Line]:
+def _join_wrapped(rows: Sequence[Line], width: int, declared: int | None) -> Sequence[Line]:
     """One line a frame, where every frame was wrapped over the same number of lines."""
     if not declared or len(rows) % declared or len(rows[0][1].split()) >= width:
         return rows
@@ -193,4 +237,4 @@ def _animate(joints: list[_Joint], values: np.ndarray, fps: float) -> Motion:
     jointed = [index for index, joint in enumerate(joints) if index and joint.channels]
     if len(jointed) > 1 and not translations[:, jointed].any():
         translations[:, jointed] = skeleton.offsets[jointed]
-    return with_inferred_up(Motion(skeleton, fps, translations, unwrap(rotations)))
+    return Motion(skeleton, fps, translations, unwrap(rotations))

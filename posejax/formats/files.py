@@ -1,11 +1,12 @@
 """Reads and writes motion files, in the format that their extension names."""
 
+import contextlib
 import logging
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from posejax.formats import (
     trc,
 )
 from posejax.formats.doubts import some_of
+from posejax.formats.on_demand import LazyMotion
 from posejax.formats.positions import Points, Take, to_motion
 from posejax.formats.text import read_bytes
 from posejax.formats.upright import restate
@@ -46,6 +48,10 @@ __all__ = [
 
 logger = logging.getLogger(__name__)
 
+# A smaller BVH file is converted whole, which takes about 8 times its size in memory.
+LAZY_BYTES = 2**24
+
+_Person = TypeVar("_Person")
 PathLike = str | os.PathLike[str]
 _Reader = Callable[[Path, float | None], Sequence[Take | Points | Motion]]
 
@@ -131,9 +137,25 @@ def read_motion(
             *(path, len(clips), some_of(clips)),
         )
     people = [take for take in takes if take.clip == (clips[0] if clip is None else clip)]
-    if not 0 <= person < len(people):
-        raise PosejaxError(f"{path} has no person {person}. Choose from 0 to {len(people) - 1}.")
-    return _finish(people[person], path, unit, up, joints)
+    return _finish(_choose(people, person, path), path, unit, up, joints)
+
+
+def open_motion(path: PathLike, **options: Any) -> Motion | LazyMotion:
+    """`read_motion`, except that a large BVH file is converted only where it is sliced."""
+    path = Path(path).expanduser()
+    is_large = path.suffix.lower() == ".bvh" and path.is_file() and path.stat().st_size > LAZY_BYTES
+    if not is_large or options.get("clip") is not None:
+        return read_motion(path, **options)
+    fps, unit, up, joints = map(options.get, ("fps", "unit", "up", "joints"))
+    _check_options(fps, unit, up)
+    with _reading(path):
+        source = _choose(bvh.open_bvh(path, fps), options.get("person", 0), path)
+
+    def read(frames: slice) -> Motion:
+        with _reading(path):
+            return _finish(Take(source[frames]), path, unit, up, joints)
+
+    return LazyMotion(len(source), source.fps, read)
 
 
 def read_motions(
@@ -185,13 +207,25 @@ def is_motion_file(path: PathLike) -> bool:
 
 
 def _read_takes(path: Path, fps: float | None) -> list[Take]:
+    with _reading(path):
+        found = _format_of(path).read(path, fps)
+    return [each if isinstance(each, Take) else Take(each) for each in found]
+
+
+@contextlib.contextmanager
+def _reading(path: Path) -> Iterator[None]:
     try:
         # What overflows in a damaged file is refused once it has been read.
         with np.errstate(all="ignore"):
-            found = _format_of(path).read(path, fps)
+            yield
     except OSError as error:
         raise PosejaxError(f"Cannot read {path}: {error.strerror or error}.") from error
-    return [each if isinstance(each, Take) else Take(each) for each in found]
+
+
+def _choose(people: Sequence[_Person], person: int, path: Path) -> _Person:
+    if not 0 <= person < len(people):
+        raise PosejaxError(f"{path} has no person {person}. Choose from 0 to {len(people) - 1}.")
+    return people[person]
 
 
 def _finish(

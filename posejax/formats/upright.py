@@ -27,13 +27,18 @@ def restate(motion: Motion, **fields: Any) -> Motion:
     return dataclasses.replace(motion, skeleton=dataclasses.replace(motion.skeleton, **fields))
 
 
+def sampled_frames(count: int) -> slice:
+    """64 to 127 evenly spaced frames of so many, or all of fewer."""
+    return slice(None, None, max(1, count // 64))
+
+
 def with_inferred_up(motion: Motion) -> Motion:
     """A motion with rotations, with `up` as its poses and its rest pose suggest."""
     skeleton = motion.skeleton
     rest = _stature(Motion(skeleton, 1, skeleton.offsets[None]).positions(), skeleton.names)
     stands = rest is not None and rest.max() > 0.9
     hint = (AXES[int(np.argmax(rest))], CUSTOM) if rest is not None and stands else None
-    positions = motion[:: max(1, len(motion) // 64)].positions()
+    positions = motion[sampled_frames(len(motion))].positions()
     return restate(motion, up=infer_up(positions, skeleton.names, hint))
 
 
@@ -44,7 +49,7 @@ def infer_up(
 
     `hint` is the direction that the kind of file suggests, and what that is worth.
     """
-    positions = positions[:: max(1, len(positions) // 64)]
+    positions = positions[sampled_frames(len(positions))]
     # A reference joint that stays at the origin is no part of the body.
     moves = np.ptp(positions, axis=0).max(axis=-1) > 1e-9 * np.ptp(positions)
     heights = (positions[:, moves] if moves.mean() > 0.75 else positions) @ _DIRECTIONS.T
