@@ -15,6 +15,7 @@ from posejax.geometry.motion import Motion
 from posejax.geometry.resampling import following
 from posejax.geometry.skeleton import Skeleton
 from posejax.geometry.unwrapping import nearest_expmap
+from posejax.geometry.vectors import namespace
 from posejax.registry import register
 
 Features = Literal["angles", "positions"]
@@ -167,7 +168,7 @@ class Representation:
         back = quaternions.inverse(route.turn[before])
         step = quaternions.rotate(back, route.origin - route.origin[before]) / self.travel.size
         turn = quaternions.as_rotvec(quaternions.multiply(back, route.turn))
-        return quaternions.namespace(poses).concat([features, step, turn], axis=1)
+        return namespace(poses).concat([features, step, turn], axis=1)
 
     def decode(self, features: Any, held: Any) -> Any:
         """Poses `[..., J, 3]` from NumPy or JAX features `[..., C]`.

@@ -19,8 +19,10 @@ from scipy.spatial.transform import Rotation
 
 from posejax.geometry import quaternions
 from posejax.geometry.foot_contact import has_planted_feet, height, root_correction, softmin_mean
-from posejax.geometry.quaternions import length, multiply, namespace, rotate
+from posejax.geometry.heading import heading_of
+from posejax.geometry.quaternions import multiply, rotate
 from posejax.geometry.skeleton import Axis, direction
+from posejax.geometry.vectors import length, matmul, namespace
 from posejax.registry import register
 
 _RECENT_SECONDS = 0.5  # The stretch of history that gives the current velocity.
@@ -54,9 +56,7 @@ class Trajectory(NamedTuple):
 
     def positions(self) -> Any:
         """`[T, J, 3]`, in the world."""
-        return self.origin[:, None] + quaternions.matmul(
-            self.pose, quaternions.as_matrix(self.turn).mT
-        )
+        return self.origin[:, None] + matmul(self.pose, quaternions.as_matrix(self.turn).mT)
 
 
 class Decomposition(NamedTuple):
@@ -171,9 +171,7 @@ class RootMotion:
     def decompose(self, path: Trajectory) -> Decomposition:
         xp = namespace(*path)
         attitude = multiply(path.turn, quaternions.inverse(self._upright))
-        about_up = height(attitude[:, :3], self.up)[:, None] * self.up
-        headings = xp.concat([about_up, attitude[:, 3:] + 1e-12], axis=1)
-        headings = headings / length(headings)
+        headings = heading_of(attitude, self.up)
         back = quaternions.inverse(headings)
         tilts = quaternions.as_rotvec(multiply(back, attitude))
         velocity = rotate(back[1:], path.origin[1:] - path.origin[:-1]) / self.size

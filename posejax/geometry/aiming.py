@@ -2,4 +2,6 @@
 
 from posejax.compat.names import moved
 
-__getattr__ = moved(__name__, "posejax.geometry.vectors")
+__getattr__ = moved(
+    __name__, "posejax.geometry.vectors", turn="transform", aim="posejax.skeletons.posing.aim"
+)

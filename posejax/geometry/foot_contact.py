@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from posejax.geometry.quaternions import length, matmul, namespace
+from posejax.geometry.vectors import length, matmul, namespace
 
 __all__ = ["has_planted_feet", "root_correction"]
 

@@ -1,18 +1,44 @@
-"""Which way a pose faces, so that a network need not learn every direction on its own."""
+"""Heading: rotation about the vertical, for NumPy arrays and JAX arrays under `jit` alike.
+
+`up` `[3]` is a unit vector throughout.
+"""
 
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
+
+from posejax.geometry.vectors import cross, dot, outer, unit
+
+_EYE = np.eye(3, dtype=np.float32)
 
 
-def fit_compass(poses: np.ndarray, sky: np.ndarray) -> np.ndarray:
-    """Weights `[J]` for `facing_axes`, from poses `[N, J, 3]` that face any way.
+def align_heading(vectors: Any, reference: Any, up: Any) -> Any:
+    """The rotation `[..., 3, 3]` about `up` that takes `vectors` nearest to `reference`.
 
-    They pick the two joints whose distance along the floor is the steadiest, as the hips' is.
+    Both are `[..., N, 3]`. It is the identity where they have no horizontal part.
     """
-    level = poses - (poses @ sky)[..., None] * sky
+    cosine = (dot(vectors, reference) - dot(vectors, up) * dot(reference, up)).sum(axis=-2) + 1e-9
+    sine = dot(cross(vectors, reference), up).sum(axis=-2)
+    cosine, sine = (x[..., None] / (cosine**2 + sine**2)[..., None] ** 0.5 for x in (cosine, sine))
+    return outer(up, up) + cosine * (_EYE - outer(up, up)) + sine * cross(_EYE, up)
+
+
+def canonical_axes(weights: Any, up: Any, poses: Any) -> Any:
+    """The rotations `[B, 3, 3]` about `up` that give all `poses` `[B, J, 3]` one heading.
+
+    `weights` `[J]` sum the joints into a vector across the body, which is turned onto a fixed
+    horizontal axis. Weights of zero leave the poses as they are.
+    """
+    across = (weights[:, None] * poses).sum(axis=-2, keepdims=True)
+    return align_heading(across, up[np.array([[2, 0, 1]])], up)
+
+
+def fit_heading_weights(poses: np.ndarray, up: np.ndarray) -> np.ndarray:
+    """Weights `[J]` for `canonical_axes`, from poses `[N, J, 3]` of any heading.
+
+    They pick the two joints whose horizontal distance is the steadiest, as the hips' is.
+    """
+    level = poses - dot(poses, up) * up
     apart = np.linalg.norm(level[:, :, None] - level[:, None], axis=-1)
     steadiness = apart.mean(axis=0) / (apart.std(axis=0) + 0.01 * apart.mean() + 1e-12)
     first, second = np.unravel_index(steadiness.argmax(), steadiness.shape)
@@ -20,16 +46,7 @@ def fit_compass(poses: np.ndarray, sky: np.ndarray) -> np.ndarray:
     return (joints[first] - joints[second]) / (apart[:, first, second].mean() + 1e-12)
 
 
-def facing_axes(compass: Any, sky: Any, poses: Array) -> Array:
-    """`[B, 3, 3]`, whose rows turn with `poses` `[B, J, 3]` about the vertical.
-
-    They are the world's own axes for a compass of zeros.
-    """
-    needle = jnp.einsum("j,bjx->bx", compass, poses, precision="highest")
-    east = jnp.roll(sky, 1)
-    north = jnp.cross(sky, east)
-    cosine, sine = jnp.sum(needle * east, axis=1) + 1e-9, jnp.sum(needle * north, axis=1)
-    cosine, sine = (jnp.stack([cosine, sine]) / jnp.sqrt(cosine**2 + sine**2))[..., None, None]
-    level = jnp.outer(east, east) + jnp.outer(north, north)
-    quarter = jnp.outer(east, north) - jnp.outer(north, east)
-    return jnp.outer(sky, sky) + cosine * level + sine * quarter
+def heading_of(rotations: Any, up: np.ndarray) -> Any:
+    """The twist about `up` of quaternions `[..., 4]`: `align_heading` for a known rotation."""
+    axis, real = np.append(up, 0), np.array([0.0, 0, 0, 1])
+    return unit(dot(rotations, axis) * axis + (rotations[..., 3:] + 1e-12) * real)

@@ -1,4 +1,4 @@
-"""Unit quaternions `[..., 4]`, scalar last, for NumPy arrays and JAX arrays under `jit` alike.
+"""Rotations as unit quaternions `[..., 4]`, scalar last, in NumPy or in JAX under `jit`.
 
 Products go through small constant matrices, at full precision on every device. Written out term by
 term, a chain of them takes XLA minutes to compile, and an exported graph thousands of nodes.
@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from posejax.geometry.vectors import dot, length, matmul, namespace, outer, unit
+
 IDENTITY = np.array([0.0, 0, 0, 1])
 
 # Row 4i + j is the product of the units i and j.
@@ -16,26 +18,12 @@ _PRODUCTS = (
     * np.array([-1, 1, -1, 1, -1, -1, 1, 1, 1, -1, -1, 1, 1, 1, 1, 1])[:, None]
 )
 _CONJUGATE = np.array([-1.0, -1, -1, 1])
-_TINY = 1e-30
-
-
-def namespace(*arrays: Any) -> Any:
-    """`jax.numpy` if any of the arrays is JAX's, and otherwise `numpy`."""
-    return next((xp for a in arrays if (xp := a.__array_namespace__()) is not np), np)
-
-
-def length(vectors: Any) -> Any:
-    """The norm over the last axis, which stays. It is never quite 0, so it can divide."""
-    return namespace(vectors).sqrt((vectors * vectors).sum(axis=-1, keepdims=True) + _TINY)
-
-
-def matmul(left: Any, right: Any) -> Any:
-    xp = namespace(left, right)
-    return left @ right if xp is np else xp.matmul(left, right, precision="highest")
+# Below this squared angle, two Taylor terms are exact and avoid 0 / 0, in the gradient too.
+_SMALL = 1e-6
 
 
 def _bilinear(first: Any, second: Any, table: np.ndarray) -> Any:
-    pairs = first[..., None] * second[..., None, :]
+    pairs = outer(first, second)
     return matmul(pairs.reshape(-1, len(table)), table).reshape(*pairs.shape[:-2], table.shape[1])
 
 
@@ -44,8 +32,8 @@ def multiply(first: Any, second: Any) -> Any:
     return _bilinear(first, second, _PRODUCTS)
 
 
-def inverse(turns: Any) -> Any:
-    return turns * _CONJUGATE
+def inverse(rotations: Any) -> Any:
+    return rotations * _CONJUGATE
 
 
 def _forms() -> np.ndarray:
@@ -60,38 +48,47 @@ _FORMS = _forms()
 _CROSS_AND_DOT = (_PRODUCTS * _CONJUGATE * -1).reshape(4, 4, 4)[:3, :3].reshape(9, 4)
 
 
-def as_matrix(turns: Any) -> Any:
-    return _bilinear(turns, turns, _FORMS.reshape(9, 16).T).reshape(*turns.shape[:-1], 3, 3)
+def as_matrix(rotations: Any) -> Any:
+    """`[..., 3, 3]`."""
+    flat = _bilinear(rotations, rotations, _FORMS.reshape(9, 16).T)
+    return flat.reshape(*rotations.shape[:-1], 3, 3)
 
 
-def rotate(turns: Any, vectors: Any) -> Any:
-    """`vectors` `[..., 3]`, turned. The leading axes broadcast."""
-    return (as_matrix(turns) * vectors[..., None, :]).sum(axis=-1)
+def rotate(rotations: Any, vectors: Any) -> Any:
+    """`vectors` `[..., 3]`, rotated. The leading axes broadcast."""
+    return (as_matrix(rotations) * vectors[..., None, :]).sum(axis=-1)
 
 
 def from_rotvec(vectors: Any) -> Any:
-    xp, angle = namespace(vectors), length(vectors)
-    # The floor keeps the gradient finite at the identity, and changes no value.
-    angle = xp.maximum(angle, 1e-9)
-    return xp.concat([vectors * (xp.sin(angle / 2) / angle), xp.cos(angle / 2)], axis=-1)
+    """From exponential maps `[..., 3]`."""
+    xp, squared = namespace(vectors), dot(vectors, vectors)
+    small = squared < _SMALL
+    angle = xp.sqrt(xp.where(small, 1.0, squared))
+    scale = xp.where(small, 0.5 - squared / 48, xp.sin(angle / 2) / angle)
+    real = xp.where(small, 1 - squared / 8, xp.cos(angle / 2))
+    return xp.concat([scale * vectors, real], axis=-1)
 
 
-def as_rotvec(turns: Any) -> Any:
-    """`[..., 3]`, with an angle of at most π."""
-    xp, sine, cosine = namespace(turns), length(turns[..., :3]), turns[..., 3:]
-    return turns[..., :3] * (xp.where(cosine < 0, -2.0, 2.0) * xp.atan2(sine, abs(cosine)) / sine)
+def as_rotvec(rotations: Any) -> Any:
+    """Exponential maps `[..., 3]`, with an angle of at most π."""
+    xp = namespace(rotations)
+    rotations = xp.where(rotations[..., 3:] < 0, -rotations, rotations)
+    vector, real = rotations[..., :3], rotations[..., 3:]
+    squared = dot(vector, vector)
+    small = squared < _SMALL
+    sine = xp.sqrt(xp.where(small, 1.0, squared))
+    return vector * xp.where(small, 2 + squared / 3, 2 * xp.atan2(sine, real) / sine)
 
 
-def blend(start: Any, end: Any, share: Any) -> Any:
+def slerp(start: Any, end: Any, share: Any) -> Any:
     """The rotation a `share` `[..., 1]` of the shortest way from `start` to `end`."""
     return multiply(start, from_rotvec(share * as_rotvec(multiply(inverse(start), end))))
 
 
 def swing(start: Any, end: Any) -> Any:
     """The least rotation from the direction of `start` to that of `end`; none if either is 0."""
-    turns = _bilinear(start, end, _CROSS_AND_DOT)
-    turns = turns + (length(turns) + 1e-15) * IDENTITY
-    return turns / length(turns)
+    rotations = _bilinear(start, end, _CROSS_AND_DOT)
+    return unit(rotations + (length(rotations) + 1e-15) * IDENTITY)
 
 
 def nearest_to(matrices: Any, squarings: int = 12) -> Any:
@@ -102,7 +99,7 @@ def nearest_to(matrices: Any, squarings: int = 12) -> Any:
     """
     xp, flat = namespace(matrices), matrices.reshape(*matrices.shape[:-2], 9)
     forms = (_FORMS + _FORMS.swapaxes(2, 3)).reshape(9, 16) / 2
-    power = matmul(flat / length(flat), forms).reshape(*flat.shape[:-1], 4, 4) + np.eye(4)
+    power = matmul(unit(flat), forms).reshape(*flat.shape[:-1], 4, 4) + np.eye(4)
 
     def squared(power: Any) -> Any:
         power = (power[..., None] * power[..., None, :, :]).sum(axis=-2)
@@ -116,5 +113,4 @@ def nearest_to(matrices: Any, squarings: int = 12) -> Any:
 
         power = jax.lax.fori_loop(0, squarings, lambda _, power: squared(power), power)
     largest = xp.argmax((power * np.eye(4)).sum(axis=-1), axis=-1)
-    turns = xp.where(largest[..., None, None] == np.arange(4), power, 0.0).sum(axis=-1)
-    return turns / length(turns)
+    return unit(xp.where(largest[..., None, None] == np.arange(4), power, 0.0).sum(axis=-1))

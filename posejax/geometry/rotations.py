@@ -1,8 +1,8 @@
-"""Differentiable rotations. Every function broadcasts over leading axes.
+"""Differentiable conversions between forms of a rotation. They broadcast, and give JAX arrays.
 
 Matrices `[..., 3, 3]` act on column vectors. An exponential map `[..., 3]` is the axis times the
-angle in radians. Quaternions `[..., 4]` are scalar-last, as in SciPy. Products are written out
-elementwise, because an accelerator's matrix unit would round them to fewer bits.
+angle in radians. Quaternions `[..., 4]` are scalar-last, as in SciPy, and `quaternions` has their
+algebra.
 """
 
 import functools
@@ -11,8 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-# Below this squared angle, two Taylor terms are exact to float32 and avoid 0 / 0.
-_SMALL = 1e-6
+from posejax.geometry import quaternions, vectors
 
 
 def safe_norm(vectors: ArrayLike, axis: int | tuple[int, ...] = -1) -> Array:
@@ -29,40 +28,22 @@ def safe_norm(vectors: ArrayLike, axis: int | tuple[int, ...] = -1) -> Array:
 
 def compose(first: Array, second: Array) -> Array:
     """The matrix product `first @ second`, at full precision on every device."""
-    return jnp.sum(first[..., :, :, None] * second[..., None, :, :], axis=-2)
+    return vectors.compose(jnp.asarray(first), jnp.asarray(second))
 
 
 def expmap_to_quaternion(expmap: ArrayLike) -> Array:
     """`[..., 3]` to unit `[..., 4]`."""
-    expmap = jnp.asarray(expmap)
-    squared = jnp.sum(expmap**2, axis=-1, keepdims=True)
-    small = squared < _SMALL
-    angle = jnp.sqrt(jnp.where(small, 1.0, squared))
-    scale = jnp.where(small, 0.5 - squared / 48, jnp.sin(angle / 2) / angle)
-    real = jnp.where(small, 1 - squared / 8, jnp.cos(angle / 2))
-    return jnp.concatenate([scale * expmap, real], axis=-1)
+    return quaternions.from_rotvec(jnp.asarray(expmap))
 
 
 def quaternion_to_expmap(quaternion: ArrayLike) -> Array:
     """Unit `[..., 4]` to `[..., 3]`, with an angle of at most π."""
-    quaternion = jnp.asarray(quaternion)
-    quaternion = jnp.where(quaternion[..., 3:] < 0, -quaternion, quaternion)
-    vector, real = quaternion[..., :3], quaternion[..., 3:]
-    squared = jnp.sum(vector**2, axis=-1, keepdims=True)
-    small = squared < _SMALL
-    sine = jnp.sqrt(jnp.where(small, 1.0, squared))
-    return vector * jnp.where(small, 2 + squared / 3, 2 * jnp.arctan2(sine, real) / sine)
+    return quaternions.as_rotvec(jnp.asarray(quaternion))
 
 
 def quaternion_to_matrix(quaternion: ArrayLike) -> Array:
     """Unit `[..., 4]` to `[..., 3, 3]`."""
-    x, y, z, w = jnp.unstack(jnp.asarray(quaternion), axis=-1)
-    rows = [
-        [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)],
-        [2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)],
-        [2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)],
-    ]
-    return jnp.stack([jnp.stack(row, axis=-1) for row in rows], axis=-2)
+    return quaternions.as_matrix(jnp.asarray(quaternion))
 
 
 def matrix_to_quaternion(matrix: ArrayLike) -> Array:
@@ -78,7 +59,7 @@ def matrix_to_quaternion(matrix: ArrayLike) -> Array:
     outer = jnp.stack([jnp.stack(row, axis=-1) for row in rows], axis=-2)
     largest = jnp.argmax(jnp.diagonal(outer, axis1=-2, axis2=-1), axis=-1)
     row = jnp.take_along_axis(outer, largest[..., None, None], axis=-2)[..., 0, :]
-    return row / jnp.linalg.norm(row, axis=-1, keepdims=True)
+    return vectors.unit(row)
 
 
 def expmap_to_matrix(expmap: ArrayLike) -> Array:
@@ -116,9 +97,8 @@ def matrix_to_6d(matrix: ArrayLike) -> Array:
 def matrix_from_6d(columns: ArrayLike) -> Array:
     """Any `[..., 6]` to a rotation matrix, by Gram-Schmidt."""
     first, second = jnp.split(jnp.asarray(columns), 2, axis=-1)
-    first = first / jnp.linalg.norm(first, axis=-1, keepdims=True)
-    second = second - jnp.sum(first * second, axis=-1, keepdims=True) * first
-    second = second / jnp.linalg.norm(second, axis=-1, keepdims=True)
+    first = vectors.unit(first)
+    second = vectors.unit(second - vectors.dot(first, second) * first)
     return jnp.stack([first, second, jnp.cross(first, second)], axis=-1)
 
 

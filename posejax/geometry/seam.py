@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from posejax.geometry.quaternions import length, namespace
+from posejax.geometry.vectors import length, namespace
 
 _LARGEST_FIRST_STEP = 1.5  # As a multiple of the largest of the last three observed steps.
 _SECONDS = 0.3

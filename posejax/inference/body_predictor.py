@@ -20,7 +20,8 @@ from posejax.methods.humanoid.canonical import HORIZON, frames_read
 from posejax.methods.humanoid.method import Humanoid
 from posejax.registry import register
 from posejax.seeds import random_key
-from posejax.skeletons import BODY, JointMap, Rig, as_motion, find_body, make_rig, retarget
+from posejax.skeletons import BODY, as_motion, find_body
+from posejax.skeletons.retargeting import Retargeter
 from posejax.training.stage import Weights
 
 __all__ = ["BodyPredictor"]
@@ -28,49 +29,27 @@ __all__ = ["BodyPredictor"]
 logger = logging.getLogger(__name__)
 
 _LEAST_SECONDS, _LEAST_RATE, _GREATEST_RATE = 0.1, 4.0, 2000.0
-_STEADYING_SECONDS = 0.5
 _REST_RATE = 30.0
-
-
-class _Wearer(NamedTuple):
-    """A user's skeleton, and the ways to and from its body. They serve NumPy and JAX alike."""
-
-    joint_map: JointMap
-    rig: Rig
-    steadied: int  # The frames over which its bones are measured.
-
-    def body(self, past: Any) -> Any:
-        """`[..., 15, 3]` with y up, from `[..., J, 3]`."""
-        return self.joint_map.weights @ past @ self.joint_map.axes.T
-
-    def dressed(self, past: Any, futures: Any) -> Any:
-        """`[..., T, J, 3]` after `past` `[..., H, J, 3]`, from the body's `[..., T, 15, 3]`."""
-        last, rig = past[..., -1, :, :], self.rig
-        if self.steadied > 1:
-            bones = rig.to_bones @ past[..., -self.steadied :, :, :]
-            lengths = ((bones * bones).sum(axis=-1, keepdims=True) + 1e-20) ** 0.5
-            growth = lengths.mean(axis=-3) / lengths[..., -1, :, :] - 1
-            is_bone = np.abs(rig.to_bones.sum(axis=1)) < 1e-6  # Not a place in the world.
-            last = last + (rig.from_bones * is_bone) @ (bones[..., -1, :, :] * growth)
-        return retarget(rig, last, futures @ self.joint_map.axes)
 
 
 class _Question(NamedTuple):
     """A clip with no gaps, and its last positions `[H, J, 3]` about an `origin` in the world."""
 
     motion: Motion
-    wearer: _Wearer
+    retargeter: Retargeter
     past: np.ndarray
     origin: np.ndarray
     frames: int
 
     @property
     def body(self) -> np.ndarray:
-        return self.wearer.body(self.past)[None].astype(np.float32)
+        return self.retargeter.to_body(self.past)[None].astype(np.float32)
 
     def answer(self, future: Any) -> Motion:
         """The motion that goes with the body's `future` `[T, 15, 3]`."""
-        positions = self.wearer.dressed(self.past, np.asarray(future, np.float64)[: self.frames])
+        positions = self.retargeter.from_body(
+            self.past, np.asarray(future, np.float64)[: self.frames]
+        )
         if not np.isfinite(positions).all():
             raise PosejaxError("The forecast diverges. Check the clip, or ask for fewer seconds.")
         return as_motion(self.motion, positions + self.origin)
@@ -135,7 +114,7 @@ class BodyPredictor:
         check_region(seconds, HORIZON, probability)
         question = _question(motion, seconds, 1, body)
         radii, last = self._look(question, 0, 1, (probability,)).radii[0], question.past[-1]
-        apart = np.linalg.norm(last[:, None] - question.wearer.joint_map.body(last), axis=-1)
+        apart = np.linalg.norm(last[:, None] - question.retargeter.joint_map.body(last), axis=-1)
         centre = question.answer(self._centre(question, 0))
         return Region(centre, radii[:, apart.argmin(axis=1)], probability)
 
@@ -143,13 +122,13 @@ class BodyPredictor:
         self, history: Motion, seconds: float = 1.0, *, body: str = ""
     ) -> WorldFunction:
         """`predict` as a pure function of positions, for the skeleton and rate of `history`."""
-        wearer, frames = _wearer(history, body), _frames(history, seconds, 1)
+        retargeter, frames = _retargeter(history, body), _frames(history, seconds, 1)
 
         def apply(past: Array) -> Array:
             future = self.method.central(
-                weights, wearer.body(past), history.fps, frames, jax.random.key(0)
+                weights, retargeter.to_body(past), history.fps, frames, jax.random.key(0)
             )
-            return wearer.dressed(past, future)
+            return retargeter.from_body(past, future)
 
         weights = jax.tree.map(jnp.asarray, self.weights)
         return WorldFunction(apply, frames_read(history.fps))
@@ -192,12 +171,10 @@ def _frames(motion: Motion, seconds: float, samples: int) -> int:
     return max(1, round(seconds * motion.fps))
 
 
-def _wearer(motion: Motion, corrections: str) -> _Wearer:
+def _retargeter(motion: Motion, corrections: str) -> Retargeter:
     joint_map = find_body(motion, corrections)
     _log_once(str(joint_map))
-    # Bones that no rotations hold rigid are as noisy as the joints.
-    steadied = 1 if motion.rotations is not None else round(_STEADYING_SECONDS * motion.fps)
-    return _Wearer(joint_map, make_rig(motion, joint_map), steadied)
+    return Retargeter.of(motion, joint_map)
 
 
 @functools.lru_cache(maxsize=1)
@@ -219,7 +196,7 @@ def _question(motion: Motion, seconds: float, samples: int, corrections: str) ->
     past = motion[-count:].positions()
     if not np.isfinite(past).all():
         raise PosejaxError("The clip's last frames are not all numbers. Cut it before them.")
-    wearer = _wearer(motion, corrections)
-    origin = wearer.joint_map.body(past[-1])[BODY.root]
+    retargeter = _retargeter(motion, corrections)
+    origin = retargeter.joint_map.body(past[-1])[BODY.root]
     past = np.pad(past - origin, ((count - len(past), 0), (0, 0), (0, 0)), mode="edge")
-    return _Question(motion, wearer, past, origin, frames)
+    return _Question(motion, retargeter, past, origin, frames)

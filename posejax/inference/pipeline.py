@@ -15,14 +15,14 @@ from posejax.data.representation import Representation
 from posejax.data.root_motion import Trajectory
 from posejax.geometry import quaternions
 from posejax.geometry.body import find_pelvis
+from posejax.geometry.ik import RigidBones
 from posejax.geometry.motion import Motion
 from posejax.geometry.quaternions import IDENTITY
 from posejax.geometry.resampling import frame_stride
+from posejax.geometry.root_orientation import RootOrientation
 from posejax.geometry.seam import close_seam
 from posejax.inference import conforming
-from posejax.inference.bearings import Bearings
 from posejax.inference.live import WorldFunction
-from posejax.inference.rigid import RigidBones
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Pipeline:
 
     def world_function(self) -> WorldFunction:
         history = conforming.frames_spanned(self.reads, self.clip.fps, self.data.fps)
-        bearings = functools.lru_cache(maxsize=256)(self._bearings)
+        orientation = functools.lru_cache(maxsize=256)(self._orientation)
         compiled, pelvis = jax.jit(jax.vmap(self._ahead)), self._joints[self.data.pelvis]
 
         def split(positions: Any) -> tuple[Any, ...]:
@@ -56,7 +56,7 @@ class Pipeline:
 
         def apply(positions: Array) -> Array:
             origins, offsets, now = split(positions)
-            ahead = functools.partial(self._ahead, bearings=bearings(self.clip), known=None)
+            ahead = functools.partial(self._ahead, orientation=orientation(self.clip), known=None)
             return now + jax.vmap(ahead)(origins, offsets)
 
         def on_host(
@@ -64,14 +64,14 @@ class Pipeline:
         ) -> np.ndarray:
             # Split in float64, even a bone of 0.1 mm keeps its direction.
             origins, offsets, now = split(windows)
-            each = Bearings(*map(np.stack, zip(*map(bearings, people), strict=True)))
+            each = RootOrientation(*map(np.stack, zip(*map(orientation, people), strict=True)))
             inputs = origins.astype(np.float32), offsets.astype(np.float32)
             return now + np.asarray(compiled(*inputs, each, counts.astype(np.int32)))
 
         return WorldFunction(apply, history, on_host)
 
     def _ahead(
-        self, origins: Array, offsets: Array, bearings: Bearings, known: Array | None
+        self, origins: Array, offsets: Array, orientation: RootOrientation, known: Array | None
     ) -> Array:
         """Positions `[count, J, 3]`, measured from the last of the pelvis's `origins` `[H, 3]`.
 
@@ -85,7 +85,7 @@ class Pipeline:
         with jax.default_matmul_precision("highest"):
             inward = turn.T / ratio
             past = self._observe(
-                origins @ inward, offsets[:, self._joints] @ inward, bearings, known
+                origins @ inward, offsets[:, self._joints] @ inward, orientation, known
             )
         features = data.normalise(past.pose, past)
         future = close_seam(features, self.forecast(features), data.fps)
@@ -104,7 +104,7 @@ class Pipeline:
         return jnp.where(self._below(pelvis), body, offsets[-1])
 
     def _observe(
-        self, origins: Array, offsets: Array, bearings: Bearings, known: Array | None
+        self, origins: Array, offsets: Array, orientation: RootOrientation, known: Array | None
     ) -> Trajectory:
         """The last `reads` frames at the model's rate."""
         back = np.arange(self.reads)[::-1]
@@ -116,9 +116,9 @@ class Pipeline:
             # The body is posed before it is interpolated, which keeps the pelvis rigid.
             needed = np.unique([np.floor(times), np.ceil(times)]).astype(int)
             times, offsets = np.interp(times, needed, np.arange(len(needed))), offsets[needed]
-            turns = bearings.turns(offsets)
+            turns = orientation.rotations(offsets)
             poses = offsets @ quaternions.as_matrix(turns)
-            past = Trajectory(_at(turns, times, quaternions.blend), origin, _at(poses, times))
+            past = Trajectory(_at(turns, times, quaternions.slerp), origin, _at(poses, times))
         if self.recent.rotations is not None:
             past = past._replace(pose=past.pose * self._below(self.data.pelvis))
         if known is None:
@@ -147,16 +147,18 @@ class Pipeline:
         else:
             poses = poses[times.astype(int)]
         return Trajectory(
-            _at(turns, times, quaternions.blend), _at(origins, times), poses
+            _at(turns, times, quaternions.slerp), _at(origins, times), poses
         ).positions()
 
-    def _bearings(self, clip: Motion) -> Bearings:
+    def _orientation(self, clip: Motion) -> RootOrientation:
         """One person's, in the model's unit."""
         if self.recent.rotations is None:
-            return Bearings(*np.zeros((3, 0), np.float32))
-        found = Bearings.of(clip, self.data.pelvis)
+            return RootOrientation(*np.zeros((3, 0), np.float32))
+        found = RootOrientation.of(clip, self.data.pelvis)
         lengths = found.lengths / conforming.unit_ratio(self.clip, self.recent)
-        return Bearings(*(part.astype(np.float32) for part in found._replace(lengths=lengths)))
+        return RootOrientation(
+            *(part.astype(np.float32) for part in found._replace(lengths=lengths))
+        )
 
     def _below(self, pelvis: int) -> np.ndarray:
         """`[J, 1]`, for the user's skeleton."""

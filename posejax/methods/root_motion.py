@@ -15,12 +15,13 @@ from posejax.data.representation import Representation
 from posejax.data.root_motion import Trajectory
 from posejax.data.windows import Windows, every_window
 from posejax.geometry import quaternions
+from posejax.geometry.heading import align_heading
 from posejax.geometry.kinematics import forward_kinematics
 from posejax.geometry.rotations import expmap_to_matrix, safe_norm
 from posejax.geometry.seam import close_seam
 from posejax.methods.base import Inputs, TrainingData
 from posejax.methods.forecaster import Forecaster
-from posejax.models.root_trajectory import PAST, RootTrajectoryNetwork, facing, reach_at
+from posejax.models.root_trajectory import PAST, RootTrajectoryNetwork, reach_at
 from posejax.registry import Count, Positive, register
 from posejax.training.optimiser import Learner, Optimiser
 from posejax.training.sharding import shard_batch
@@ -186,7 +187,7 @@ class RootMotionStage:
         if body.world_axes:
             template = samples[0]
             for _ in range(3):
-                samples = np.stack([p @ facing(p, template, root.up).T for p in samples])
+                samples = np.stack([p @ align_heading(p, template, root.up).T for p in samples])
                 template = samples.mean(axis=0)
         flat = samples.reshape(len(samples), -1)
         components = np.linalg.svd(flat - flat.mean(0), full_matrices=False)[2][:_COMPONENTS].T

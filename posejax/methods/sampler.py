@@ -15,7 +15,7 @@ from posejax.data.layout import in_world_axes
 from posejax.data.representation import Representation
 from posejax.data.windows import Corpus, build_corpus
 from posejax.errors import PosejaxError
-from posejax.geometry.heading import facing_axes, fit_compass
+from posejax.geometry.heading import canonical_axes, fit_heading_weights
 from posejax.methods.base import Inputs, Prediction, TrainingData
 from posejax.methods.forecaster import Forecaster
 from posejax.methods.multi_hypothesis.calibration import calibrated
@@ -136,7 +136,7 @@ class FutureSampler(Forecaster):
         return TargetTimes(ahead / horizon, len(fine)), np.r_[:history, history - 1 + ahead]
 
     def _look(self, frame: dict[str, Any], linkage: KinematicTree, past: Array) -> View:
-        axes = facing_axes(frame["compass"], frame["sky"], past[:, -1])
+        axes = canonical_axes(frame["compass"], frame["sky"], past[:, -1])
         filters = cue_filters(self.history, 3, min(7, self.history))
         cues = jnp.einsum("ft,btjx->bfjx", filters, past, precision="highest")
         cues = jnp.einsum("bfjx,bax->fajb", cues, axes, precision="highest") / frame["unit"]
@@ -160,7 +160,7 @@ def _frame_of(body: Representation, features: np.ndarray) -> dict[str, Any]:
     """What takes features to the network's unit, and to its axes where they have the world's."""
     frame = {"mean": body.mean, "scale": body.scale, "unit": body.travel.size}
     points = _points(frame, features[:: 1 + len(features) // 1000])
-    compass = fit_compass(points, body.skeleton.up_vector) * in_world_axes(body)
+    compass = fit_heading_weights(points, body.skeleton.up_vector) * in_world_axes(body)
     frame |= {"compass": compass, "sky": body.skeleton.up_vector}
     return {name: np.asarray(value, np.float32) for name, value in frame.items()}
 

@@ -16,8 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from posejax.geometry import quaternions
-from posejax.geometry.quaternions import length, namespace
+from posejax.geometry.heading import align_heading
+from posejax.geometry.vectors import length, namespace
 from posejax.registry import register
 
 PAST = 25  # Frames.
@@ -124,7 +124,7 @@ class RootTrajectoryNetwork:
         poses = xp.concat([before[np.maximum(np.arange(-PAST, 0) + len(before), 0)], after[ahead]])
         axes: Any = np.eye(7)
         if self.template is not None:
-            turn = facing(poses[PAST - 1], self.template, self.up)
+            turn = align_heading(poses[PAST - 1], self.template, self.up)
             poses, axes = poses @ turn.T, np.eye(7, 3) @ turn.T @ np.eye(3, 7)
         poses = (poses.reshape(len(poses), -1) - self.centre) @ self.components
         pose_filters, rate_filters = _filters(self.reach)
@@ -150,14 +150,6 @@ class RootTrajectoryNetwork:
 
 def reach_at(fps: float) -> int:
     return max(2, round(fps))
-
-
-def facing(pose: Any, template: np.ndarray, up: np.ndarray) -> Any:
-    """The turn `[3, 3]` about `up` that takes `pose` `[J, 3]` nearest to `template`."""
-    level, quarter = np.eye(3) - np.outer(up, up), np.cross(up, np.eye(3)).T
-    parts = namespace(pose).stack([(pose * (template @ m)).sum() for m in (level, quarter)])
-    cosine, sine = parts / quaternions.length(parts)
-    return np.outer(up, up) + cosine * level + sine * quarter
 
 
 def _swish(values: Array) -> Array:

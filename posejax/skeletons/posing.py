@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from posejax.errors import PosejaxError
 from posejax.geometry.body import body_size, find_pelvis
 from posejax.geometry.motion import Motion
-from posejax.geometry.vectors import aim, cross, dot, outer, turn, unit
+from posejax.geometry.vectors import cross, dot, namespace, outer, transform, unit
 from posejax.skeletons import names as anatomy
 from posejax.skeletons.layouts import find_layout, layout_names
 
@@ -74,6 +74,30 @@ def with_rotations(motion: Motion) -> Motion:
     return _posed(rest, positions, [*telling, *[""] * (len(names) - len(telling))], _FILE_ROUNDING)
 
 
+def aim(before: np.ndarray, after: np.ndarray, hint: np.ndarray) -> np.ndarray:
+    """The rotation `[..., 3, 3]` that takes one direction exactly to another, nearest to a hint.
+
+    Args:
+        before: unit vectors `[..., 3]`.
+        after: where they are to point.
+        hint: `[..., 3, 3]`, which settles the twist about the bone. It is a weighted sum of
+            rotations to stay near, and of `outer(new, old)` for further vectors to align.
+    """
+    first = _any_normal(before)
+    second = cross(before, first)
+    wanted = transform(hint, first) + cross(transform(hint, second), after)
+    wanted = wanted - dot(wanted, after) * after
+    # For a bone that is reversed, every twist is as near as any other.
+    normal = unit(namespace(after).where(dot(wanted, wanted) > 1e-30, wanted, _any_normal(after)))
+    return outer(after, before) + outer(normal, first) + outer(cross(after, normal), second)
+
+
+def _any_normal(directions: np.ndarray) -> np.ndarray:
+    x, y = np.eye(3, dtype=np.float32)[:2]
+    other = namespace(directions).where(directions[..., :1] * directions[..., :1] < 0.5, x, y)
+    return unit(other - dot(other, directions) * directions)
+
+
 def _loose_bones(
     positions: np.ndarray, parent: int, children: Sequence[int], rounding: float
 ) -> list[int]:
@@ -86,7 +110,7 @@ def _loose_bones(
         return []
     bones = bones[:, is_long]
     fitted = aim(unit(bones[0, 0]), unit(bones[:, 0]), _pull(bones[0], bones, slice(None)))
-    if np.abs(turn(fitted[:, None], bones[0]) - bones).max() < rounding / 2:
+    if np.abs(transform(fitted[:, None], bones[0]) - bones).max() < rounding / 2:
         return []
     return np.array(children)[is_long & is_rigid].tolist()
 
@@ -104,10 +128,10 @@ def _posed(motion: Motion, positions: np.ndarray, names: Sequence[str], share: f
     for joint in skeleton.order:
         parent = skeleton.parents[joint]
         back = turned[parent].swapaxes(-1, -2)
-        needed = turn(back, positions[:, joint] - placed[parent])
+        needed = transform(back, positions[:, joint] - placed[parent])
         if parent < 0 or np.abs(needed - translations[:, joint]).max() > rounding:
             translations[:, joint] = needed
-        placed[joint] = placed[parent] + turn(turned[parent], translations[:, joint])
+        placed[joint] = placed[parent] + transform(turned[parent], translations[:, joint])
         turned[joint] = turned[parent] @ local[:, joint]
         if joint in below:
             old, new = was_placed - was_placed[joint], positions - placed[joint][:, None]
@@ -151,7 +175,7 @@ def _change(
         return aim(before, after, _pull(old, new, further) + 1e-3 * prior)
     longest = max(bones, key=lambda child: lengths[child])
     before, after = unit(old[longest]), unit(new[:, longest])
-    after = np.where(dot(after, after) > 0.5, after, turn(prior, before))
+    after = np.where(dot(after, after) > 0.5, after, transform(prior, before))
     if np.linalg.norm(cross(old[bones], before), axis=-1).max() > 4 * rounding:
         return aim(before, after, _pull(old, new, bones) + 1e-12 * prior)
     hint = _STIFFNESS * prior + (10 * _pull(old, new, further) if further else 0)

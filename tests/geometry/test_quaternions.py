@@ -17,7 +17,7 @@ def test_they_agree_with_scipy():
     assert_turns(quaternions.from_rotvec(VECTORS), Rotation.from_rotvec(VECTORS))
     np.testing.assert_allclose(quaternions.as_rotvec(p), FIRST.as_rotvec())
     np.testing.assert_allclose(quaternions.rotate(p, VECTORS), FIRST.apply(VECTORS))
-    assert_turns(quaternions.blend(p[0], p[1], 0.3), Slerp([0, 1], FIRST[:2])(0.3))
+    assert_turns(quaternions.slerp(p[0], p[1], 0.3), Slerp([0, 1], FIRST[:2])(0.3))
     assert_turns(quaternions.swing(*VECTORS[:2]), Rotation.align_vectors(*VECTORS[1::-1])[0])
 
 

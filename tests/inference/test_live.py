@@ -12,7 +12,7 @@ from posejax.data.representation import Representation
 from posejax.data.synthetic import perform
 from posejax.geometry import quaternions
 from posejax.geometry.resampling import resample
-from posejax.inference.bearings import Bearings
+from posejax.geometry.root_orientation import RootOrientation
 from posejax.inference.live import Stream, WorldFunction, fill_unseen
 from posejax.methods.baselines import Extrapolation
 from tests.test_stored_runs import FIXTURES
@@ -86,10 +86,10 @@ def test_people_keep_their_own_bones_and_can_be_restarted():
 
 def test_a_noisy_pelvis_does_not_rest_on_a_tiny_bone():
     clip = perform("walking")[:50]
-    (turns, positions), bearings = clip.world(), Bearings.of(clip, 0)
+    (turns, positions), orientation = clip.world(), RootOrientation.of(clip, 0)
     for noise, tolerance in ((0, 1e-6), (2, 0.1)):
         seen = positions + np.random.default_rng(0).normal(0, noise, positions.shape)
-        found = quaternions.as_matrix(bearings.turns(seen - seen[:, :1]))
+        found = quaternions.as_matrix(orientation.rotations(seen - seen[:, :1]))
         np.testing.assert_allclose(found, turns[:, 0], atol=tolerance)
 
 

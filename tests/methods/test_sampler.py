@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 import posejax
 from posejax import Motion, PosejaxError
 from posejax.data.dataset import Benchmark, Clip, Dataset
-from posejax.geometry.heading import facing_axes, fit_compass
+from posejax.geometry.heading import canonical_axes, fit_heading_weights
 from posejax.methods import AdversarialFineTuning, FutureSampler, MultiHypothesisTraining
 from posejax.methods.multi_hypothesis.objective import TargetTimes
 from posejax.models import MotionCritic, MultiHypothesisNetwork
@@ -115,7 +115,7 @@ def test_the_compass_finds_the_heading_without_names(sky):
     upright = Rotation.align_vectors([sky], [[0, 1, 0]])[0].as_matrix()
     poses = [about_pelvis(walker(25, heading=heading)) @ upright.T for heading in headings]
     poses = np.concatenate(poses)
-    axes = np.asarray(jax.jit(facing_axes)(fit_compass(poses, sky), sky, poses))
+    axes = np.asarray(jax.jit(canonical_axes)(fit_heading_weights(poses, sky), sky, poses))
     hips = np.einsum("bax,bx->ba", axes, poses[:, 1])
     assert hips.std(axis=0).max() < 0.05 * 10
     np.testing.assert_allclose(np.linalg.det(axes), 1, atol=1e-5)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from posejax.geometry.heading import facing_axes
+from posejax.geometry.heading import canonical_axes
 from posejax.methods.multi_hypothesis.objective import TargetTimes
 from posejax.methods.multi_hypothesis.sampling import View
 from posejax.models.multi_hypothesis import KinematicTree, NetworkInputs, magnitude
@@ -64,7 +64,7 @@ def view_of(points: Array, fps: Array, seen: Array) -> View:
     recent = points[:, np.flatnonzero(LAGS <= 0.5)].transpose(2, 3, 1, 0)
     lengths = magnitude(LINKAGE.bones(recent)).mean(axis=1)
     leg = lengths[LEGS[:, 1:].ravel()].sum(axis=0) / 2
-    axes = facing_axes(_COMPASS, BODY.up_vector, points[:, -1] / leg[:, None, None])
+    axes = canonical_axes(_COMPASS, BODY.up_vector, points[:, -1] / leg[:, None, None])
     cues = jnp.einsum("fn,bnjx->bfjx", _cue_filters(), points, precision="highest")
     cues = jnp.einsum("bfjx,bax->fajb", cues, axes, precision="highest") / leg
     facts = [jnp.log(jnp.minimum(fps, _FINEST_RATE) / 30), jnp.log(seen.clip(0.1, LAGS[0]))]
