@@ -27,9 +27,6 @@ ALLOWED = {
     "datasets/download.py": {"open", "rename", "rmtree"},
     "datasets/sources.py": {"rmtree"},
     "experiments/benchmarks/measure.py": {"savez"},  # In a temporary folder.
-    "experiments/tables/compare.py": {"savefig"},
-    "experiments/tables/results.py": {"write_text"},
-    "experiments/results/build.py": {"write_text", "savefig"},
 }
 
 

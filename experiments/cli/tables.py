@@ -5,12 +5,14 @@ from pathlib import Path
 from typing import Any
 
 import posejax
+import posejax_datasets
 from experiments.cli.commands import run_config
 from experiments.cli.options import Options
-from experiments.results.build import rebuild
 from experiments.tables.build import build_table
 from experiments.tables.compare import compare as compare_runs
+from experiments.tables.results import rebuild
 from posejax.errors import PosejaxError
+from posejax.runs import folder
 
 
 def table(options: Options) -> None:
@@ -33,8 +35,17 @@ def results(options: Options) -> None:
     if unused := next(iter(options.overrides), None):
         raise PosejaxError(f"--mode=results runs fixed commands. Leave out --config.{unused}.")
     workdir = options.workdir or Path("runs", f"results-{posejax.__version__}")
-    rebuild(workdir, options.data, options.output or Path(), _run_quietly, options.only)
+    rebuild(workdir, options.data, options.output or Path(), _train_or_score, options.only)
 
 
 def _run_quietly(spec: str, overrides: Mapping[str, str], workdir: Path) -> dict[str, Any]:
     return run_config(spec, overrides, workdir, quiet=True)
+
+
+def _train_or_score(spec: str, overrides: Mapping[str, str], workdir: Path) -> dict[str, Any]:
+    """A finished run of any version is scored by today's code, whatever scores it has."""
+    if not folder.is_finished(workdir):
+        return _run_quietly(spec, overrides, workdir)
+    recipe = posejax.recipe(spec, overrides)
+    dataset = posejax_datasets.load(**recipe.source) if recipe.needs_data else None
+    return posejax.evaluate(posejax.load(workdir), dataset, workdir=workdir, **recipe.eval).results

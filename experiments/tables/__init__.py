@@ -1,1 +1,1 @@
-"""The papers' tables, and comparisons between runs."""
+"""Tables of scores: the papers', the manual's, and comparisons between runs."""

@@ -1,25 +1,21 @@
 """`--mode=table`: makes the runs that a paper's table needs, and writes the table."""
 
-import logging
+import dataclasses
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
-from experiments.tables import cvae_gail, dct_gcn, dlow, layout, literature, wgail
-from experiments.tables.definitions import Definition, EnvironmentTable, HorizonTable, Run
-from experiments.tables.results import RunScores, data_notes, make_folder, publish
+from experiments.tables import cvae_gail, dct_gcn, dlow, wgail
+from experiments.tables.benchmarks import Benchmark
+from experiments.tables.definitions import Row, Run, TableSpec
+from experiments.tables.layout import Finished, lay_out
+from experiments.tables.output import publish
+from experiments.tables.runner import Job, Train, execute, select
+from experiments.tables.scores import RunScores, data_notes
 from posejax.errors import PosejaxError, suggest
 from posejax.viz.tables import Table
 
-logger = logging.getLogger(__name__)
-
-# From a config and preset, overrides and a run folder to that run's results.json.
-Train = Callable[[str, Mapping[str, str], Path], dict[str, Any]]
-
-TABLES: dict[str, Definition] = {
-    table.name: table for paper in (wgail, dct_gcn, cvae_gail, dlow) for table in paper.TABLES
-}
+TABLES = wgail.TABLES | dct_gcn.TABLES | cvae_gail.TABLES | dlow.TABLES
 
 
 def build_table(
@@ -41,7 +37,7 @@ def build_table(
         seeds: each run is made once with each.
         overrides: config fields for every run. What the table itself sets takes precedence.
         train: trains or resumes a run, or returns the results of a finished one.
-        only: keeps the runs whose name contains any of these.
+        only: keeps the runs whose folder's name contains any of these.
     """
     if not name:
         print(listing())
@@ -50,54 +46,37 @@ def build_table(
         raise PosejaxError(f"There is no table {name!r}. {suggest(name, TABLES)}\n\n{listing()}")
     if not seeds or "seed" in overrides:
         raise PosejaxError("Give a table its seeds with --seeds, such as --seeds=0,1,2.")
-    definition, seeds = TABLES[name], list(dict.fromkeys(seeds))
-    common = {**overrides, **_data_settings(name, definition, overrides)}
-    names = _select({run: run.name(_data_name(common), preset) for run in definition.runs}, only)
-    make_folder(workdir)
-    finished: dict[Run, list[RunScores]] = {run: [] for run in names}
-    jobs = [(run, seed) for seed in seeds for run in names]
-    for number, (run, seed) in enumerate(jobs, 1):
-        folder = workdir / "runs" / f"{names[run]}-seed{seed}"
-        logger.info("Run %d of %d: %s", number, len(jobs), folder.name)
-        results = train(
-            f"{run.config}:{run.preset_for(preset)}", _settings(run, common, seed), folder
-        )
-        finished[run].append(_scores(definition, folder, results))
-    laid_out = _lay_out(definition, finished)
+    rows = [row.with_preset(preset) if isinstance(row, Row) else row for row in TABLES[name].rows]
+    table = dataclasses.replace(TABLES[name], rows=rows)
+    common = {**overrides, **_data_settings(name, table.benchmark, overrides)}
+    every = [_job(run, seed, common) for seed in dict.fromkeys(seeds) for run in table.runs]
+    jobs = select(every, only)
+    if workdir.exists() and not workdir.is_dir():
+        raise PosejaxError(f"{workdir} cannot be used as a folder. Give another --workdir.")
+    finished: dict[Run, list[RunScores]] = {}
+    for job, results in execute(jobs, workdir / "runs", train):
+        scores = RunScores(workdir / "runs" / job.folder, results, table.columns[0].protocol)
+        _check_fits(table, scores)
+        finished.setdefault(job.run, []).append(scores)
+    sheet = lay_out(table, finished)
     notes = [
-        *_provenance(definition, finished, preset, seeds, overrides),
-        *laid_out.notes,
+        *_provenance(table, finished, preset, [job.seed for job in jobs], overrides),
+        *sheet.notes,
         *data_notes(scores for runs in finished.values() for scores in runs),
-        *definition.notes,
+        *table.notes,
     ]
-    publish(laid_out.tables, notes, laid_out.records(), workdir, name)
+    publish(sheet.tables, notes, sheet.records(), workdir / name)
 
 
 def listing() -> str:
-    def data(table: Definition) -> str:
-        return (
-            "built in, or yours" if isinstance(table, EnvironmentTable) else table.benchmark.title
-        )
-
-    rows = [[name, t.title, data(t), str(len(t.runs))] for name, t in TABLES.items()]
+    rows = [[name, t.title, t.benchmark.title, str(len(t.runs))] for name, t in TABLES.items()]
     header = ["name", "shows", "data", "runs a seed"]
     return Table("Tables, as in --mode=table --table=NAME", header, rows).to_text()
 
 
-def _lay_out(definition: Definition, finished: layout.Finished) -> layout.Sheet:
-    if isinstance(definition, HorizonTable):
-        return layout.by_horizon(definition, finished)
-    if isinstance(definition, EnvironmentTable):
-        return layout.by_environment(definition, finished)
-    return literature.by_method(definition, finished)
-
-
-def _data_settings(
-    name: str, definition: Definition, overrides: Mapping[str, str]
-) -> dict[str, str]:
-    if isinstance(definition, EnvironmentTable):
+def _data_settings(name: str, benchmark: Benchmark, overrides: Mapping[str, str]) -> dict[str, str]:
+    if not benchmark.name:
         return {}
-    benchmark = definition.benchmark
     if (given := overrides.get("data.name") or benchmark.name) != benchmark.name:
         raise PosejaxError(
             f"{name} is a table on {benchmark.title}, not {given}. Leave out --config.data.name, "
@@ -110,52 +89,51 @@ def _data_settings(
     return {"data.name": benchmark.name}
 
 
-def _data_name(settings: Mapping[str, str]) -> str:
-    """The dataset's part of a run's name. Without a name, the source's stands in for it."""
-    path = settings.get("data.path")
-    name = settings.get("data.name") or (Path(path).resolve().stem if path else "synthetic")
-    return re.sub(r"[^\w.]+", "_", name)
+def _job(run: Run, seed: int, common: Mapping[str, str]) -> Job:
+    if dict(run.settings).get("env", "motion") != "motion":  # The plane has no dataset.
+        common, dataset = {f: value for f, value in common.items() if not f.startswith("data.")}, ""
+    else:
+        path = common.get("data.path")
+        dataset = common.get("data.name") or (Path(path).resolve().stem if path else "synthetic")
+    # Users' folders have these shorter names.
+    name = run.name(re.sub(r"[^\w.]+", "_", dataset)).replace("-policy.", "-")
+    return Job(run, name, seed, common)
 
 
-def _select(names: Mapping[Run, str], only: Sequence[str]) -> dict[Run, str]:
-    """As in the folders, `-seed` ends a name, so `positions-seed` picks no ablation."""
-    matches = {part: {run for run in names if part in f"{names[run]}-seed"} for part in only}
-    for part, runs in matches.items():
-        if not runs:
-            listed = "\n  ".join(names.values())
-            raise PosejaxError(f"No run has {part!r} in its name. --only picks from:\n  {listed}")
-    chosen = set().union(*matches.values()) or set(names)
-    return {run: name for run, name in names.items() if run in chosen}
-
-
-def _settings(run: Run, common: Mapping[str, str], seed: int) -> dict[str, str]:
-    usable = {f: value for f, value in common.items() if run.uses_data or not f.startswith("data.")}
-    return usable | dict(run.settings) | {"seed": str(seed)}
-
-
-def _scores(definition: Definition, folder: Path, results: dict[str, Any]) -> RunScores:
-    """Checks each run as it ends, so that a mistake does not cost all the others."""
-    if isinstance(definition, EnvironmentTable):
-        return RunScores(folder, results, definition.protocol)
-    scores = RunScores(folder, results, definition.benchmark.protocol)
-    layout.check_fits(definition, scores)
-    return scores
+def _check_fits(table: TableSpec, scores: RunScores) -> None:
+    """Refuses a run whose scores would not mean what the paper's do, before the next one starts."""
+    benchmark, last = table.benchmark, table.columns[-1]
+    if benchmark.name and abs(scores.data["fps"] - benchmark.fps) > 0.01:
+        raise PosejaxError(
+            f"{scores.folder} was scored at {scores.data['fps']:g} Hz, and the paper uses "
+            f"{benchmark.title} at {benchmark.fps:g} Hz. Leave out --config.data.rate and .fps."
+        )
+    if not last.frame:
+        scores.value(table.columns[0].metric)
+        return
+    for metric in {column.metric for column in table.columns} & scores.document["units"].keys():
+        scores.value(metric, "mean", last.frame)
+    if last.groups and not set(last.groups) & set(scores.groups):
+        raise PosejaxError(
+            f"{scores.folder} was scored on none of this table's actions "
+            f"({', '.join(last.groups)}). Give a copy of {benchmark.title} that has them."
+        )
 
 
 def _provenance(
-    definition: Definition,
-    finished: layout.Finished,
+    table: TableSpec,
+    finished: Finished,
     preset: str,
     seeds: Sequence[int],
     overrides: Mapping[str, str],
 ) -> list[str]:
     runs = [scores for each in finished.values() for scores in each]
-    listed = ", ".join(map(str, seeds))
-    over = f"mean ± standard deviation over seeds {listed}" if seeds[1:] else f"seed {listed}"
+    listed = ", ".join(map(str, dict.fromkeys(seeds)))
+    over = f"mean ± standard deviation over seeds {listed}" if "," in listed else f"seed {listed}"
     longest = max(run.document["train_seconds"] for run in runs)
     notes = [
         f"Ours: the {preset} preset, {over}; up to {longest / 60:.1f} minutes of training a run. "
-        f"In brackets: quoted from {definition.source}, not measured here."
+        f"In brackets: quoted from {table.source}, not measured here."
     ]
     flags = [
         f"--config.{f}={v}" for f, v in overrides.items() if f not in ("data.path", "data.name")
@@ -164,6 +142,6 @@ def _provenance(
         notes.append(f"With {' '.join(flags)}, except where the table sets the same field.")
     if runs[0].split != "test":
         notes.append(f"Ours are on the {runs[0].split} split, and the paper's on the test split.")
-    if len(finished) < len(definition.runs):
-        notes.append(f"Only {len(finished)} of the table's {len(definition.runs)} runs are shown.")
+    if len(finished) < len(table.runs):
+        notes.append(f"Only {len(finished)} of the table's {len(table.runs)} runs are shown.")
     return notes

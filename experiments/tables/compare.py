@@ -5,8 +5,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from experiments.tables.definitions import BENCHMARKS
-from experiments.tables.results import RunScores, data_notes, make_folder, publish
+from experiments.tables.benchmarks import BENCHMARKS
+from experiments.tables.output import publish
+from experiments.tables.scores import RunScores, data_notes
 from posejax.errors import PosejaxError
 from posejax.evaluation.protocols import PAPER_FRAMES
 from posejax.runs import folder as run_folder
@@ -40,16 +41,13 @@ def compare(folders: Sequence[Path], workdir: Path, *, protocol: str = "") -> No
     tables = [_horizon_table(f"{name}, {where}", lines, first) for name, lines in curves.items()]
     if totals:
         tables.append(_totals_table(where, totals))
-    make_folder(workdir)
-    publish(tables, notes, _records(runs), workdir, "compare")
     if curves:
         panels = {name: _in_milliseconds(lines, first) for name, lines in curves.items()}
         figure = line_panels(panels, "ms")
     else:
         figure = bar_panels(totals)
     figure.suptitle(where, fontsize=10, parse_math=False)
-    figure.savefig(workdir / "compare.png", dpi=150)
-    print(f"Wrote {workdir / 'compare.png'}.")
+    publish(tables, notes, _records(runs), workdir / "compare", figure)
 
 
 def _read(folders: Sequence[Path], protocol: str) -> Runs:

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterable
 
-from experiments.tables.definitions import EnvironmentTable, Run
+from experiments.tables.benchmarks import BUILT_IN
+from experiments.tables.definitions import Column, Row, TableSpec
+from experiments.tables.quoted import read_quotes
 
-PLANE = Run("cvae_gail", uses_data=False)
-MOTION = Run("cvae_gail").but({"env": "motion"})
 ENVIRONMENTS = {
-    "circle": PLANE.but({"env": "circle"}),
-    "traffic": PLANE.but({"env": "traffic"}),
-    "motion": MOTION,
-    "motion, no manifold": MOTION.but({"manifold": False}),
+    "circle": ("env=circle",),
+    "traffic": ("env=traffic",),
+    "motion": ("env=motion",),
+    "motion, no manifold": ("env=motion", "manifold=False"),
 }
 VARIANTS = {
     "BC": "bc",
@@ -28,14 +28,20 @@ NOTES = (
 )
 
 
-def cells(methods: Iterable[str]) -> dict[str, dict[str, Run]]:
-    return {
-        method: {name: run.but({"variant": VARIANTS[method]}) for name, run in ENVIRONMENTS.items()}
-        for method in methods
-    }
+def table(number: int, title: str, metric: str, methods: Iterable[str]) -> TableSpec:
+    return TableSpec(
+        BUILT_IN,
+        [Column(e, "samples256", metric, gain=1000, flags=f) for e, f in ENVIRONMENTS.items()],
+        [Row("cvae_gail", (f"variant={VARIANTS[method]}",), method) for method in methods],
+        baseline="experts",
+        title=title,
+        source=f"Table {number} of the cvae_gail paper",
+        quotes=read_quotes("cvae_gail", [number]),
+        notes=NOTES,
+    )
 
 
-TABLES = (
-    EnvironmentTable("cvae_gail", 1, "R-MSE", "r_mse", "samples256", cells(WITH_ENCODER), NOTES),
-    EnvironmentTable("cvae_gail", 2, "S-MSE", "s_mse", "samples256", cells(VARIANTS), NOTES),
-)
+TABLES = {
+    "cvae_gail_1": table(1, "R-MSE", "r_mse", WITH_ENCODER),
+    "cvae_gail_2": table(2, "S-MSE", "s_mse", VARIANTS),
+}

@@ -1,181 +1,172 @@
-"""What a paper's module declares: its tables, the runs behind them and where they are scored."""
+"""How a table is declared, for the papers and for the manual: its data, rows and columns."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from experiments.tables.benchmarks import Benchmark
 
 
-@dataclasses.dataclass(frozen=True)
-class PaperBenchmark:
-    """A dataset as the papers use it.
+class Run(NamedTuple):
+    """A `CONFIG:PRESET` and the fields that are set in it. Equal runs share their folders."""
 
-    Attributes:
-        name: its `--config.data.name`.
-        title: its name in prose.
-        protocol: the test windows.
-        fps: its true rate.
-        labelled_fps: the rate that the papers' column headings assume.
-        actions: the test groups of a complete copy; empty if only their mean is printed.
-        downloads: whether it needs no path.
-    """
+    spec: str
+    settings: tuple[tuple[str, str], ...]
 
-    name: str
-    title: str
-    protocol: str
-    fps: float
-    labelled_fps: float
-    actions: tuple[str, ...] = ()
-    downloads: bool = False
-
-    def frame(self, label: int) -> int:
-        """The frame under the papers' heading of `label` ms."""
-        return round(label * self.labelled_fps / 1000)
-
-    def heading(self, frame: int) -> str:
-        true, label = (f"{1000 * frame / fps:.0f}" for fps in (self.fps, self.labelled_fps))
-        return f"{true} ms" if true == label else f"{true} ms (papers: {label})"
-
-
-FOUR_ACTIONS = ("walking", "eating", "smoking", "discussion")
-_OTHER_ACTIONS = (
-    *("directions", "greeting", "phoning", "posing", "purchases", "sitting", "sittingdown"),
-    *("takingphoto", "waiting", "walkingdog", "walkingtogether"),
-)
-_CMU_ACTIONS = (
-    *("basketball", "basketball_signal", "directing_traffic", "jumping", "running", "soccer"),
-    *("walking", "washwindow"),
-)
-
-H36M = PaperBenchmark("h36m", "Human3.6M", "windows8", 25, 25, FOUR_ACTIONS + _OTHER_ACTIONS)
-CMU = PaperBenchmark("cmu", "CMU", "windows8", 60, 25, _CMU_ACTIONS, downloads=True)
-PW3D = PaperBenchmark("pw3d", "3DPW", "all", 30, 30)
-H36M_POSITIONS = PaperBenchmark("h36m_positions", "Human3.6M's 3D positions", "dlow", 50, 50)
-HUMANEVA = PaperBenchmark("humaneva", "HumanEva-I", "dlow", 60, 60)
-BENCHMARKS = {each.name: each for each in (H36M, CMU, PW3D, H36M_POSITIONS, HUMANEVA)}
-
-
-@dataclasses.dataclass(frozen=True)
-class Run:
-    """A config, and the fields that a table sets in it. Equal runs share a folder.
-
-    `presets` pairs a table's preset with the one that this run takes in its place.
-    """
-
-    config: str
-    settings: tuple[tuple[str, str], ...] = ()
-    uses_data: bool = True
-    presets: tuple[tuple[str, str], ...] = ()
-
-    def preset_for(self, preset: str) -> str:
-        return dict(self.presets).get(preset, preset)
-
-    def but(self, settings: Mapping[str, object]) -> "Run":
-        changed = dict(self.settings) | {field: str(value) for field, value in settings.items()}
-        return dataclasses.replace(self, settings=tuple(sorted(changed.items())))
-
-    def name(self, dataset: str, preset: str) -> str:
-        """Such as `dct_gcn-h36m-cpu-angles-stride=25`."""
+    def name(self, dataset: str) -> str:
+        """Such as `mixer-h36m-quick-angles-policy.blocks=0`. Each seed's folder adds `-seed0`."""
+        config, preset = self.spec.split(":")
         words = [
             value
             if field in ("features", "env", "variant", "eval.protocols")
-            else f"{field.removeprefix('method.').removeprefix('policy.')}={value}"
+            else f"{'.'.join(field.removeprefix('method.').split('.')[-2:])}={value}"
             for field, value in self.settings
         ]
-        return "-".join([self.config, *[dataset] * self.uses_data, self.preset_for(preset), *words])
-
-
-RESIDUAL = Run("residual_gru").but({"features": "angles"})
-RESIDUAL_3D = RESIDUAL.but({"features": "positions"})
+        return "-".join(filter(None, [config, dataset, preset, *words])).replace(",", "+")
 
 
 @dataclasses.dataclass(frozen=True)
-class _Numbered:
-    """A table of one paper. `paper` names the CSV file of quoted figures beside this module."""
-
-    paper: str
-    number: int
-
-    @property
-    def name(self) -> str:
-        return f"{self.paper}_{self.number}"
-
-    @property
-    def source(self) -> str:
-        return f"Table {self.number} of the {self.paper} paper"
-
-
-@dataclasses.dataclass(frozen=True)
-class HorizonTable(_Numbered):
-    """Errors for each action and method, at several horizons.
+class Row:
+    """A row that we train, and whose cells are means over seeds.
 
     Attributes:
-        title: what it shows.
-        benchmark: where it is scored.
-        labels: the paper's column headings, in ms.
-        panels: for each metric, each method's name and run. Zero-velocity is always added.
-        actions: the actions shown, if not all of the benchmark's.
-        also_quotes: the paper's tables to quote where this one has no figure.
-        notes: printed underneath.
+        spec: `CONFIG:PRESET`. A paper's table leaves the preset to `--preset`.
+        flags: the config fields that it sets, as `field=value`.
+        label: the method's name, or what the flags mean.
+        seeds: how many, from 0 on. A paper's table takes `--seeds` instead.
+        metric: the only one that it is shown under, if not all.
+        presets: pairs of a `--preset` and the one that this row takes in its place.
     """
 
-    title: str
-    benchmark: PaperBenchmark
-    labels: Sequence[int]
-    panels: Mapping[str, Mapping[str, Run]]
-    actions: Sequence[str] = ()
-    also_quotes: Sequence[int] = ()
-    notes: Sequence[str] = ()
+    spec: str
+    flags: tuple[str, ...] = ()
+    label: str = ""
+    seeds: int = 1
+    metric: str = ""
+    presets: tuple[tuple[str, str], ...] = ()
 
-    @property
-    def runs(self) -> list[Run]:
-        return list(dict.fromkeys(run for runs in self.panels.values() for run in runs.values()))
+    def but(self, label: str, *flags: str, seeds: int = 1) -> "Row":
+        return dataclasses.replace(self, flags=(*self.flags, *flags), label=label, seeds=seeds)
+
+    def with_preset(self, preset: str) -> "Row":
+        spec = f"{self.spec}:{dict(self.presets).get(preset, preset)}"
+        return dataclasses.replace(self, spec=spec)
+
+
+class Quoted(NamedTuple):
+    """A row of someone else's figures, as they were printed, by column heading."""
+
+    label: str
+    figures: Mapping[str, str]
 
 
 @dataclasses.dataclass(frozen=True)
-class EnvironmentTable(_Numbered):
-    """One metric, in thousandths, with a row for each method and a column for each environment."""
+class Column:
+    """One score of each run.
 
-    title: str
-    metric: str
+    Attributes:
+        heading: for a horizon, the papers' label in ms.
+        protocol: the test windows.
+        metric: its name in results.json.
+        frame: the horizon, or None for a metric that has none.
+        groups: the actions to average; by default all that the data has.
+        digits: printed after the point.
+        gain: the factor that it is printed with.
+        flags: the config fields that its runs set, where each column has runs of its own.
+    """
+
+    heading: str
     protocol: str
-    cells: Mapping[str, Mapping[str, Run]]
-    notes: Sequence[str] = ()
-
-    @property
-    def runs(self) -> list[Run]:
-        return [run for row in self.cells.values() for run in row.values()]
+    metric: str
+    frame: int | None = None
+    groups: tuple[str, ...] = ()
+    digits: int = 3
+    gain: float = 1.0
+    flags: tuple[str, ...] = ()
 
 
 @dataclasses.dataclass(frozen=True)
-class LiteratureTable:
-    """Metrics without a horizon, with a row for each published method and each of ours.
+class TableSpec:
+    """A table. The baseline is scored with every run, so it is not among the `rows`.
 
     Attributes:
-        name: its `--table`.
+        benchmark: the data.
+        columns: what is shown of each run.
+        rows: in the order in which they are shown.
+        flags: the config fields that all its runs set.
+        baseline: the baseline's name.
         title: what it shows.
-        benchmark: where it is scored.
-        test_clips: those of a complete copy.
-        metrics: the columns.
-        samples: the futures that the protocol draws for each past.
-        methods: each row of ours, and its run. Zero-velocity is always added.
+        source: where its quoted figures come from.
+        quotes: a paper's figures by metric, row label, action and column heading.
         notes: printed underneath.
     """
 
-    name: str
-    title: str
-    benchmark: PaperBenchmark
-    test_clips: int
-    metrics: Sequence[str]
-    samples: int
-    methods: Mapping[str, Run]
+    benchmark: Benchmark
+    columns: Sequence[Column]
+    rows: Sequence[Row | Quoted]
+    flags: tuple[str, ...] = ()
+    baseline: str = "zero-velocity"
+    title: str = ""
+    source: str = ""
+    quotes: Mapping[tuple[str, str, str, str], str] = dataclasses.field(default_factory=dict)
     notes: Sequence[str] = ()
 
     @property
-    def source(self) -> str:
-        return "the literature at second hand"
+    def trained(self) -> list[Row]:
+        return [row for row in self.rows if isinstance(row, Row)]
 
     @property
     def runs(self) -> list[Run]:
-        return list(self.methods.values())
+        return list(dict.fromkeys(self.run(row, c) for row in self.trained for c in self.columns))
+
+    def run(self, row: Row, column: Column | None = None) -> Run:
+        flags = (*self.flags, *row.flags, *(column.flags if column else ()))
+        return Run(row.spec, tuple(sorted(dict(flag.split("=") for flag in flags).items())))
+
+    def name_of(self, row: Row) -> str:
+        """The name under which the manual stores the row."""
+        return self.run(row).name(self.benchmark.alias or self.benchmark.name)
+
+    def cut(self, rows: Sequence[int], *metrics: str) -> "TableSpec":
+        """The table with only those rows and metrics."""
+        columns = [column for column in self.columns if column.metric in metrics]
+        return dataclasses.replace(self, columns=columns, rows=[self.rows[n] for n in rows])
 
 
-Definition = HorizonTable | EnvironmentTable | LiteratureTable
+class Needs(NamedTuple):
+    """All that several tables ask of a row that they share."""
+
+    run: Run
+    benchmark: Benchmark
+    seeds: int
+    columns: Sequence[Column]
+
+
+def needs_of(tables: Iterable[TableSpec]) -> dict[str, Needs]:
+    """Each of the tables' trained rows once, by its name."""
+    found: dict[str, Needs] = {}
+    for table in tables:
+        for row in table.trained:
+            name = table.name_of(row)
+            known = found.get(name, Needs(table.run(row), table.benchmark, 0, ()))
+            columns = (*known.columns, *table.columns)
+            found[name] = known._replace(seeds=max(known.seeds, row.seeds), columns=columns)
+    return found
+
+
+def horizons(
+    benchmark: Benchmark,
+    protocol: str,
+    metric: str,
+    times: Sequence[int],
+    groups: tuple[str, ...] = (),
+    digits: int | None = None,
+) -> list[Column]:
+    """A column for each of the papers' `times` in ms."""
+    digits = digits or (1 if metric.endswith("mpjpe") else 3)
+    return [Column(str(ms), protocol, metric, benchmark.frame(ms), groups, digits) for ms in times]
+
+
+def totals(protocol: str, *metrics: str, digits: int = 3) -> list[Column]:
+    """A column for each of some metrics that have no horizon."""
+    return [Column(metric, protocol, metric, digits=digits) for metric in metrics]

@@ -1,28 +1,27 @@
 """The table of the stochastic literature, under the protocol of Yuan and Kitani (2020)."""
 
-import functools
+from experiments.tables.benchmarks import H36M_POSITIONS, HUMANEVA, Benchmark
+from experiments.tables.definitions import Row, TableSpec, totals
+from experiments.tables.quoted import read_published
 
-from experiments.tables.definitions import H36M_POSITIONS, HUMANEVA, LiteratureTable, Run
-
-METHODS = {
-    config: Run(config).but({"eval.protocols": "dlow"})
-    for config in ("nearest_neighbours", "hpgan", "sampler")
-}
+SAMPLES = 50
+METHODS = [Row(config, label=config) for config in ("nearest_neighbours", "hpgan", "sampler")]
 NOTES = (
     "ade and fde are those of the best sample. apd is the samples' spread, and cmd how far their "
     "speed is from the true one. Lower is better, but for apd.",
 )
 
-table = functools.partial(
-    LiteratureTable,
-    title="Many futures",
-    metrics=("ade", "fde", "apd", "cmd"),
-    samples=50,
-    methods=METHODS,
-    notes=NOTES,
-)
 
-TABLES = (
-    table("dlow_h36m", benchmark=H36M_POSITIONS, test_clips=59),
-    table("dlow_humaneva", benchmark=HUMANEVA, test_clips=41),
-)
+def table(benchmark: Benchmark) -> TableSpec:
+    return TableSpec(
+        benchmark,
+        totals("dlow", "ade", "fde", "apd", "cmd"),
+        [*read_published(benchmark.name), *METHODS],
+        ("eval.protocols=dlow",),
+        title="Many futures",
+        source="the literature at second hand",
+        notes=NOTES,
+    )
+
+
+TABLES = {"dlow_h36m": table(H36M_POSITIONS), "dlow_humaneva": table(HUMANEVA)}

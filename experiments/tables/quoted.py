@@ -3,28 +3,34 @@
 import csv
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+
+from experiments.tables.definitions import Quoted
 
 # From (metric, method, action, column heading) to the figure, with the digits it was printed with.
 Quotes = Mapping[tuple[str, str, str, str], str]
 
 
-class Published(NamedTuple):
-    """A method's `figures` by metric, as printed, and where they were confirmed, if anywhere."""
-
-    method: str
-    figures: Mapping[str, str]
-    checked_against: str
-
-
-def read_published(data: str) -> list[Published]:
+def read_published(data: str) -> list[Quoted]:
     """The literature's rows under `dlow`, on `h36m_positions` or `humaneva`."""
     header, *rows = _read("dlow")
     return [
-        Published(method, {m: f for m, f in zip(header[2:-1], figures, strict=True) if f}, check)
-        for name, method, *figures, check in rows
+        Quoted(method, {m: f for m, f in zip(header[2:-1], figures, strict=True) if f})
+        for name, method, *figures, _ in rows
         if name == data
     ]
+
+
+def checks_note(data: str) -> str:
+    """Says where each of those rows was confirmed, if anywhere."""
+    methods: dict[str, list[str]] = {}
+    for name, method, *_, source in _read("dlow"):
+        if name == data:
+            methods.setdefault(source, []).append(method)
+    sentences = [
+        f"{f'Checked against {source}' if source else 'Not checked at all'}: {', '.join(names)}."
+        for source, names in methods.items()
+    ]
+    return " ".join(["No quoted row was checked against its own paper.", *sentences])
 
 
 def read_quotes(paper: str, tables: Sequence[int]) -> Quotes:

@@ -2,20 +2,19 @@
 
 import functools
 
-from experiments.tables.definitions import FOUR_ACTIONS, H36M, RESIDUAL, HorizonTable, Run
+from experiments.tables.benchmarks import FOUR_ACTIONS, H36M
+from experiments.tables.definitions import Row
+from experiments.tables.papers import RESIDUAL, horizon_table
 
-FULL = Run("wgail")
-ALGORITHM_1 = Run(
-    "wgail", presets=(("quick", "adversarial_only"), ("cpu", "adversarial_only"))
-).but({"method.cloning.steps": 0, "method.adversarial.rollout_weight": 0})
-METHODS = {"angle_error": {"Residual sup.": RESIDUAL, "BC + WGAIL-div": FULL}}
-STAGES = {
-    "angle_error": {
-        "BC": FULL.but({"method.adversarial.steps": 0}),
-        "WGAIL-div": ALGORITHM_1,
-        "BC + WGAIL-div": FULL,
-    }
-}
+FULL = Row("wgail", label="BC + WGAIL-div")
+ALGORITHM_1 = Row(
+    "wgail",
+    ("method.cloning.steps=0", "method.adversarial.rollout_weight=0"),
+    "WGAIL-div",
+    presets=(("quick", "adversarial_only"), ("cpu", "adversarial_only")),
+)
+METHODS = {"angle_error": [RESIDUAL, FULL]}
+STAGES = {"angle_error": [FULL.but("BC", "method.adversarial.steps=0"), ALGORITHM_1, FULL]}
 ALL_TIMES = (80, 160, 320, 400, 560, 1000)
 SPLIT = "The paper also trains on subject 11, which posejax keeps for validation."
 BORROWED = "Quoted figures for walking, eating, smoking and discussion are from Tables 1 and 2."
@@ -28,33 +27,30 @@ ALONE = (
     "Our WGAIL-div row is the paper's algorithm, with no cloning and no supervised term. For the "
     "quick and cpu presets it is wgail:adversarial_only."
 )
+ONLY_MEANS = "The paper's Table 4 prints only means over all four actions."
 
-table = functools.partial(HorizonTable, "wgail", benchmark=H36M, notes=[SPLIT, SUPERVISED])
+table = functools.partial(horizon_table, "wgail", notes=[SPLIT, SUPERVISED])
 
-TABLES = (
-    table(1, "Short term", labels=(80, 160, 320, 400), panels=METHODS, actions=FOUR_ACTIONS),
-    table(2, "Long term", labels=(80, 160, 320, 560, 1000), panels=METHODS, actions=FOUR_ACTIONS),
-    table(
+TABLES = {
+    "wgail_1": table(1, "Short term", H36M, (80, 160, 320, 400), METHODS, FOUR_ACTIONS),
+    "wgail_2": table(2, "Long term", H36M, (80, 160, 320, 560, 1000), METHODS, FOUR_ACTIONS),
+    "wgail_3": table(
         3,
         "Long term, all actions",
-        labels=ALL_TIMES,
-        panels=METHODS,
+        H36M,
+        ALL_TIMES,
+        METHODS,
         also_quotes=(2, 1),
         notes=[SPLIT, SUPERVISED, BORROWED],
     ),
-    table(
+    "wgail_4": table(
         4,
         "Each stage alone",
-        labels=ALL_TIMES,
-        panels=STAGES,
-        actions=FOUR_ACTIONS,
+        H36M,
+        ALL_TIMES,
+        STAGES,
+        FOUR_ACTIONS,
         also_quotes=(2, 1),
-        notes=[
-            SPLIT,
-            SUPERVISED,
-            ALONE,
-            "The paper's Table 4 prints only means over all four actions.",
-            BORROWED,
-        ],
+        notes=[SPLIT, SUPERVISED, ALONE, ONLY_MEANS, BORROWED],
     ),
-)
+}

@@ -5,9 +5,9 @@ import pytest
 from PIL import Image
 
 from experiments.cli.configs import load_config
+from experiments.tables.benchmarks import BENCHMARKS, CMU, H36M
 from experiments.tables.build import TABLES, build_table
 from experiments.tables.compare import compare
-from experiments.tables.definitions import BENCHMARKS, CMU, H36M
 from experiments.tables.quoted import quoted_mean, read_published, read_quotes
 from posejax.errors import PosejaxError
 
@@ -238,6 +238,12 @@ def test_the_literature_stands_over_our_rows(tmp_path, capsys):
     assert (table["CoMusion", "cmd"]["ours"], table["CoMusion", "cmd"]["quoted"]) == ("", "3.202")
 
 
+def test_only_can_pick_a_seed(tmp_path):
+    calls = build("dlow_h36m", tmp_path, seeds=(0, 2), only=["seed2"], fake=many_futures)
+    assert {settings["seed"] for _, settings in calls.values()} == {"2"}
+    assert "the cpu preset, seed 2;" in (tmp_path / "dlow_h36m.md").read_text("utf-8")
+
+
 def test_the_notes_follow_the_data_and_the_runs(tmp_path):
     build("dlow_h36m", tmp_path, only=["hpgan"], fake=lambda s: many_futures(s, 59, samples=10))
     text = (tmp_path / "dlow_h36m.md").read_text("utf-8")
@@ -247,7 +253,7 @@ def test_the_notes_follow_the_data_and_the_runs(tmp_path):
     text = (tmp_path / "dlow_humaneva.md").read_text("utf-8")
     assert "Not checked at all: HumanMAC, SLD." in text
     assert "lacks 1 of the 41 test clips.\n" in text
-    assert read_published("humaneva")[1] == ("SLD", {"ade": "0.193", "fde": "0.209"}, "")
+    assert read_published("humaneva")[1] == ("SLD", {"ade": "0.193", "fde": "0.209"})
 
 
 def test_no_name_lists_the_tables(tmp_path, capsys):

@@ -1,11 +1,10 @@
 """The README's plot: error on Human3.6M against the time that a model trained for."""
 
-import statistics
-
 from matplotlib.figure import Figure
 
-from experiments.results.catalogue import CLEAN, RELEASED
-from experiments.results.markdown import Finished, figures, minutes, runs_of
+from experiments.tables.manual import CLEAN, RELEASED
+from experiments.tables.markdown import minutes, simlpe_minutes
+from experiments.tables.store import Store, summary
 from posejax.viz import palette
 from posejax.viz.plots import style_axes
 
@@ -13,19 +12,19 @@ _TIMES = ("400", "1000")
 _TICKS = {1: "1 min", 3: "3 min", 10: "10 min", 30: "30 min", 180: "3 h"}
 
 
-def accuracy(finished: Finished, their_minutes: float) -> Figure:
+def accuracy(store: Store) -> Figure:
     """A point for each row of the table on the clean actions, and a line for each config."""
-    rows = {row.spec: runs for row in CLEAN.trained if (runs := runs_of(CLEAN, row, finished))}
+    rows = {row.spec: runs for row in CLEAN.trained if (runs := store.records(CLEAN, row))}
     configs = list(dict.fromkeys(spec.split(":")[0] for spec in reversed(rows)))
     columns = [column for column in CLEAN.columns if column.heading in _TIMES]
     figure = Figure(figsize=(8.4, 3.2), layout="constrained")
     for column, axes in zip(columns, figure.subplots(1, len(columns)), strict=True):
-        theirs = (their_minutes, float(RELEASED.figures[column.heading]))
+        theirs = (simlpe_minutes(store), float(RELEASED.figures[column.heading]))
         marks = [("siMLPe's released\nweights, quoted", theirs, palette.MUTED, "right")]
         starts = []
         for number, config in enumerate(configs):
             points = {
-                spec: (minutes(runs), statistics.fmean(figures(column, runs)))
+                spec: (minutes(runs), summary(runs, column).mean or 0)
                 for spec, runs in rows.items()
                 if spec.startswith(f"{config}:")
             }
