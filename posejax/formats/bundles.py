@@ -107,7 +107,7 @@ def is_motion_hdf5(path: Path) -> bool:
 def find_takes(fields: Fields, fps: float | None) -> list[Take]:
     """Every person and clip among the arrays, and in the dicts within them."""
     takes: list[Take] = []
-    size = 0
+    size, clips = 0, set[str]()
     for clip, owner, key in _sources(fields):
         if clip == "positions_3d" or clip.startswith("positions_3d/"):
             clip = clip.partition("/")[2]
@@ -118,7 +118,9 @@ def find_takes(fields: Fields, fps: float | None) -> list[Take]:
         )
         takes += found
         size += sum(take.size for take in found)
-        limits.check_limit(size, limits.MAX_JOINT_FRAMES, "frames × joints", fields.name)
+        clips.update(take.clip for take in found)
+        limits.check_total(size, fields.name)
+        limits.check_limit(len(clips), limits.MAX_CLIPS, "clips", fields.name)
     if not takes:
         raise _nothing_found(fields)
     return takes
@@ -208,12 +210,14 @@ def _people(
     # MDM pads its samples to one length, and puts time last.
     are_samples = array.ndim == 4 and array.shape[2] == 3 and len(lengths) == len(array)
     if are_samples:
+        limits.check_limit(len(array), limits.MAX_CLIPS, "clips", place)
         samples = arrays.as_numbers(array, place).transpose(0, 3, 1, 2)
         people = [x[: int(max(0, min(n, len(x))))] for x, n in zip(samples, lengths, strict=True)]
     else:
         everyone = shapes.arrange(array, place)
         # Trackers pad the places of absent people with zeros or NaN.
         people = [person for person in everyone if np.nan_to_num(person).any()] or [everyone[0]]
+        limits.check_limit(len(people), limits.MAX_PEOPLE, "people", place)
     points = _described(Points(people[0][..., :3], stated_fps or fps, place), fields, key, clip)
     takes = []
     for index, person in enumerate(people):

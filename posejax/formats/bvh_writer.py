@@ -38,7 +38,7 @@ def format_bvh(motion: Motion, name: str) -> bytes:
         pending += [(child, depth + 1) for child in reversed(skeleton.children[joint])]
     lines += ["MOTION", f"Frames: {len(motion)}", f"Frame Time: {1 / motion.fps:.12f}", ""]
     file = io.BytesIO()
-    file.write("\n".join(lines).encode())
+    file.write("\n".join(lines).encode(errors="replace"))
     np.savetxt(file, np.column_stack(columns), fmt="%.6f")
     return file.getvalue()
 

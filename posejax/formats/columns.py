@@ -1,11 +1,13 @@
 """What the columns of a table of joint positions hold, going by its header."""
 
 import dataclasses
+import itertools
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from posejax.errors import PosejaxError
-from posejax.formats import doubts
+from posejax.formats import doubts, text
 from posejax.formats.units import length_unit
 
 __all__ = ["Columns", "escape", "is_header", "is_length", "parse_header"]
@@ -26,7 +28,8 @@ _ROLES = {
     "model": re.compile(r"model|type"),
 }
 # A spreadsheet takes a cell that starts with one of these for a formula.
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_FORMULA = re.compile(r"'*([=+\-@\t\r]|\Z)")
+_CODE_POINT = re.compile(r"\\u([0-9a-f]{4})|\\U(000[0-9a-f]{5}|0010[0-9a-f]{4})")
 
 # Each joint's axes and their columns.
 _Groups = dict[str, list[tuple[str, int]]]
@@ -56,13 +59,32 @@ class Columns:
 
 
 def escape(name: str) -> str:
-    """A joint's name as a cell that stays text in a spreadsheet."""
-    return "'" + name if _FORMULA.match(name) else name
+    r"""A joint's name as a cell that stays text in a spreadsheet, and that `unescape` restores.
+
+    A character that reading would change or drop is written as its code point, such as `\u000d`.
+    """
+    is_normalised = unicodedata.is_normalized("NFC", name)
+
+    def written(at: int, char: str) -> str:
+        is_kept = char.isprintable() and char != "\N{MINUS SIGN}" and (is_normalised or char < "~")
+        is_outer_space = char == " " and at in (0, len(name) - 1)
+        if is_kept and not is_outer_space and not _CODE_POINT.match(name, at):
+            return char
+        return f"\\u{ord(char):04x}" if ord(char) < 2**16 else f"\\U{ord(char):08x}"
+
+    cell = "".join(written(at, char) for at, char in enumerate(name))
+    return "'" + cell if _FORMULA.match(cell) else cell
+
+
+def unescape(cell: str) -> str:
+    """The name that `escape` wrote."""
+    cell = cell.removeprefix("'") if _FORMULA.match(cell) else cell
+    return _CODE_POINT.sub(lambda match: chr(int(match[1] or match[2], 16)), cell)
 
 
 def is_header(row: list[str]) -> bool:
     """Whether a row names coordinates."""
-    labels = [_split_unit(cell)[0] for cell in row]
+    labels, _ = _labels_and_units(row)
     return bool(_groups(labels, [], _roles(labels)))
 
 
@@ -75,7 +97,7 @@ def is_length(name: str, unit: str | None) -> bool:
 
 def parse_header(row: list[str], above: list[str], below: list[str], place: str) -> Columns:
     """The columns of a header. `above` may hold the joints' names, and `below` their units."""
-    labels, own_units = zip(*map(_split_unit, row), strict=True)
+    labels, own_units = _labels_and_units(row)
     stated = dict(enumerate(cell.strip("()[]").lower() for cell in below))
     units = [stated.get(column) or unit for column, unit in enumerate(own_units)]
     roles = _roles(labels)
@@ -96,7 +118,8 @@ def parse_header(row: list[str], above: list[str], below: list[str], place: str)
     short = {joint: _POSITION.sub("", joint) for joint in joints}
     if not all(map(_POSITION.search, joints)) or len(set(short.values())) < len(short):
         short = {joint: joint for joint in joints}
-    joints = {short[joint]: own for joint, own in joints.items()}
+    names = text.distinct(unescape(short[joint]) for joint in joints)
+    joints = dict(zip(names, joints.values(), strict=True))
     return Columns(
         joints,
         roles,
@@ -107,9 +130,14 @@ def parse_header(row: list[str], above: list[str], below: list[str], place: str)
     )
 
 
+def _labels_and_units(row: list[str]) -> tuple[Sequence[str], Sequence[str | None]]:
+    # NumPy writes its header as a comment.
+    cells = [cell if column else cell.lstrip("# ") for column, cell in enumerate(row)]
+    pairs = [_split_unit(cell[:500]) for cell in cells]
+    return [label for label, _ in pairs], [unit for _, unit in pairs]
+
+
 def _split_unit(cell: str) -> tuple[str, str | None]:
-    cell = cell.lstrip("# ")[:500]
-    cell = cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
     match = _UNIT.fullmatch(cell)
     label, unit = (match[1], (match[2] or match[3]).lower()) if match else (cell, None)
     return _BVH_CHANNEL.sub(r"_\2_\1", label), unit
@@ -186,6 +214,8 @@ def _triples(groups: _Groups, place: str) -> dict[str, list[int]]:
 def _scores(labels: Sequence[str], joints: dict[str, list[int]]) -> dict[str, int]:
     """The confidence of each joint: named after it, or unnamed and next to its z."""
     plain = [re.sub(r"[\W_]", "", label.lower()) for label in labels]
+    for column in itertools.chain(*joints.values()):
+        plain[column] = ""  # `c_x` is a coordinate of `c`, and not the confidence of `x`.
     named = {}
     for column, label in enumerate(plain):
         for pattern in (rf"{_SCORE}(?P<joint>.*)", rf"(?P<joint>.*?){_SCORE}"):

@@ -22,6 +22,7 @@ from posejax.formats import (
     gltf,
     gltf_writer,
     keypoints,
+    limits,
     npz,
     ntu,
     table,
@@ -29,7 +30,7 @@ from posejax.formats import (
 )
 from posejax.formats.doubts import some_of
 from posejax.formats.on_demand import LazyMotion
-from posejax.formats.positions import Points, Take, to_motion
+from posejax.formats.positions import Points, Take, close_gaps, to_motion
 from posejax.formats.text import read_bytes
 from posejax.formats.upright import restate
 from posejax.geometry.motion import Motion
@@ -98,6 +99,7 @@ _WRITERS = {
     ".glb": gltf_writer.format_glb,
     ".trc": trc.format_trc,
 }
+_HOLD_GAPS = (".npz", ".csv", ".trc")
 READ_SUFFIXES = tuple(_READERS)
 WRITTEN_SUFFIXES = tuple(_WRITERS)
 
@@ -186,7 +188,10 @@ def write_motion(motion: Motion, path: PathLike) -> None:
         raise PosejaxError(f"Cannot write {path}: end its name in one of {', '.join(_WRITERS)}.")
     if not len(motion):
         raise PosejaxError(f"Cannot write {path}: the motion has no frames.")
-    if not all(np.isfinite(x).all() for x in _numbers(motion)):
+    if motion.has_gaps:
+        if path.suffix.lower() not in _HOLD_GAPS:
+            motion = close_gaps(motion, str(path))
+    elif not all(np.isfinite(x).all() for x in _numbers(motion)):
         raise PosejaxError(f"Cannot write {path}: the motion holds values that are not finite.")
     write_file(path, writer(motion, str(path)))
 
@@ -209,7 +214,11 @@ def is_motion_file(path: PathLike) -> bool:
 def _read_takes(path: Path, fps: float | None) -> list[Take]:
     with _reading(path):
         found = _format_of(path).read(path, fps)
-    return [each if isinstance(each, Take) else Take(each) for each in found]
+    takes = [each if isinstance(each, Take) else Take(each) for each in found]
+    # Readers check what they can before they allocate. Here every format meets the totals.
+    limits.check_limit(len({take.clip for take in takes}), limits.MAX_CLIPS, "clips", str(path))
+    limits.check_total(sum(take.size for take in takes), str(path))
+    return takes
 
 
 @contextlib.contextmanager
@@ -235,6 +244,8 @@ def _finish(
     joints = [joints] if isinstance(joints, str) and joints else joints
     if isinstance(motion := take.content, Points):
         motion = to_motion(motion, joints, cast(Axis | None, up))
+    elif motion.has_gaps:
+        motion = close_gaps(motion, str(path), joints)
     elif not all((np.abs(x) < 1e15).all() for x in _numbers(motion)):
         raise PosejaxError(f"{path} holds numbers far too large for a motion. Export it again.")
     elif joints:

@@ -1,5 +1,6 @@
 """Reads 3D keypoints from JSON: MMPose's predictions, or arrays under their usual names."""
 
+import logging
 import re
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ from posejax.formats.arrays import Bundle
 from posejax.formats.positions import Points, Take
 
 __all__ = ["is_motion_json", "read_json"]
+
+logger = logging.getLogger(__name__)
 
 _MMPOSE = re.compile(r'"(instance_info|keypoint_id2name|keypoint_scores)"\s*:')
 _ARRAY = re.compile(rf'"({"|".join(bundles.POSITION_KEYS)})"\s*:\s*\[\s*\[\s*\[')
@@ -40,6 +43,8 @@ def read_json(path: Path, fps: float | None) -> list[Take]:
         names = text.distinct(str(labels[key] or f"joint{key}") for key in sorted(labels, key=int))
         # The predictions for an image are its instances alone.
         tracks = _follow(frames if "instances" in frames[0] else [{"instances": frames}], name)
+        spans = (max(track) - min(track) + 1 for track in tracks)
+        limits.check_total(sum(spans) * len(next(iter(tracks[0].values()))), name)
         return [Take(_points(track, names, fps, name)) for track in tracks]
 
 
@@ -66,8 +71,14 @@ def _follow(frames: list[dict[str, Any]], name: str) -> list[_Track]:
             track[number] = pose
     if not tracks:
         raise PosejaxError(f"{name} shows nobody in any frame. Leave it out.")
-    ranked = sorted(tracks.values(), key=len, reverse=True)[: limits.MAX_PEOPLE]
-    return [track for track in ranked if len(track) >= _GHOST_SHARE * len(ranked[0])]
+    ranked = sorted(tracks.values(), key=len, reverse=True)
+    people = [track for track in ranked if len(track) >= _GHOST_SHARE * len(ranked[0])]
+    # A tracker gives a new id to whoever it finds again, so this is no reason to refuse the file.
+    if len(people) > limits.MAX_PEOPLE:
+        logger.warning(
+            "%s has %d tracks. The %d longest are read.", name, len(people), limits.MAX_PEOPLE
+        )
+    return people[: limits.MAX_PEOPLE]
 
 
 def _pose(instance: dict[str, Any], name: str) -> np.ndarray:

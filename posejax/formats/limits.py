@@ -28,4 +28,9 @@ def check_size(frames: int, joints: int, place: str) -> None:
         raise PosejaxError(f"{place} holds no frames. Export or copy it again.")
     check_limit(frames, MAX_FRAMES, "frames", place)
     check_limit(joints, MAX_JOINTS, "joints", place)
-    check_limit(frames * joints, MAX_JOINT_FRAMES, "frames × joints", place)
+    check_total(frames * joints, place)
+
+
+def check_total(joint_frames: int, place: str) -> None:
+    """Refuses too many frames × joints, summed over a file's people and clips."""
+    check_limit(joint_frames, MAX_JOINT_FRAMES, "frames × joints", place)

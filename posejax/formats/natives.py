@@ -96,6 +96,7 @@ def parse_fbx(path: Path) -> dict[str, Any]:
         _listed(scene.nodes),
         _listed(scene.anim_stacks),
     )
+    limits.check_limit(len(stacks), limits.MAX_CLIPS, "clips", str(path))
     parents = [parent.typed_id if (parent := _kept(node.parent)) else -1 for node in nodes]
     fps, clips, size = _kept(settings).frames_per_second, [], 0
     bakes = [_kept(ufbx.bake_anim(scene, _kept(stack.anim))) for stack in stacks]

@@ -7,22 +7,23 @@ import numpy as np
 
 from posejax.errors import PosejaxError
 from posejax.formats import limits
-from posejax.formats.arrays import Archive
+from posejax.formats.arrays import Archive, as_numbers
 from posejax.formats.bvh import POSITIONS, ROTATIONS
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import AXES, Skeleton
 
 __all__ = ["FORMAT_VERSION", "format_npz", "is_ours", "read_ours"]
 
-# Version 2 adds the negative directions for `up`. Other motions are still written as version 1.
-FORMAT_VERSION = 2
+# Version 2 adds the negative directions for `up`, and version 3 gaps. A motion is written in the
+# lowest version that holds it.
+FORMAT_VERSION = 3
 
 
 def format_npz(motion: Motion, name: str) -> bytes:
     """All that the motion holds, and its world `positions` for other programs."""
     skeleton = motion.skeleton
     fields: dict[str, Any] = {
-        "format_version": 2 if skeleton.up.startswith("-") else 1,
+        "format_version": 3 if motion.has_gaps else 2 if skeleton.up.startswith("-") else 1,
         "fps": motion.fps,
         "names": skeleton.names,
         "parents": skeleton.parents,
@@ -67,9 +68,17 @@ def read_ours(archive: Archive) -> Motion:
     known_channels = set().union(*channels) <= {*POSITIONS, *ROTATIONS}
     if fields["up"] not in AXES or len(channels) != joints or not known_channels:
         raise PosejaxError(f"{archive.path}: 'up' or 'channels' is damaged. Write it again.")
-    fps, translations = archive.positive("fps"), archive.numbers("translations")
+    fps, has_gaps = archive.positive("fps"), version == 3
+    if has_gaps and archive.shape("positions") != (frames, len(fields["names"]), 3):
+        raise PosejaxError(f"{archive.path}: 'positions' is damaged. Write it again.")
+    if has_gaps:
+        values = as_numbers(archive["positions"], archive.place("positions"))
+    else:
+        values = archive.numbers("translations")
     rotations = archive.numbers("rotations") if "rotations" in archive else None
     try:
-        return Motion(Skeleton(**fields), fps, translations, rotations)
+        if has_gaps:
+            return Motion.from_positions(Skeleton(**fields), fps, values)
+        return Motion(Skeleton(**fields), fps, values, rotations)
     except PosejaxError as error:
         raise PosejaxError(f"{archive.path}: {error}") from error

@@ -121,6 +121,15 @@ def to_motion(
     return posed(skeleton, fps, positions)
 
 
+def close_gaps(motion: Motion, place: str, joints: Sequence[str] | None = None) -> Motion:
+    """A motion whose gaps are filled, or whose joints are left out, as a file's would be."""
+    own = motion.skeleton
+    points = Points(
+        motion.positions(), motion.fps, place, own.names, own.parents, own.metres_per_unit
+    )
+    return to_motion(points, joints, own.up)
+
+
 def by_subject(points: Points) -> list[Points]:
     """Each person, where names such as `Ann:Head` and `Bo:Head` show more than one."""
     names = points.names or ()

@@ -41,12 +41,13 @@ def _actors(fields: dict[Any, Any], key: str, name: str) -> list[np.ndarray]:
             "Use the files under sequenceFiles, or save joint positions as .npz."
         )
     limits.check_limit(len(actors), limits.MAX_PEOPLE, "people", name)
-    arrays = []
+    arrays: list[np.ndarray] = []
     for index, actor in enumerate(actors):
         place = f"{name}, {key!r} of actor {index}"
         if getattr(actor, "shape", ())[1:] not in ((3 * smpl.SMPL_JOINTS,), (smpl.SMPL_JOINTS, 3)):
             raise PosejaxError(f"{place} is not an array of shape (frames, 72). Copy it again.")
         limits.check_size(len(actor), smpl.SMPL_JOINTS, place)
+        limits.check_total(sum(map(len, [*arrays, actor])) * smpl.SMPL_JOINTS, name)
         arrays.append(finite_numbers(actor, place).reshape(len(actor), -1, 3))
     return arrays
 

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from posejax.errors import PosejaxError
-from posejax.formats.limits import MAX_BYTES, check_limit
+from posejax.formats import limits
 
 logger = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ COMMENT = re.compile(r"//|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])")
 
 def read_bytes(path: Path) -> bytes:
     """A whole file, unless it is past the limit."""
-    check_limit(path.stat().st_size, MAX_BYTES, "bytes", str(path))
+    limits.check_limit(path.stat().st_size, limits.MAX_BYTES, "bytes", str(path))
     return path.read_bytes()
 
 
@@ -121,7 +121,7 @@ def parse_count(word: str, limit: int, what: str, place: str) -> int:
     value = parse_number(word, place)
     if value < 0 or not value.is_integer():
         raise PosejaxError(f"{place}: {word[:40]!r} is not a number of {what}. Correct it.")
-    check_limit(int(value), limit, what, place)
+    limits.check_limit(int(value), limit, what, place)
     return int(value)
 
 

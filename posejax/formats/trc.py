@@ -10,6 +10,7 @@ import numpy as np
 from posejax.errors import PosejaxError
 from posejax.formats import doubts, limits, text
 from posejax.formats.cells import Row, padded, parse_numbers, split_rows
+from posejax.formats.columns import escape, unescape
 from posejax.formats.labs import marker_positions, stated_rate
 from posejax.formats.positions import Points, by_subject
 from posejax.formats.units import assumed_unit, length_unit
@@ -42,7 +43,7 @@ def parse_trc(data: bytes, name: str, fps: float | None) -> list[Points]:
     number, values = rows[min(keys + 1, header)]
     place = f"{name}, line {number}"
     settings = dict(zip(map(str.lower, _words(rows[keys][1])), _words(values), strict=False))
-    names = _marker_names(rows[header][1])
+    names = [unescape(label) for label in _marker_names(rows[header][1])]
     body = rows[header + 1 :]
     if body and re.fullmatch(r"[xX]\d*", _words(body[0][1])[0]):
         # Markers that were never labelled may have axes and no name.
@@ -72,15 +73,14 @@ def format_trc(motion: Motion, name: str) -> bytes:
     metres = assumed_unit(motion, name)
     unit = next((x for x in ("mm", "cm") if np.isclose(METRES_PER_UNIT[x], metres, 1e-6, 0)), "m")
     positions = motion.positions().reshape(len(motion), -1) * (metres / METRES_PER_UNIT[unit])
-    # Many readers split the header at any white space.
-    names = text.distinct(re.sub(r'[\s"]', "_", joint) or "_" for joint in motion.skeleton.names)
+    names = text.distinct(map(_one_word, motion.skeleton.names))
     rate, frames = f"{motion.fps:.10g}", len(motion)
     axes = [f"{axis}{marker + 1}" for marker in range(len(names)) for axis in "XYZ"]
     lines = [
-        ["PathFileType", "4", "(X/Y/Z)", re.sub(r"\s", "_", Path(name).name)],
+        ["PathFileType", "4", "(X/Y/Z)", escape(_one_word(Path(name).name))],
         _SETTINGS,
         [rate, rate, frames, len(names), unit, rate, 1, frames],
-        ["Frame#", "Time", *(cell for marker in names for cell in (marker, "", ""))],
+        ["Frame#", "Time", *(cell for marker in names for cell in (escape(marker), "", ""))],
         ["", "", *axes],
         [],
     ]
@@ -89,6 +89,11 @@ def format_trc(motion: Motion, name: str) -> bytes:
     rows = np.column_stack([np.arange(frames) + 1, np.arange(frames) / motion.fps, positions])
     np.savetxt(file, rows, fmt=["%d", "%.8f"] + ["%.7f"] * len(axes), delimiter="\t")
     return file.getvalue().encode(errors="replace")
+
+
+def _one_word(name: str) -> str:
+    """Many readers split the header at any white space."""
+    return re.sub(r'[\s"]', "_", name) or "_"
 
 
 def _words(cells: list[str]) -> list[str]:

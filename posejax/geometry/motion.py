@@ -22,12 +22,15 @@ class Motion:
             the world. For a rigid bone this repeats the skeleton's offset.
         rotations: `[T, J, 3]`, each joint's rotation in its parent's frame as an exponential map,
             or None where only positions are known.
+        observed: `[T, J, 3]`, the world positions of a motion that has gaps, and otherwise None.
+            `from_positions` sets it, since no translation leads on from a missing parent.
     """
 
     skeleton: Skeleton
     fps: float
     translations: np.ndarray
     rotations: np.ndarray | None = None
+    observed: np.ndarray | None = dataclasses.field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if not (math.isfinite(self.fps) and self.fps > 0):
@@ -36,6 +39,17 @@ class Motion:
         for array in (self.translations, self.rotations):
             if array is not None and array.shape != expected:
                 raise PosejaxError(f"A motion's arrays need shape {expected}, not {array.shape}.")
+        if self.observed is not None and not self._is_consistent_with(self.observed):
+            object.__setattr__(self, "observed", None)
+
+    def _is_consistent_with(self, observed: np.ndarray) -> bool:
+        """False once `dataclasses.replace` has changed the motion, or a slice has no gaps."""
+        has_gaps = observed.shape == self.translations.shape and not np.isfinite(observed).all()
+        return (
+            has_gaps
+            and self.rotations is None
+            and np.array_equal(_bones(self.skeleton, observed), self.translations, equal_nan=True)
+        )
 
     @classmethod
     def from_rotations(
@@ -48,11 +62,13 @@ class Motion:
 
     @classmethod
     def from_positions(cls, skeleton: Skeleton, fps: float, positions: np.ndarray) -> "Motion":
-        """A motion without rotations, from world positions `[T, J, 3]`."""
+        """A motion without rotations, from world positions `[T, J, 3]`.
+
+        NaN marks a joint that was not seen, and leaves every other joint where it is.
+        """
         positions = np.asarray(positions, np.float64)
-        translations = positions - positions[:, list(skeleton.parents)]
-        translations[:, skeleton.root] = positions[:, skeleton.root]
-        return cls(skeleton, fps, translations)
+        observed = None if np.isfinite(positions).all() else positions.copy()
+        return cls(skeleton, fps, _bones(skeleton, positions), observed=observed)
 
     def __len__(self) -> int:
         return len(self.translations)
@@ -63,7 +79,8 @@ class Motion:
             raise TypeError("Take frames with a slice, such as motion[10:11].")
         rotations = None if self.rotations is None else self.rotations[frames]
         fps = self.fps / abs(frames.step or 1)
-        return Motion(self.skeleton, fps, self.translations[frames], rotations)
+        observed = None if self.observed is None else self.observed[frames]
+        return Motion(self.skeleton, fps, self.translations[frames], rotations, observed=observed)
 
     def take(self, frames: np.ndarray) -> "Motion":
         """The frames of these numbers, one after another."""
@@ -77,6 +94,11 @@ class Motion:
     def seconds(self) -> float:
         return len(self) / self.fps
 
+    @property
+    def has_gaps(self) -> bool:
+        """Whether it has positions only, and some of them are missing."""
+        return self.rotations is None and not np.isfinite(self.translations).all()
+
     def matrices(self) -> np.ndarray:
         """Local rotation matrices `[T, J, 3, 3]`; identities for a motion without rotations."""
         shape = (*self.translations.shape, 3)
@@ -87,8 +109,18 @@ class Motion:
 
     def world(self) -> tuple[np.ndarray, np.ndarray]:
         """World rotations `[T, J, 3, 3]` and positions `[T, J, 3]`."""
+        if self.observed is not None:
+            return np.array(self.matrices()), self.observed.copy()
         return forward_kinematics(self.skeleton, self.matrices(), self.translations)
 
     def positions(self) -> np.ndarray:
         """World positions `[T, J, 3]`."""
         return self.world()[1]
+
+
+def _bones(skeleton: Skeleton, positions: np.ndarray) -> np.ndarray:
+    """The translations `[T, J, 3]` that give these world positions when no joint is rotated."""
+    with np.errstate(invalid="ignore"):
+        translations = positions - positions[:, list(skeleton.parents)]
+    translations[:, skeleton.root] = positions[:, skeleton.root]
+    return translations

@@ -28,6 +28,9 @@ def interpolate(motion: Motion, frames: np.ndarray, fps: float) -> Motion:
     frames = np.clip(frames, 0, len(motion) - 1)
     before = np.floor(frames).astype(int)
     share = (frames - before)[:, None, None]
+    if motion.has_gaps:
+        start, end = (motion.positions()[at] for at in (before, np.ceil(frames).astype(int)))
+        return Motion.from_positions(motion.skeleton, fps, start + share * (end - start))
     translations = motion.translations[before]
     rotations = None if motion.rotations is None else motion.rotations[before]
     if share.any():

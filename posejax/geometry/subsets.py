@@ -80,4 +80,6 @@ def keep_joints(motion: Motion, kept: Sequence[int]) -> Motion:
         offsets=offsets,
         channels=None if rehung or not old.channels else tuple(old.channels[j] for j in kept),
     )
+    if motion.has_gaps:
+        return Motion.from_positions(skeleton, motion.fps, motion.positions()[:, kept])
     return Motion(skeleton, motion.fps, translations, rotations)

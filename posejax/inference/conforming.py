@@ -14,6 +14,7 @@ from posejax.geometry.ik import fit_motion
 from posejax.geometry.motion import Motion
 from posejax.geometry.resampling import following, frame_stride, interpolate
 from posejax.geometry.skeleton import Skeleton
+from posejax.inference.unseen import without_gaps
 
 logger = logging.getLogger(__name__)
 
@@ -29,7 +30,9 @@ def conform(motion: Motion, representation: Representation, most: int, least: in
             f"({needed / motion.fps:.2f} s). Give a longer clip."
         )
     frames = len(motion) - 1 - stride * np.arange(min(most, available))[::-1]
-    _check_finite(motion, int(max(frames[0], 0)))
+    first = int(max(frames[0], 0))
+    motion = without_gaps(motion, first)
+    _check_finite(motion, first)
     recent = on_model_skeleton(interpolate(motion, frames, representation.fps), representation)
     recent = _on_model_axes(recent, motion.skeleton, representation)
     gain = _unit_gain(recent, representation)
@@ -65,7 +68,7 @@ def restore(future: Motion, recent: Motion, motion: Motion, count: int) -> Motio
 
 def unit_ratio(motion: Motion, recent: Motion) -> float:
     """What turns a length of the conformed end of `motion` back into one of its own."""
-    return _spread(motion[-1:]) / _spread(recent[-1:])
+    return _spread(without_gaps(motion, -1)[-1:]) / _spread(recent[-1:])
 
 
 def turn_between(source: Skeleton, target: Skeleton) -> Rotation:
@@ -111,7 +114,7 @@ def _on_model_axes(recent: Motion, own: Skeleton, representation: Representation
     clip, trained = (pose - pose.mean(axis=0) for pose in poses)
     # How well the joints' order along one direction of the clip matches one of the training data.
     agreement = clip.T @ trained
-    as_it_is = max(sky @ agreement @ sky for sky in (own.up_vector, ours.up_vector))
+    as_it_is = max(up @ agreement @ up for up in (own.up_vector, ours.up_vector))
     if own.up_vector @ agreement @ ours.up_vector > as_it_is:
         logger.info(
             "The clip has %s up, and is turned to the model's %s and back.", own.up, ours.up

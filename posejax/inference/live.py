@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.geometry.resampling import frame_stride
-from posejax.inference.unseen import Track, fill_unseen
+from posejax.inference.unseen import Track, fill_unseen, without_gaps
 
 __all__ = ["Stream", "WorldFunction", "fill_unseen"]
 
@@ -66,11 +66,7 @@ class Stream:
     @staticmethod
     def example(history: Motion | Sequence[Motion]) -> Motion:
         """The first person's clip; without its gaps, if it is one of positions."""
-        motion = _people(history)[0]
-        if motion.rotations is not None or np.isfinite(motion.translations).all():
-            return motion
-        filled = fill_unseen(motion.positions(), motion.skeleton)
-        return Motion.from_positions(motion.skeleton, motion.fps, filled)
+        return without_gaps(_people(history)[0])
 
     def step(self, frame: ArrayLike, *, dropped: int = 0, time: float | None = None) -> np.ndarray:
         """The world positions `[frames, J, 3]` that follow `frame` `[J, 3]`.

@@ -1,13 +1,14 @@
-"""Stand-ins for the joints that a tracker did not see, from nothing later than the last frame."""
+"""Fills in the joints that a tracker did not see, causally: it uses no future frame."""
 
 import numpy as np
 
 from posejax.errors import PosejaxError
+from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton
 
 __all__ = ["fill_unseen"]
 
-_COASTING = 0.9  # The share of its speed that a body out of sight keeps from frame to frame.
+_VELOCITY_DECAY = 0.9  # Per frame, while no joint of the body is seen.
 
 
 def fill_unseen(positions: np.ndarray, skeleton: Skeleton) -> np.ndarray:
@@ -25,6 +26,14 @@ def fill_unseen(positions: np.ndarray, skeleton: Skeleton) -> np.ndarray:
     if not track.count:
         raise PosejaxError("No joint is a number in any frame. Give a clip that shows the body.")
     return track.frames
+
+
+def without_gaps(motion: Motion, start: int = 0) -> Motion:
+    """The motion with its unseen joints filled in, if it has any from frame `start` on."""
+    if not motion[start:].has_gaps:
+        return motion
+    filled = fill_unseen(motion.positions(), motion.skeleton)
+    return Motion.from_positions(motion.skeleton, motion.fps, filled)
 
 
 class Track:
@@ -65,7 +74,7 @@ class Track:
         if not seen.any():
             if self.count:
                 steps = np.arange(max(gap - len(window), 0), gap)[:, None, None] + 1
-                coasted = _COASTING * (1 - _COASTING**steps) / (1 - _COASTING)
+                coasted = _VELOCITY_DECAY * (1 - _VELOCITY_DECAY**steps) / (1 - _VELOCITY_DECAY)
                 window[-len(steps) :] = self._last + coasted * self._velocity
                 self._missed, self.count = gap, self.count + 1
             return

@@ -73,7 +73,7 @@ def body_motion(motion: Motion, joint_map: JointMap) -> Motion:
     skeleton = dataclasses.replace(
         BODY, offsets=offsets, metres_per_unit=motion.skeleton.metres_per_unit
     )
-    return Motion(skeleton, motion.fps, bones)
+    return Motion.from_positions(skeleton, motion.fps, positions)
 
 
 def short_names(names: tuple[str, ...]) -> tuple[str, ...]:

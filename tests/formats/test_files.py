@@ -111,7 +111,7 @@ HUGE = npy(np.zeros((1, 6, 3))).replace(b"(1, 6, 3), }" + b" " * 9, b"(100000000
         ("a.npy", HUGE, {}, "bytes is past the limit"),
         ("a.npy", npy(np.array([print], object)), {}, "names builtins.print"),
         ("a.npz", npz(a=POSITIONS, b=POSITIONS), {}, "cannot tell which"),
-        ("a.npz", npz(format_version=3, translations=POSITIONS), {}, "format version 3"),
+        ("a.npz", npz(format_version=4, translations=POSITIONS), {}, "format version 4"),
         ("a.mvnx", b"", {}, "no known format"),
         ("a.bvh", BVH, {"unit": "feet"}, "not a unit"),
         ("a.bvh", BVH, {"up": "w"}, "not an up axis"),
