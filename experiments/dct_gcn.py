@@ -9,7 +9,7 @@ model. Times and scores are in docs/results.md.
 from ml_collections import ConfigDict
 
 from experiments.cli import base
-from posejax.methods.cloning import Cloning, Supervised
+from posejax.methods.bc import Cloning, Supervised
 from posejax.models.gcn import DctGcn
 from posejax.training.optimiser import Optimiser
 
@@ -38,6 +38,7 @@ PRESETS: base.Presets = {
 
 
 def get_config(preset: str = "quick") -> ConfigDict:
-    config = base.forecasting(PAPER if preset == "paper" else QUICK, features="positions")
+    method = PAPER if preset == "paper" else QUICK
+    config = base.forecasting(method, features="positions", root_motion=base.ROOT_MOTION)
     config.eval.exhaustive = False
     return base.with_preset(config, preset, PRESETS)

@@ -41,8 +41,8 @@ BEST_OF_MANY = HpGan(
     selection=WeightSelection("ade", validations=4),
 )
 
-# The same with a critic that reads how the body moves, and a generator fine enough to answer it.
-CRITICISED = dataclasses.replace(
+# The same with a critic of speeds, and more DCT coefficients for the generator to match them.
+SPEED_CRITIC = dataclasses.replace(
     BEST_OF_MANY,
     generator=BEST_OF_MANY.generator.clone(coefficients=12),
     critic=PaceMlp(128),
@@ -93,5 +93,6 @@ PRESETS: base.Presets = {
 
 def get_config(preset: str = "quick") -> ConfigDict:
     methods = {"paper": HpGan(), "cpu_adversarial": ADVERSARIAL, "cpu_best_of": BEST_OF_MANY}
-    method = methods.get(preset, CRITICISED)
-    return base.with_preset(base.forecasting(method, features="positions"), preset, PRESETS)
+    method = methods.get(preset, SPEED_CRITIC)
+    config = base.forecasting(method, features="positions", root_motion=base.ROOT_MOTION)
+    return base.with_preset(config, preset, PRESETS)

@@ -11,7 +11,7 @@ from ml_collections import ConfigDict
 
 from experiments.cli import base
 from posejax.data.augmentation import Augmentation
-from posejax.methods.cloning import Cloning, Supervised
+from posejax.methods.bc import Cloning, Supervised
 from posejax.models.ensemble import Ensemble
 from posejax.models.mixer import JointMixer
 from posejax.training.optimiser import Optimiser
@@ -48,6 +48,7 @@ PRESETS: base.Presets = {
 
 
 def get_config(preset: str = "quick") -> ConfigDict:
-    config = base.forecasting(CPU if preset in ("cpu", "paper") else QUICK, features="positions")
+    method = CPU if preset in ("cpu", "paper") else QUICK
+    config = base.forecasting(method, features="positions", root_motion=base.ROOT_MOTION)
     config.eval.exhaustive = False
     return base.with_preset(config, preset, PRESETS)

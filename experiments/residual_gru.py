@@ -9,11 +9,11 @@ from ml_collections import ConfigDict
 
 from experiments.cli import base
 from posejax.data.augmentation import Augmentation
-from posejax.methods.cloning import Cloning, Supervised
+from posejax.methods.bc import Cloning, Supervised
 from posejax.models.gru import GruPolicy
 from posejax.training.optimiser import Optimiser
 
-# Its rival, wgail:quick, trains on windows that are varied like this.
+# The augmentation of wgail:quick, with which it is compared.
 _AS_WGAIL = Augmentation(mirror=0.5, tempo=0.3, bend=0.06)
 
 PRESETS: base.Presets = {
@@ -34,6 +34,6 @@ def get_config(preset: str = "quick") -> ConfigDict:
         Cloning(2000, 16, Optimiser(3e-3, "cosine", clip=5.0), distance="l2", validations=5),
         augmentation=Augmentation() if preset == "paper" else _AS_WGAIL,
     )
-    config = base.forecasting(method, normalise="channel")
+    config = base.forecasting(method, normalise="channel", root_motion=base.ROOT_MOTION)
     config.eval.exhaustive = False
     return base.with_preset(config, preset, PRESETS)

@@ -40,4 +40,5 @@ PRESETS: base.Presets = {
 
 
 def get_config(preset: str = "quick") -> ConfigDict:
-    return base.with_preset(base.forecasting(QUICK, features="positions"), preset, PRESETS)
+    config = base.forecasting(QUICK, features="positions", root_motion=base.ROOT_MOTION)
+    return base.with_preset(config, preset, PRESETS)

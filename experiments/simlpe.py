@@ -9,7 +9,7 @@ from ml_collections import ConfigDict
 
 from experiments.cli import base
 from posejax.data.augmentation import Augmentation
-from posejax.methods.cloning import Cloning, Supervised
+from posejax.methods.bc import Cloning, Supervised
 from posejax.models.simlpe import Simlpe
 from posejax.training.optimiser import Optimiser
 
@@ -31,6 +31,6 @@ PRESETS: base.Presets = {
 def get_config(preset: str = "quick") -> ConfigDict:
     cloning = Cloning(40_000, 256, Optimiser(3e-4), velocity_weight=1.0, validations=5)
     method = Supervised(Simlpe(), cloning, augmentation=Augmentation(reverse=0.5))
-    config = base.forecasting(method, "positions", normalise="metres")
+    config = base.forecasting(method, "positions", normalise="metres", root_motion=base.ROOT_MOTION)
     config.eval.exhaustive = False
     return base.with_preset(config, preset, PRESETS)

@@ -2,17 +2,24 @@
 
     posejax --config=wgail --config.data.path=h3.6m.zip
 
-A third stage trains an improviser, which keeps long forecasts moving. For BC alone add
---config.method.adversarial.steps=0. The preset `adversarial_only` is the paper's WGAIL-div alone.
-Times and scores are in docs/results.md.
+The stages run in this order, and one with no steps is left out. The last two are our extensions.
+
+    stage                  settings               code, in posejax/methods
+    behavioural cloning    method.cloning         bc.py
+    WGAIL-div              method.adversarial     wgail.py, which is Algorithm 1
+    long-horizon policy    method.improvisation   long_horizon.py
+    root motion            travel                 root_motion.py
+
+With no WGAIL-div the method is BC alone, and has no long-horizon policy either. The preset
+`adversarial_only` is the paper's WGAIL-div alone. Times and scores are in docs/results.md.
 """
 
 from ml_collections import ConfigDict
 
 from experiments.cli import base
 from posejax.data.augmentation import Augmentation
-from posejax.methods.cloning import Cloning
-from posejax.methods.improvisation import Improvisation
+from posejax.methods.bc import Cloning
+from posejax.methods.long_horizon import LongHorizonTraining
 from posejax.methods.wgail import Adversarial, Wgail
 from posejax.models.critic import LstmCritic
 from posejax.models.gru import GruPolicy
@@ -46,11 +53,11 @@ QUICK = Wgail(
         keep_cloned=False,
         validations=2,
     ),
-    improvisation=Improvisation(steps=3000, drift_seconds=4),
+    improvisation=LongHorizonTraining(steps=3000, drift_seconds=4),
 )
 
-# Any faster, and the policy outruns the critic, which is all that guides it.
-_CAUTIOUS = Optimiser(3e-5, "linear", 0.05, clip=1.0, ema_decay=0.995, b1=0.5, b2=0.9)
+# At a higher rate the policy changes faster than the critic, its only loss, can follow.
+_SLOW = Optimiser(3e-5, "linear", 0.05, clip=1.0, ema_decay=0.995, b1=0.5, b2=0.9)
 
 PRESETS: base.Presets = {
     "smoke": {
@@ -89,7 +96,7 @@ PRESETS: base.Presets = {
         "method.adversarial.critic_warmup": 100,
         "method.adversarial.critic_optimiser.schedule": "linear",
         "method.adversarial.critic_optimiser.final_rate": 0.1,
-        "method.adversarial.policy_optimiser": describe(_CAUTIOUS),
+        "method.adversarial.policy_optimiser": describe(_SLOW),
         "method.adversarial.validations": 6,
         "method.improvisation.steps": 0,
     },
@@ -111,6 +118,7 @@ PAPER = Wgail(
 
 
 def get_config(preset: str = "quick") -> ConfigDict:
-    config = base.forecasting(PAPER if preset == "paper" else QUICK)
+    method = PAPER if preset == "paper" else QUICK
+    config = base.forecasting(method, root_motion=base.ROOT_MOTION)
     paper = {"normalise": "channel", "root_channels": True, "eval.exhaustive": False}
     return base.with_preset(config, preset, {**PRESETS, "paper": paper})

@@ -10,7 +10,7 @@ from posejax import Motion, PosejaxError, Predictor, Skeleton, registry
 from posejax.data.representation import Representation
 from posejax.inference import saving
 from posejax.methods.baselines import Extrapolation, NearestNeighbours
-from posejax.methods.cloning import Cloning
+from posejax.methods.bc import Cloning
 from posejax.models.gcn import DctGcn
 from tests.walkers import positions_only, problem, walker, walkers, with_reference_joint
 

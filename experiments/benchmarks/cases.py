@@ -13,11 +13,11 @@ from posejax import registry
 from posejax.data.representation import Features, Representation
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton
-from posejax.methods import wgail as wgail_losses
+from posejax.losses.rl import ppo_loss
 from posejax.methods.base import TrainingData
-from posejax.methods.cvae_gail import losses
 from posejax.methods.cvae_gail.adversarial import AdversarialImitation
 from posejax.methods.cvae_gail.environments.plane import SCENARIOS
+from posejax.methods.wgail import d_step_loss
 from posejax.training.precision import Precision
 from posejax.training.program import Program
 from posejax.training.stage import Stage
@@ -89,7 +89,7 @@ def cloning_case(spec: str, features: Features, precision: Precision) -> Case:
 
     def export(state: Any) -> dict[str, Any]:
         windows, params = batch_of(method, problem, method.cloning.batch), state.learner.params
-        params = jax.tree.map(unsettle, params)
+        params = jax.tree.map(perturb, params)
         objective = method.cloning.objective(policy, problem)
         loss, _ = objective(params, state.others, windows, jax.random.key(0))
         return {"policy": {"params": params, **state.others}, "windows": windows, "expected": loss}
@@ -101,7 +101,7 @@ def batch_of(method: Any, problem: TrainingData, batch: int) -> Array:
     return problem.sampler(*method.window)(problem.corpus(*method.window), jax.random.key(1), batch)
 
 
-def unsettle(weights: Array) -> Array:
+def perturb(weights: Array) -> Array:
     """Matrices that start near zero would let a wrong network give the right loss."""
     noise = jax.random.normal(jax.random.key(weights.size), weights.shape)
     tiny = (weights.ndim > 1) & (jnp.abs(weights).max() < 0.02)
@@ -130,9 +130,11 @@ def wgail(precision: Precision) -> Case:
         policy, critic = state.policy.weights(), state.critic.params
         alpha = jax.random.uniform(key, (method.actions, len(past)))
         fake = method.forecast(policy, past, horizon, key)[:, 0]
+        bound = settings.critic.bind({"params": critic})
+        penalty = settings.penalty_weight, settings.penalty_power
         expected = [
-            wgail_losses.critic_loss(critic, settings, past, real, fake, alpha)[0],
-            wgail_losses.policy_loss(policy, critic, method.policy, settings, windows),
+            d_step_loss(bound, past, real, fake, alpha, *penalty)[0],
+            settings.policy_objective(method.policy, policy, critic, windows, "l1"),
         ]
         inputs = {"policy": policy, "critic": critic, "windows": windows, "alpha": alpha}
         return inputs | {"expected": jnp.stack(expected)}
@@ -147,7 +149,7 @@ def cvae_gail(precision: Precision) -> Case:
     algorithm = AdversarialImitation(agent, method.ppo, method.vail, cloning)
 
     def export(state: Any) -> dict[str, Any]:
-        params, key = jax.tree.map(unsettle, state.agent.params), jax.random.key(1)
+        params, key = jax.tree.map(perturb, state.agent.params), jax.random.key(1)
         draws = cloning.draw(agent, data, key)
         pairs, codes = draws.pairs, draws.noise[::2, None]
         log_probs = agent.act(params, pairs[0], codes).log_prob(pairs[1])
@@ -155,7 +157,7 @@ def cvae_gail(precision: Precision) -> Case:
         old = log_probs + 0.2 * change
         expected = [
             cloning.loss_on(params, agent, data, draws)[0],
-            losses.ppo_loss(log_probs, old, advantages, method.ppo.clip),
+            ppo_loss(log_probs, old, advantages, method.ppo.clip),
             algorithm.reward(state, pairs[0], pairs[1], codes).mean(),
         ]
         return {
@@ -195,7 +197,7 @@ def forecast_case(mixer: str) -> Case:
 
     def export() -> dict[str, Any]:
         weights, predict = ready("simlpe:paper")
-        weights = jax.tree.map(unsettle, weights)
+        weights = jax.tree.map(perturb, weights)
         return {"policy": weights, "past": past, "expected": predict(weights, past)}
 
     weights, predict = ready(mixer)

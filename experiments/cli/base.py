@@ -29,7 +29,8 @@ TINY_BRANCHING = {
     "method.training.realism.critic.widths": (16,),
 }
 
-_TRAVEL_STEPS = 1000
+# The last stage of a forecaster: a network that predicts the root's path from the predicted poses.
+ROOT_MOTION = RootMotionTraining(steps=1000)
 
 
 class _MethodConfig(ConfigDict):
@@ -67,15 +68,19 @@ def common(task: str) -> ConfigDict:
 
 
 def forecasting(
-    method: Forecaster, features: str = "auto", normalise: str = "global"
+    method: Forecaster,
+    features: str = "auto",
+    normalise: str = "global",
+    *,
+    root_motion: RootMotionTraining = ROOT_MOTION,
 ) -> ConfigDict:
-    """A config that trains `method`, whose fields appear under `config.method`."""
+    """A config that trains `method` and then `root_motion`: `config.method` and `config.travel`."""
     config = common("forecasting")
     config.method = _MethodConfig.of(describe(method))
     config.features = features  # angles, positions, or auto: angles where the data has them.
     config.normalise = normalise
     config.root_channels = False
-    config.travel = ConfigDict(describe(RootMotionTraining(steps=_TRAVEL_STEPS)))
+    config.travel = ConfigDict(describe(root_motion))
     config.eval = ConfigDict()
     config.eval.split = "test"  # Score on "validation" while choosing settings.
     config.eval.protocols = ()  # Empty for the dataset's own.

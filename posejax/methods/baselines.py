@@ -81,14 +81,14 @@ class NearestNeighbours(Forecaster):
     def _neighbours(self, weights: Weights, past: Array, count: int) -> Array:
         features = jnp.asarray(weights["features"])
         windows = Windows(jnp.asarray(weights["onsets"]), jnp.asarray(weights["floors"]))
-        pasts = _signature(features[windows.frames(self.history, 0)])
-        overlap = jnp.matmul(_signature(past), pasts.T, precision="highest")
+        pasts = _descriptor(features[windows.frames(self.history, 0)])
+        overlap = jnp.matmul(_descriptor(past), pasts.T, precision="highest")
         nearest = jax.lax.top_k(2 * overlap - jnp.sum(pasts**2, axis=1), count)[1]
         found = features[windows.take(nearest.ravel()).frames(1, self.horizon)]
         moves = (found[:, 1:] - found[:, :1]).reshape(len(past), count, self.horizon, -1)
         return past[:, None, -1:] + moves
 
 
-def _signature(past: Array) -> Array:
+def _descriptor(past: Array) -> Array:
     """The last pose, and the earlier ones relative to it: the motion counts more than the pose."""
     return jax.lax.collapse(jnp.concatenate([past[:, :-1] - past[:, -1:], past[:, -1:]], axis=1), 1)

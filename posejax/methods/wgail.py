@@ -1,6 +1,8 @@
 """Behavioural cloning, then WGAIL-div (Wang et al. 2019, Algorithm 1).
 
-The critic scores generated pairs high, and the policy lowers the score.
+The policy is `models.gru.GruPolicy`, and the critic `models.critic.LstmCritic`. The critic scores
+generated pairs high, and the policy lowers the score. A trajectory has t observed frames and then
+K actions of m frames.
 """
 
 import dataclasses
@@ -11,18 +13,80 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from posejax.compat.methods import improvisation_stages
+from posejax.compat.names import moved
 from posejax.data.windows import Corpus
 from posejax.errors import PosejaxError
+from posejax.losses.adversarial import interpolate, wgan_div_objective
+from posejax.losses.reconstruction import Distance, cloning_loss
 from posejax.methods.base import TrainingData
-from posejax.methods.cloning import Distance, PolicyState, mean_error
-from posejax.methods.improvisation import Improvising
+from posejax.methods.bc import PolicyState, Supervised
+from posejax.methods.long_horizon import LongHorizonTraining
 from posejax.models.critic import LstmCritic
 from posejax.models.policy import Policy
 from posejax.registry import Count, Positive, register
 from posejax.training.optimiser import Learner, Optimiser
 from posejax.training.stage import Metrics, Stage, Weights
 
-__all__ = ["Adversarial", "Wgail", "critic_loss", "policy_loss"]
+__all__ = ["Adversarial", "Wgail", "d_step_loss", "g_step_loss"]
+
+
+def d_step_loss(
+    critic: LstmCritic,
+    past: Array,
+    real: Array,
+    fake: Array,
+    alpha: Array,
+    penalty_weight: float = 2.0,
+    penalty_power: float = 6.0,
+) -> tuple[Array, Metrics]:
+    """The negative of line 17's objective, which is Equation 3.
+
+    Args:
+        critic: D, bound to its weights.
+        past: `[B, t, C]`, which real, generated and interpolated states all begin with.
+        real: the expert's future `[B, K·m, C]`.
+        fake: the policy's, likewise.
+        alpha: `[K, B]`, the expert's share in each interpolated pair.
+        penalty_weight: k.
+        penalty_power: p.
+    """
+    chex.assert_shape([real, fake], (len(past), real.shape[1], past.shape[2]))
+    chex.assert_shape(alpha, (None, len(past)))
+    chex.assert_is_divisible(real.shape[1], len(alpha))
+    count, stride = len(alpha), real.shape[1] // len(alpha)
+    prefix, pull_back = jax.vjp(critic.observe, past)
+
+    twice = jax.tree.map(lambda part: jnp.concatenate([part, part]), prefix)
+    scores = critic.along(twice, jnp.concatenate([fake, real]), stride)
+    fake_scores, real_scores = jnp.split(scores.T, 2, axis=1)
+
+    # Lines 13 and 14. The past is read once, but each pair has its own gradient with respect to it.
+    mixed = jax.vmap(interpolate, (None, None, 0))(real, fake, alpha)
+    prefixes = jax.tree.map(lambda part: jnp.broadcast_to(part, (count, *part.shape)), prefix)
+    total_score = lambda prefixes, futures: critic.each(prefixes, futures, stride).sum()  # noqa: E731
+    by_prefix, by_future = jax.grad(total_score, argnums=(0, 1))(prefixes, mixed)
+    (by_past,) = jax.vmap(pull_back)(by_prefix)
+    gradients = by_past, by_future
+    return wgan_div_objective(real_scores, fake_scores, gradients, penalty_weight, penalty_power)
+
+
+def g_step_loss(
+    critic: LstmCritic, past: Array, fake: Array, stride: int, through_states: bool = False
+) -> Array:
+    """Line 20's mean score of the policy's own pairs, whose gradient is Equation 4.
+
+    Args:
+        critic: D, bound to its weights.
+        past: `[B, t, C]`.
+        fake: the policy's rollout `[B, K·m, C]`.
+        stride: m.
+        through_states: whether the gradient passes through the states as well as the actions.
+    """
+    chex.assert_shape(fake, (len(past), None, past.shape[2]))
+    chex.assert_is_divisible(fake.shape[1], stride)
+    states = fake if through_states else jax.lax.stop_gradient(fake)
+    return critic.along(critic.observe(past), states, stride, actions=fake).mean()
 
 
 @register("adversarial")
@@ -67,133 +131,108 @@ class Adversarial:
     rollout_bias: float = 0.0
     policy_steps: Positive = 1
 
-
-def critic_loss(
-    params: Any, settings: Adversarial, past: Array, real: Array, fake: Array, alpha: Array
-) -> tuple[Array, Metrics]:
-    """The negative of line 17's objective.
-
-    Args:
-        params: the critic's.
-        settings: give the critic, k and p.
-        past: `[B, t, C]`, which real, generated and interpolated states all begin with.
-        real: the expert's future `[B, K·m, C]`.
-        fake: the policy's, likewise.
-        alpha: `[K, B]`, the expert's share in each interpolated pair.
-    """
-    chex.assert_equal_shape([real, fake])
-    chex.assert_shape(alpha, (None, len(past)))
-    critic = settings.critic.bind({"params": params})
-    count, stride = len(alpha), real.shape[1] // len(alpha)
-    prefix, pull_back = jax.vjp(critic.observe, past)
-
-    twice = jax.tree.map(lambda part: jnp.concatenate([part, part]), prefix)
-    fake_scores, real_scores = jnp.split(
-        critic.along(twice, jnp.concatenate([fake, real]), stride), 2
-    )
-    distance = fake_scores.mean() - real_scores.mean()
-
-    # The past is read once, but each pair has its own gradient with respect to it.
-    mixed = fake + alpha[..., None, None] * (real - fake)
-    prefixes = jax.tree.map(lambda part: jnp.broadcast_to(part, (count, *part.shape)), prefix)
-    total_score = lambda prefixes, futures: critic.each(prefixes, futures, stride).sum()  # noqa: E731
-    by_prefix, by_future = jax.grad(total_score, argnums=(0, 1))(prefixes, mixed)
-    (by_past,) = jax.vmap(pull_back)(by_prefix)
-    squared_norm = jnp.sum(by_past**2, axis=(2, 3)) + jnp.sum(by_future**2, axis=(2, 3))
-    penalty = jnp.mean(squared_norm ** (settings.penalty_power / 2))
-    return settings.penalty_weight * penalty - distance, {"distance": distance, "penalty": penalty}
+    def policy_objective(
+        self,
+        policy: Policy,
+        variables: Weights,
+        critic_params: Any,
+        windows: Array,
+        distance: Distance,
+    ) -> Array:
+        """`g_step_loss` of a rollout from each of `windows` `[B, t + K·m, C]`, plus its error."""
+        past, real = jnp.split(windows, [policy.history], axis=1)
+        actions = real.shape[1] // policy.stride
+        fake: Any = policy.apply(
+            variables, past, actions, False, self.through_states, method="rollout"
+        )
+        critic = self.critic.bind({"params": critic_params})
+        loss = g_step_loss(critic, past, fake, policy.stride, self.through_states)
+        if self.rollout_weight:
+            loss += self.rollout_weight * cloning_loss(fake, real, distance, self.rollout_bias)
+        return loss
 
 
-def policy_loss(
-    variables: Weights,
-    critic_params: Any,
-    policy: Policy,
-    settings: Adversarial,
-    windows: Array,
-    distance: Distance = "l1",
-) -> Array:
-    """The mean score of the policy's own pairs, whose gradient is Equation 4.
-
-    `distance` measures the error that `settings.rollout_weight` adds.
-    """
-    past, actions = (
-        windows[:, : policy.history],
-        (windows.shape[1] - policy.history) // policy.stride,
-    )
-    fake: Any = policy.apply(
-        variables, past, actions, False, settings.through_states, method="rollout"
-    )
-    states = fake if settings.through_states else jax.lax.stop_gradient(fake)
-    critic = settings.critic.bind({"params": critic_params})
-    score = critic.along(critic.observe(past), states, policy.stride, actions=fake).mean()
-    if not settings.rollout_weight:
-        return score
-    error = mean_error(fake - windows[:, policy.history :], distance, settings.rollout_bias)
-    return score + settings.rollout_weight * error
-
-
-class Players(NamedTuple):
+class WgailState(NamedTuple):
     policy: PolicyState
     critic: Learner
 
 
 @register("wgail")
 @dataclasses.dataclass(frozen=True)
-class Wgail(Improvising):
-    """Cloning, the paper's adversarial stage, and then the improviser's.
+class Wgail(Supervised):
+    """The paper's two stages, and then this project's long-horizon policy.
 
-    Each is left out by giving it no steps. Without the paper's stage the method is BC alone, and
-    so has no improviser either.
+    Each is left out by giving it no steps. Without WGAIL-div the method is BC alone, and so has no
+    long-horizon policy either.
+
+    Attributes:
+        adversarial: the WGAIL-div stage.
+        improvisation: the long-horizon stage, which has no steps by default.
     """
 
     adversarial: Adversarial = dataclasses.field(default_factory=Adversarial)
+    improvisation: LongHorizonTraining = dataclasses.field(
+        default_factory=LongHorizonTraining, kw_only=True
+    )
 
     def stages(self, problem: TrainingData) -> list[Stage]:
-        cloning, *improvisation = super().stages(problem)
-        stages = [cloning] if cloning.steps else []
+        stages = [stage for stage in super().stages(problem) if stage.steps]
         if self.adversarial.steps:
-            stages += [self._adversarial_stage(problem), *improvisation]
+            stages.append(self._wgail_div(problem))
+            stages += self.improvisation.stages(problem, self.window, self.augmentation)
         if not stages:
             raise PosejaxError("Both stages have 0 steps. Give cloning or adversarial some.")
         return stages
 
-    def _adversarial_stage(self, problem: TrainingData) -> Stage:
+    def forecast(
+        self, weights: Weights, past: Array, frames: int, key: Array, samples: int = 1
+    ) -> Array:
+        return self.improvisation.forecast(super().forecast, weights, past, frames, key)
+
+    def _wgail_div(self, problem: TrainingData) -> Stage:
+        """Algorithm 1."""
         settings, policy, (history, horizon) = self.adversarial, self.policy, self.window
         sample = problem.sampler(*self.window, self.augmentation)
-        cloning_loss = self.cloning.objective(policy, problem)
+        cloning_objective = self.cloning.objective(policy, problem)
         distance = self.cloning.distance_for(problem)
+        penalty = settings.penalty_weight, settings.penalty_power
+        critic_updates = settings.steps * settings.critic_steps
         policy_updates = max(settings.steps - settings.critic_warmup, 1) * settings.policy_steps
 
-        def init(key: Array, inherited: Weights) -> Players:
+        def init(key: Array, inherited: Weights) -> WgailState:
+            """Lines 1 and 2: the cloned policy, and a new critic."""
             policy_key, critic_key = jax.random.split(key)
             frames = jnp.zeros((1, 2, problem.representation.width))
             params = settings.critic.init(critic_key, frames, frames)["params"]
             state = self.start(problem, settings.policy_optimiser, policy_key, inherited)
-            return Players(state, settings.critic_optimiser.init(params))
+            return WgailState(state, settings.critic_optimiser.init(params))
 
-        def d_step(state: Players, corpus: Corpus, key: Array) -> tuple[Players, Metrics]:
+        def d_step(state: WgailState, corpus: Corpus, key: Array) -> tuple[WgailState, Metrics]:
+            """Lines 4 to 17."""
             batch_key, alpha_key = jax.random.split(key)
             past, real = jnp.split(sample(corpus, batch_key, settings.batch), [history], axis=1)
             variables = {"params": state.policy.learner.params, **state.policy.others}
             fake = self.forecast(variables, past, horizon, key)[:, 0]
             alpha = jax.random.uniform(alpha_key, (self.actions, settings.batch))
-            gradient = jax.grad(critic_loss, has_aux=True)
-            grads, metrics = gradient(state.critic.params, settings, past, real, fake, alpha)
-            updates = settings.steps * settings.critic_steps
-            critic = settings.critic_optimiser.update(state.critic, grads, updates)
+
+            def objective(params: Any) -> tuple[Array, Metrics]:
+                critic = settings.critic.bind({"params": params})
+                return d_step_loss(critic, past, real, fake, alpha, *penalty)
+
+            grads, metrics = jax.grad(objective, has_aux=True)(state.critic.params)
+            critic = settings.critic_optimiser.update(state.critic, grads, critic_updates)
             return state._replace(critic=critic), metrics
 
-        def g_step(state: Players, corpus: Corpus, key: Array) -> tuple[Players, Array]:
+        def g_step(state: WgailState, corpus: Corpus, key: Array) -> tuple[WgailState, Array]:
+            """Lines 18 to 20."""
             batch_key, dropout_key = jax.random.split(key)
             windows, (learner, others) = sample(corpus, batch_key, settings.batch), state.policy
 
             def objective(params: Any) -> Array:
-                variables = {"params": params, **others}
-                loss = policy_loss(
-                    variables, state.critic.params, policy, settings, windows, distance
-                )
+                variables, critic = {"params": params, **others}, state.critic.params
+                loss = settings.policy_objective(policy, variables, critic, windows, distance)
                 if settings.cloning_weight:
-                    cloned, _ = cloning_loss(params, others, windows, dropout_key)
+                    cloned, _ = cloning_objective(params, others, windows, dropout_key)
                     loss += settings.cloning_weight * cloned
                 return loss
 
@@ -201,7 +240,8 @@ class Wgail(Improvising):
             learner = settings.policy_optimiser.update(learner, grads, policy_updates)
             return state._replace(policy=PolicyState(learner, others)), loss
 
-        def step(state: Players, corpus: Corpus, key: Array) -> tuple[Players, Metrics]:
+        def step(state: WgailState, corpus: Corpus, key: Array) -> tuple[WgailState, Metrics]:
+            """One iteration of line 3's loop."""
             keys = jax.random.split(key, settings.policy_steps + settings.critic_steps)
             g_keys, d_keys = keys[: settings.policy_steps], keys[settings.policy_steps :]
             state, metrics = jax.lax.scan(lambda s, k: d_step(s, corpus, k), state, d_keys)
@@ -226,3 +266,12 @@ class Wgail(Improvising):
             validations=settings.validations,
             first_candidate=0 if competes else min(settings.critic_warmup + 1, settings.steps),
         )
+
+    improvisation_stages = improvisation_stages
+
+
+__getattr__ = moved(
+    __name__,
+    critic_loss="posejax.compat.losses.critic_loss",
+    policy_loss="posejax.compat.losses.policy_loss",
+)

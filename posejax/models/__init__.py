@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from posejax.models.gcn import DctGcn, GraphConvolution
     from posejax.models.generator import DctGenerator, GruGenerator, NoisePrior, SequenceGenerator
     from posejax.models.gru import GruPolicy
-    from posejax.models.improviser import Improviser, MotionCritic
     from posejax.models.latent import (
         BottleneckDiscriminator,
         Gaussian,
@@ -19,7 +18,9 @@ if TYPE_CHECKING:
         GruEncoder,
         MlpEncoder,
     )
+    from posejax.models.long_horizon import LongHorizonPolicy
     from posejax.models.mixer import JointMixer
+    from posejax.models.motion_critic import MotionCritic
     from posejax.models.multi_hypothesis import MultiHypothesisNetwork
     from posejax.models.policy import Policy
     from posejax.models.pose_vae import PoseVae
@@ -27,7 +28,9 @@ if TYPE_CHECKING:
     from posejax.models.simlpe import Simlpe
     from posejax.models.window_mlp import PaceMlp, PoseMlp, SpeedMlp
 else:
-    __getattr__, __dir__ = lazy.exports(__name__, BranchingNetwork="MultiHypothesisNetwork")
+    __getattr__, __dir__ = lazy.exports(
+        __name__, BranchingNetwork="MultiHypothesisNetwork", Improviser="LongHorizonPolicy"
+    )
 
 __all__ = [
     "BodyMixer",
@@ -41,8 +44,8 @@ __all__ = [
     "GruEncoder",
     "GruGenerator",
     "GruPolicy",
-    "Improviser",
     "JointMixer",
+    "LongHorizonPolicy",
     "LstmCritic",
     "MlpEncoder",
     "MotionCritic",

@@ -90,8 +90,8 @@ class GruPolicy(Policy):
     def _encode(self, layers: dict[str, Layer], frames: Array) -> Array:
         """The hidden state after each frame, `[T, B, width]`."""
         inputs = recurrent.with_velocity(frames, frames[:, 0], self.velocity_gain)
-        blank = (jnp.zeros((len(frames), self.width)),)
-        return recurrent.read(gru_cell, layers["encoder"], blank, inputs)[0]
+        zeros = (jnp.zeros((len(frames), self.width)),)
+        return recurrent.read(gru_cell, layers["encoder"], zeros, inputs)[0]
 
     def _decode(self, layers: dict[str, Layer], hidden: Array, recent: Array) -> Array:
         """The action `[B, stride, C]`, from a state's embedding and last two frames."""
@@ -109,7 +109,7 @@ class GruPolicy(Policy):
         before, frame = recent[:, 0], recent[:, 1]
         if not self.residual:
             frame = recurrent.linear(layers["first_input"], hidden)
-        # The other weights ride in the carry, where their gradients add up.
+        # The other weights are passed in the carry, since `write` may close over no tracer.
         small: dict[str, Any] = {n: layers[n] for n in ("output", "momentum") if n in layers}
         small |= layers["decoder"]
         kernel, first = small.pop("recurrent"), (hidden, before, frame, small)

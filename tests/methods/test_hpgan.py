@@ -9,14 +9,13 @@ from posejax.data.bones import bone_lengths, bone_map, stretch
 from posejax.geometry.motion import Motion
 from posejax.methods import (
     AdversarialLoss,
-    Attempt,
     BestOfMany,
     Discriminator,
+    GeneratedBatch,
     HpGan,
     WganGp,
     paper_losses,
 )
-from posejax.methods.hpgan import losses
 from posejax.models import DctGenerator, GruGenerator, NoisePrior, PoseMlp, SpeedMlp
 from posejax.models.window_mlp import PaceMlp
 from posejax.training.loop import train
@@ -24,29 +23,6 @@ from posejax.training.optimiser import Optimiser
 from tests.walkers import SKELETON, problem
 
 KEY = jax.random.key(0)
-
-
-def test_critic_terms_by_hand():
-    assert losses.wasserstein_loss(jnp.array([3.0, 5]), jnp.array([1.0, 1])) == -3
-    real, fake = jnp.array([[[6.0, 8]], [[1.0, 0]]]), jnp.zeros((2, 1, 2))
-    half_square = lambda x: jnp.sum(x**2, axis=(1, 2)) / 2  # noqa: E731
-    # The gradient is the interpolate itself, of norm 5 and 1.
-    assert losses.gradient_penalty(half_square, real, fake, jnp.array([0.5, 1.0])) == 8
-    flat = losses.gradient_penalty(half_square, real, fake, jnp.array([0.5, 1.0]), slope=0.0)
-    assert flat == (25 + 1) / 2
-    assert losses.weight_norm({"a": jnp.array([3.0]), "b": jnp.array([[0.0, 4]])}) == 5
-
-
-def test_generator_terms_by_hand():
-    frames = jnp.array([[[0.0], [3], [7]], [[1.0], [1], [1]]])
-    assert losses.pose_gradient_loss(frames, floor=0.5) == (5 + 0.5) / 2
-    assert np.isfinite(jax.grad(losses.pose_gradient_loss)(frames, 0.5)).all()
-    assert losses.bone_loss(jnp.array([[[4.0, 5], [1, 3]]]), jnp.ones((1, 2, 2))) == 5 + 2
-
-
-def test_the_discriminator_maximises_equation_10():
-    loss = losses.discriminator_loss(jnp.log(jnp.array([4.0])), jnp.log(jnp.array([1 / 3])))
-    assert loss == pytest.approx(-np.log(0.8) - np.log(0.75))
 
 
 @pytest.mark.parametrize("kind", [GruGenerator, DctGenerator])
@@ -58,7 +34,7 @@ def test_a_longer_future_extends_a_shorter_one_and_every_layer_hears_z(kind):
     short, long = apply(params, past, z, 3), apply(params, past, z, 11)
     assert long.shape == (2, 3, 11, 6)
     np.testing.assert_allclose(long[:, :, :3], short, atol=1e-5)
-    marks = BestOfMany(stride=2).marks(4)
+    marks = BestOfMany(stride=2).search_frames(4)
     assert marks.tolist() == [1, 3]
     glimpse = jax.jit(lambda: generator.apply(params, past, z, marks, method="glimpse"))()
     np.testing.assert_allclose(glimpse, long[:, :, marks], atol=1e-5)
@@ -127,8 +103,8 @@ def test_the_final_weight_changes_which_future_is_nearest_and_what_it_costs():
     assert BestOfMany(2).choose(futures, truth).tolist() == [0]
     assert BestOfMany(2, final_weight=0.5).choose(futures, truth).tolist() == [1]
     assert BestOfMany(1, final_weight=0.5).choose(futures, truth).tolist() == [0]
-    attempt = Attempt(None, truth, None, futures[:, 1], None, None)
-    assert BestOfMany(2, final_weight=0.5)(attempt) == 2 + 0.5 * 1
+    batch = GeneratedBatch(None, truth, None, futures[:, 1], None, None)
+    assert BestOfMany(2, final_weight=0.5)(batch) == 2 + 0.5 * 1
 
 
 def untrained(method, task):

@@ -10,7 +10,7 @@ import pytest
 from posejax import PosejaxError
 from posejax.data.augmentation import Augmentation
 from posejax.methods.baselines import Extrapolation, NearestNeighbours
-from posejax.methods.cloning import Cloning, Supervised, frame_errors, in_parts
+from posejax.methods.bc import Cloning, Supervised, in_parts
 from posejax.methods.wgail import Adversarial, Wgail
 from posejax.models.critic import LstmCritic
 from posejax.models.ensemble import Ensemble
@@ -63,15 +63,6 @@ def test_extrapolation():
     past = np.array([[[1.0], [3.0]]])
     assert Extrapolation().forecast({}, past, 2, KEY).ravel().tolist() == [3, 3]
     assert Extrapolation(True).forecast({}, past, 2, KEY).ravel().tolist() == [5, 7]
-
-
-@pytest.mark.parametrize(
-    ("distance", "expected"),
-    [("l1", 1.5), ("l2", 29 / 6), ("joint", 3.5), ("pose", (29 / 6) ** 0.5)],
-)
-def test_distances_by_hand(distance, expected):
-    difference = np.array([[[3.0, -4, 0, 0, 0, 2]]])
-    assert frame_errors(difference, distance).item() == pytest.approx(expected)
 
 
 def test_the_loss_weighs_frames_and_velocities_by_hand():

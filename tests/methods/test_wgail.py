@@ -6,8 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from posejax.methods.cloning import Cloning
-from posejax.methods.wgail import Adversarial, Wgail, critic_loss, policy_loss
+from posejax.compat.losses import critic_loss, policy_loss
+from posejax.methods.bc import Cloning
+from posejax.methods.wgail import Adversarial, Wgail, d_step_loss, g_step_loss
 from posejax.models.critic import LstmCritic
 from posejax.models.gru import GruPolicy
 from tests.walkers import problem
@@ -172,7 +173,7 @@ def test_the_rollout_term_is_the_distance_from_the_experts_trajectory():
     assert weighted - plain == pytest.approx(expected, rel=1e-3)
 
 
-def test_each_player_takes_its_own_number_of_steps():
+def test_each_network_takes_its_own_number_of_steps():
     critic, key = LstmCritic(H, (3,)), jax.random.key(0)
     settings = Adversarial(4, N, critic, critic_steps=2, critic_warmup=1, policy_steps=3)
     (stage,) = Wgail(GruPolicy(T, M, H), Cloning(0), 1, settings).stages(problem())
@@ -180,3 +181,17 @@ def test_each_player_takes_its_own_number_of_steps():
     for _ in range(settings.steps):
         state, _ = step(state, stage.data({}), key)
     assert (state.critic.updates, state.policy.learner.updates) == (4 * 2, (4 - 1) * 3)
+
+
+def test_both_losses_refuse_swapped_axes():
+    *_, critic, w = networks(0.0)
+    critic, past, future = critic.bind({"params": w}), WINDOWS[:, :T], WINDOWS[:, T:]
+    for loss, given in [
+        (d_step_loss, (past, future, future, ALPHA.T)),
+        (d_step_loss, (past.swapaxes(0, 1), future, future, ALPHA)),
+        (d_step_loss, (past, future.swapaxes(1, 2), future.swapaxes(1, 2), ALPHA)),
+        (g_step_loss, (past, future.swapaxes(0, 1), M)),
+        (g_step_loss, (past, future.swapaxes(1, 2), M)),
+    ]:
+        with pytest.raises(AssertionError, match="Chex"):
+            loss(critic, *given)

@@ -14,7 +14,7 @@ from experiments.main import main
 from posejax import PosejaxError
 from posejax.data.splitting import dataset_of
 from posejax.methods.baselines import Extrapolation
-from posejax.methods.cloning import Cloning, Supervised
+from posejax.methods.bc import Cloning, Supervised
 from posejax.models.simlpe import Simlpe
 from posejax.training.optimiser import Optimiser
 from tests.walkers import walker, walkers

@@ -9,7 +9,7 @@ from numpy.linalg import norm
 import posejax
 from posejax.data.dataset import Benchmark, Clip, Dataset
 from posejax.methods.baselines import Extrapolation
-from posejax.methods.cloning import Cloning, Supervised
+from posejax.methods.bc import Cloning, Supervised
 from posejax.models.simlpe import Simlpe
 from tests.walkers import positions_only, walker, walkers
 

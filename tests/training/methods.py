@@ -7,7 +7,7 @@ import jax
 from experiments.cli.configs import flatten, load_config
 from posejax import registry
 from posejax.data.augmentation import Augmentation
-from posejax.methods.cloning import Cloning, Supervised
+from posejax.methods.bc import Cloning, Supervised
 from posejax.methods.cvae_gail import cloning as cvae
 from posejax.methods.cvae_gail.adversarial import Ppo, Vail
 from posejax.methods.cvae_gail.environments.plane import SCENARIOS

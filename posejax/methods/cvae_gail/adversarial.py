@@ -12,9 +12,10 @@ from jax import Array
 from posejax.compat.names import moved
 from posejax.data.demonstrations import HISTORY, Demonstrations
 from posejax.errors import PosejaxError
-from posejax.methods.cvae_gail import losses
+from posejax.losses.adversarial import bottleneck_loss, discriminator_loss, dual_update
+from posejax.losses.rl import generalised_advantages, imitation_reward, ppo_loss
 from posejax.methods.cvae_gail.agent import Agent
-from posejax.methods.cvae_gail.cloning import CvaeObjective, Draws
+from posejax.methods.cvae_gail.cloning import CloningBatch, CvaeObjective
 from posejax.methods.cvae_gail.rollout import Actors, Transitions
 from posejax.models.latent import BottleneckDiscriminator, Gaussian, Mlp
 from posejax.registry import Count, Fraction, Positive, register
@@ -105,7 +106,7 @@ class AdversarialState(NamedTuple):
 
 
 class Styles(NamedTuple):
-    """Each actor's code, with the sub-trajectory and noise that rebuild it under a gradient."""
+    """Each actor's code, with the sub-trajectory and noise that recompute it under a gradient."""
 
     which: Array
     windows: tuple[Array, Array]
@@ -152,11 +153,11 @@ class AdversarialImitation:
         state = jnp.zeros((HISTORY, self.agent.env.dimensions))
         code = jnp.zeros(self.agent.code_size)
         value = self._value_network.init(value_key, self.agent.observe(state), code)
-        judged = self._judged(state, state[0], code)
+        inputs = self._discriminator_inputs(state, state[0], code)
         return AdversarialState(
             self.ppo.optimiser.init(params),
             self.ppo.value_optimiser.init(value),
-            self.vail.optimiser.init(self.vail.discriminator.init(discriminator_key, judged)),
+            self.vail.optimiser.init(self.vail.discriminator.init(discriminator_key, inputs)),
             jnp.float32(self.vail.initial_beta),
             {name: weights for name, weights in inherited.items() if name not in params},
         )
@@ -170,24 +171,28 @@ class AdversarialImitation:
         starts = actors.draw_starts(start_key, data, styles.which)
         rollout = actors.run(self.agent, params, run_key, starts, styles.codes)
 
-        shown = data.draw_pairs(expert_key, styles.which, actors.horizon)
-        expert = self._judged(*shown, styles.codes[:, None])
-        generated = self._judged(rollout.states, rollout.actions, styles.codes)
+        expert_pairs = data.draw_pairs(expert_key, styles.which, actors.horizon)
+        expert = self._discriminator_inputs(*expert_pairs, styles.codes[:, None])
+        generated = self._discriminator_inputs(rollout.states, rollout.actions, styles.codes)
         pairs = jax.tree.map(_flatten, (expert, generated))
-        state, vail_metrics = self._descend(self._update_discriminator, state, vail_key, pairs, 1)
+        state, vail_metrics = self._scan_minibatches(
+            self._update_discriminator, state, vail_key, pairs, 1
+        )
 
         rewards = self._rewards(state, rollout, styles.codes)
         samples = self._samples(state.value.params, rollout, styles.codes, rewards)
         update = functools.partial(self._update_agent, data, rollout, styles)
         draw = functools.partial(self._draw_supervised, data)
-        state, ppo_metrics = self._descend(update, state, ppo_key, samples, self.ppo.epochs, draw)
+        state, ppo_metrics = self._scan_minibatches(
+            update, state, ppo_key, samples, self.ppo.epochs, draw
+        )
         return state, vail_metrics | ppo_metrics | {"reward": rewards.mean()}
 
     def reward(self, state: AdversarialState, states: Array, actions: Array, codes: Array) -> Array:
         """−log(1 − D(s, a | z))."""
-        judged = self._judged(states, actions, codes)
-        logits, _ = self.vail.discriminator.apply(state.discriminator.params, judged)
-        return losses.imitation_reward(logits)
+        inputs = self._discriminator_inputs(states, actions, codes)
+        logits, _ = self.vail.discriminator.apply(state.discriminator.params, inputs)
+        return imitation_reward(logits)
 
     @property
     def _value_network(self) -> Mlp:
@@ -203,8 +208,8 @@ class AdversarialImitation:
         # The network predicts a reward per step, which is of unit size at any discount.
         return outputs[..., 0] / max(1 - self.ppo.discount, 1 / self.agent.env.time_limit)
 
-    def _judged(self, states: Array, actions: Array, codes: Array) -> Array:
-        """The discriminator's input. It sees an action's effect, as an expert's has no more."""
+    def _discriminator_inputs(self, states: Array, actions: Array, codes: Array) -> Array:
+        """The observation, the action as the environment applies it, and any code."""
         parts = [self.agent.observe(states), self.agent.env.effect(actions)]
         if self.cloning is not None:
             parts.append(jnp.broadcast_to(codes, (*actions.shape[:-1], codes.shape[-1])))
@@ -220,7 +225,7 @@ class AdversarialImitation:
     def _codes(self, params: Weights, windows: tuple[Array, Array], noise: Array) -> Array:
         return noise if self.cloning is None else self.agent.encode(params, *windows).at(noise)
 
-    def _recover(
+    def _code_posterior(
         self, params: Weights, rollout: Transitions, step: Array, actor: Array
     ) -> Gaussian:
         """InfoGAIL's posterior, given the generated steps that end at `step`."""
@@ -231,7 +236,9 @@ class AdversarialImitation:
     def _rewards(self, state: AdversarialState, rollout: Transitions, codes: Array) -> Array:
         rewards = self.reward(state, rollout.states, rollout.actions, codes)
         if self._is_infogail:
-            posterior = self._recover(state.agent.params, rollout, *jnp.indices(rewards.shape))
+            posterior = self._code_posterior(
+                state.agent.params, rollout, *jnp.indices(rewards.shape)
+            )
             # Less the prior's term, which no action changes, so that exits gain nothing by it.
             prior = Gaussian(jnp.zeros_like(codes), jnp.zeros_like(codes))
             rewards += self.information_weight * (posterior.log_prob(codes) - prior.log_prob(codes))
@@ -239,7 +246,7 @@ class AdversarialImitation:
 
     def _samples(self, params: Any, rollout: Transitions, codes: Array, rewards: Array) -> Samples:
         values = self._values(params, rollout.states, codes)
-        advantages = losses.generalised_advantages(
+        advantages = generalised_advantages(
             rewards,
             values,
             self._values(params, rollout.next_states, codes),
@@ -253,7 +260,7 @@ class AdversarialImitation:
         samples = Samples(steps, actors, standardised, advantages + values)
         return jax.tree.map(_flatten, samples)
 
-    def _descend(
+    def _scan_minibatches(
         self,
         update: Callable[[AdversarialState, Any, Any], tuple[AdversarialState, Metrics]],
         state: AdversarialState,
@@ -271,8 +278,8 @@ class AdversarialImitation:
         rows = jax.random.permutation(order_key, rows, axis=1, independent=True)
         rows = rows.reshape(-1, self.ppo.minibatch)
 
-        def step(state: AdversarialState, turn: Any) -> tuple[AdversarialState, Metrics]:
-            chosen, drawn = turn
+        def step(state: AdversarialState, inputs: Any) -> tuple[AdversarialState, Metrics]:
+            chosen, drawn = inputs
             return update(state, shard_batch(jax.tree.map(lambda x: x[chosen], samples)), drawn)
 
         draws = jax.vmap(draw)(jax.random.split(update_key, len(rows)))
@@ -286,19 +293,19 @@ class AdversarialImitation:
 
         def loss(params: Any) -> tuple[Array, tuple[Array, Array]]:
             outputs: Any = vail.discriminator.apply(params, jnp.concatenate(pairs), key)
-            logits, channel = outputs
-            error, kl = losses.discriminator_loss(*jnp.split(logits, 2)), channel.kl_to_prior()
-            return error + losses.bottleneck_loss(kl, state.beta, vail.target_kl), (error, kl)
+            logits, bottleneck = outputs
+            error, kl = discriminator_loss(*jnp.split(logits, 2)), bottleneck.kl_to_prior()
+            return error + bottleneck_loss(kl, state.beta, vail.target_kl), (error, kl)
 
         grads, (error, kl) = jax.grad(loss, has_aux=True)(state.discriminator.params)
         updates = self.ppo.iterations * self.ppo.minibatches
         state = state._replace(
             discriminator=vail.optimiser.update(state.discriminator, grads, updates),
-            beta=losses.dual_update(state.beta, kl, vail.target_kl, vail.beta_rate),
+            beta=dual_update(state.beta, kl, vail.target_kl, vail.beta_rate),
         )
         return state, {"discriminator": error, "bottleneck_kl": kl.mean(), "beta": state.beta}
 
-    def _draw_supervised(self, data: Demonstrations, key: Array) -> Draws | None:
+    def _draw_supervised(self, data: Demonstrations, key: Array) -> CloningBatch | None:
         return None if self.cloning is None else self.cloning.draw(self.agent, data, key)
 
     def _update_agent(
@@ -308,23 +315,23 @@ class AdversarialImitation:
         styles: Styles,
         state: AdversarialState,
         batch: Samples,
-        draws: Draws | None,
+        cloning_batch: CloningBatch | None,
     ) -> tuple[AdversarialState, Metrics]:
         ppo, taken = self.ppo, jax.tree.map(lambda x: x[batch.step, batch.actor], rollout)
 
         def agent_loss(params: Weights) -> tuple[Array, Metrics]:
-            # Rebuilding the codes lets the policy gradient reach the encoder.
+            # Recomputing the codes lets the policy gradient reach the encoder.
             codes = self._codes(params, styles.windows, styles.noise)[batch.actor]
             policy = self.agent.act(params, taken.states, codes)
             log_probs, entropy = policy.log_prob(taken.actions), policy.entropy().mean()
-            surrogate = losses.ppo_loss(log_probs, taken.log_probs, batch.advantages, ppo.clip)
+            surrogate = ppo_loss(log_probs, taken.log_probs, batch.advantages, ppo.clip)
             loss = ppo.weight * surrogate - ppo.entropy_weight * entropy
             metrics: Metrics = {}
-            if self.cloning is not None and draws is not None:
-                supervised, metrics = self.cloning.loss_on(params, self.agent, data, draws)
+            if self.cloning is not None and cloning_batch is not None:
+                supervised, metrics = self.cloning.loss_on(params, self.agent, data, cloning_batch)
                 loss += supervised
             elif self._is_infogail:
-                posterior = self._recover(params, rollout, batch.step, batch.actor)
+                posterior = self._code_posterior(params, rollout, batch.step, batch.actor)
                 metrics = {"code_nll": -posterior.log_prob(codes).mean()}
                 loss += metrics["code_nll"]
             return loss, metrics | {"entropy": entropy}

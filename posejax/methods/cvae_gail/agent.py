@@ -1,4 +1,4 @@
-"""The policy and the encoder in their environment: all that outlives training."""
+"""The policy and the encoder in their environment: all that a trained model needs."""
 
 import dataclasses
 import functools
@@ -37,11 +37,13 @@ class Agent:
     def init(self, key: Array) -> Weights:
         policy_key, encoder_key = jax.random.split(key)
         actions = jnp.zeros((self.window, self.env.dimensions))
-        seen = self.observe(jnp.zeros((self.window, HISTORY, self.env.dimensions)))
+        observations = self.observe(jnp.zeros((self.window, HISTORY, self.env.dimensions)))
         codes = jnp.zeros((self.window, self.code_size))
-        weights = {"policy": self.policy.init(policy_key, seen, codes, actions)}
+        weights = {"policy": self.policy.init(policy_key, observations, codes, actions)}
         if self.encoder is not None:
-            weights["encoder"] = self.encoder.init(encoder_key, seen, actions, self.code_size)
+            weights["encoder"] = self.encoder.init(
+                encoder_key, observations, actions, self.code_size
+            )
         return weights
 
     def observe(self, states: Array) -> Array:
@@ -51,16 +53,18 @@ class Agent:
         """π(a | s, z) for states `[..., HISTORY, D]`, and codes that broadcast to `[..., Z]`."""
         codes = jnp.broadcast_to(codes, (*states.shape[:-2], self.code_size))
         velocities = (states[..., -1, :] - states[..., -2, :]) / self.env.speed
-        seen = self.observe(states)
-        return cast(Gaussian, self.policy.apply(weights["policy"], seen, codes, velocities))
+        observations = self.observe(states)
+        return cast(Gaussian, self.policy.apply(weights["policy"], observations, codes, velocities))
 
     def encode(self, weights: Weights, states: Array, actions: Array) -> Gaussian:
         """q(z | ζ) for states `[..., W, HISTORY, D]` and actions; the prior, with no encoder."""
         if self.encoder is None:
             zeros = jnp.zeros((*actions.shape[:-2], self.code_size))
             return Gaussian(zeros, zeros)
-        seen, done = self.observe(states), self.env.effect(actions)
-        return cast(Gaussian, self.encoder.apply(weights["encoder"], seen, done, self.code_size))
+        observations, effects = self.observe(states), self.env.effect(actions)
+        return cast(
+            Gaussian, self.encoder.apply(weights["encoder"], observations, effects, self.code_size)
+        )
 
     @functools.partial(jax.jit, static_argnums=0)
     def draw_codes(self, weights: Weights, key: Array, data: Demonstrations, which: Array) -> Array:

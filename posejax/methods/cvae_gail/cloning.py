@@ -11,7 +11,7 @@ from jax import Array
 
 from posejax.compat.names import moved
 from posejax.data.demonstrations import Demonstrations
-from posejax.methods.cvae_gail import losses
+from posejax.losses.reconstruction import contrastive_loss, cvae_loss
 from posejax.methods.cvae_gail.agent import Agent
 from posejax.methods.cvae_gail.environments.environment import Environment
 from posejax.registry import Fraction, Positive, register
@@ -30,7 +30,7 @@ class CloningExamples(NamedTuple):
     codes: Array
 
 
-class Draws(NamedTuple):
+class CloningBatch(NamedTuple):
     """All that is random in one batch of the supervised losses. None of it needs the weights.
 
     Attributes:
@@ -64,15 +64,13 @@ def blend(examples: CloningExamples, pairs: int, shares: Array) -> CloningExampl
     apart = jnp.sum((phases[:, :pairs, None] - jnp.roll(phases, 1, axis=0)[:, None]) ** 2, axis=-1)
     before = jnp.roll(jnp.arange(len(shares)), 1)
     match = before[:, None], apart.argmin(axis=-1)
-    ours = CloningExamples(examples.states[:, :pairs], examples.actions[:, :pairs], examples.codes)
-    theirs = CloningExamples(
-        examples.states[match], examples.actions[match], examples.codes[before]
-    )
-    return jax.vmap(optax.incremental_update)(theirs, ours, shares)
+    own = CloningExamples(examples.states[:, :pairs], examples.actions[:, :pairs], examples.codes)
+    other = CloningExamples(examples.states[match], examples.actions[match], examples.codes[before])
+    return jax.vmap(optax.incremental_update)(other, own, shares)
 
 
 def _phases(states: Array) -> Array:
-    """`[B, P, 2D]`: where states lie and head, whatever their trajectory's centre, size or pace."""
+    """`[B, P, 2D]`: position and direction, normalised by each trajectory's centre and scale."""
     both = jnp.stack([states.mean(axis=-2), states[..., -1, :] - states[..., 0, :]], axis=-2)
     both -= both.mean(axis=1, keepdims=True)
     both /= jnp.sqrt(jnp.mean(both**2, axis=(1, 3), keepdims=True) + 1e-8)
@@ -115,11 +113,11 @@ class CvaeObjective:
     ) -> tuple[Array, Metrics]:
         return self.loss_on(weights, agent, data, self.draw(agent, data, key))
 
-    def draw(self, agent: Agent, data: Demonstrations, key: Array) -> Draws:
+    def draw(self, agent: Agent, data: Demonstrations, key: Array) -> CloningBatch:
         draw_key, window_key, code_key, pair_key, displacing_key = jax.random.split(key, 5)
         which = shard_batch(data.draw(draw_key, self.trajectories))
         count = max(self.pairs, _BLEND_CANDIDATES) if self._blends(agent) else self.pairs
-        return Draws(
+        return CloningBatch(
             which,
             data.draw_windows(window_key, jnp.repeat(which, 2), agent.window),
             jax.random.normal(code_key, (2 * len(which), agent.code_size)),
@@ -128,7 +126,7 @@ class CvaeObjective:
         )
 
     def loss_on(
-        self, weights: Weights, agent: Agent, data: Demonstrations, draws: Draws
+        self, weights: Weights, agent: Agent, data: Demonstrations, draws: CloningBatch
     ) -> tuple[Array, Metrics]:
         # The Siamese encoder: the same weights read two sub-trajectories of each demonstration.
         which, posterior = draws.which, agent.encode(weights, *draws.windows)
@@ -144,12 +142,12 @@ class CvaeObjective:
         )
         likelihoods = log_probs * data.lengths[which] if self.sum_over_steps else log_probs
         kl = posterior.kl_to_prior()[::2]
-        loss = self.cvae_weight * losses.cvae_loss(likelihoods, kl, self.kl_weight)
+        loss = self.cvae_weight * cvae_loss(likelihoods, kl, self.kl_weight)
         metrics = {"action_nll": -log_probs.mean()}
         if agent.encoder is None:
             return loss, metrics
 
-        contrast = losses.contrastive_loss(
+        contrast = contrastive_loss(
             jnp.concatenate([first, first]),
             jnp.concatenate([second, jnp.roll(second, 1, axis=0)]),
             jnp.concatenate([jnp.zeros(len(which), bool), which != jnp.roll(which, 1)]),

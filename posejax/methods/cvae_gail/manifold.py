@@ -55,8 +55,8 @@ class ManifoldTraining:
             return self.optimiser.init(vae.init(key, jnp.zeros(vae.channels), key))
 
         def loss(params: Weights, batch: Array, key: Array) -> tuple[Array, Metrics]:
-            rebuilt, posterior = cast(tuple[Array, Gaussian], vae.apply(params, batch, key))
-            error = jnp.mean(jnp.sum((rebuilt - batch) ** 2, axis=-1))
+            reconstruction, posterior = cast(tuple[Array, Gaussian], vae.apply(params, batch, key))
+            error = jnp.mean(jnp.sum((reconstruction - batch) ** 2, axis=-1))
             kl = jnp.mean(posterior.kl_to_prior())
             return error + self.kl_weight * kl, {"pose_error": error / vae.channels, "pose_kl": kl}
 
@@ -81,7 +81,7 @@ def embed(vae: PoseVae | None, weights: Weights, poses: Array) -> Any:
 
 @functools.partial(jax.jit, static_argnums=0)
 def decode(vae: PoseVae | None, weights: Weights, points: Array) -> Any:
-    """The way back from `embed`."""
+    """The inverse of `embed`."""
     return points if vae is None else vae.apply(weights["manifold"], points, method="decode")
 
 

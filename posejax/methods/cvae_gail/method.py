@@ -65,13 +65,13 @@ class CvaeGail:
             stages = [cloning_stage(agent, cloning, self.cloning_optimiser, steps, data)]
         else:
             has_cvae = variant in ("full", "no_contrastive")
-            pupil = agent if has_cvae else dataclasses.replace(agent, encoder=None)
+            cloned = agent if has_cvae else dataclasses.replace(agent, encoder=None)
             supervised = cloning if has_cvae else None
             algorithm = AdversarialImitation(
                 agent, self.ppo, self.vail, supervised, self.information_weight
             )
             stages = [
-                cloning_stage(pupil, cloning, self.cloning_optimiser, self.warmup_steps, data),
+                cloning_stage(cloned, cloning, self.cloning_optimiser, self.warmup_steps, data),
                 algorithm.stage(data),
             ]
         if variant == "infogail" and not self.ppo.iterations:

@@ -10,7 +10,7 @@ from jax import Array
 from posejax.compat.arguments import AcceptsOldArguments
 from posejax.compat.names import moved
 from posejax.data.bones import Bones, stretch
-from posejax.methods.hpgan import losses
+from posejax.losses.adversarial import discriminator_loss
 from posejax.models.window_mlp import PoseMlp
 from posejax.registry import register
 
@@ -43,7 +43,7 @@ class Discriminator(metaclass=AcceptsOldArguments):
         if self.corruptions:
             fake = jnp.concatenate([fake, _corrupt(bones, real, key)])
         logits = self.logits(params, bones, jnp.concatenate([real, fake]))
-        return losses.discriminator_loss(logits[: len(real)], logits[len(real) :])
+        return discriminator_loss(logits[: len(real)], logits[len(real) :])
 
 
 def _corrupt(bones: Bones, windows: Array, key: Array) -> Array:

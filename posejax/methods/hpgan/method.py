@@ -15,11 +15,11 @@ from posejax.data.augmentation import Augmentation
 from posejax.data.bones import Bones, bone_lengths, bone_map, stretch
 from posejax.data.windows import Corpus
 from posejax.errors import PosejaxError
+from posejax.losses.adversarial import weight_norm
 from posejax.methods.base import TrainingData
 from posejax.methods.forecaster import Forecaster
 from posejax.methods.hpgan.discriminator import Discriminator
-from posejax.methods.hpgan.losses import weight_norm
-from posejax.methods.hpgan.objective import Attempt, BestOfMany, GeneratorLoss, paper_losses
+from posejax.methods.hpgan.objective import BestOfMany, GeneratedBatch, GeneratorLoss, paper_losses
 from posejax.methods.hpgan.wgan import Score, WganGp
 from posejax.models.generator import GruGenerator, SequenceGenerator
 from posejax.models.window_mlp import PoseMlp, SpeedMlp
@@ -67,7 +67,7 @@ class HpGan(Forecaster, metaclass=AcceptsOldArguments):
             a rate of its own.
         losses: the terms of the generator's loss, under any names.
         rigid: whether each generated bone is set to its last observed length.
-        augmentation: how the windows are varied.
+        augmentation: that of the training windows.
         selection: which weights are kept.
     """
 
@@ -120,27 +120,29 @@ class HpGan(Forecaster, metaclass=AcceptsOldArguments):
         futures = self._fit_bones(bones, past, written)
         critic = functools.partial(self._score(bones), critic_params)
         random, *chosen = (
-            Attempt(past, truth, written[:, n], futures[:, n], bones, critic)
+            GeneratedBatch(past, truth, written[:, n], futures[:, n], bones, critic)
             for n in range(z.shape[1])
         )
-        own = dict(zip(self._choosers(), chosen, strict=True))
+        own = dict(zip(self._best_of_terms(), chosen, strict=True))
         terms = [self.losses[name](own.get(name, random)) for name in sorted(self.losses)]
         return sum(terms, jnp.zeros(())), random.window
 
     def choose_noise(self, params: Any, real: Array, key: Array) -> Array:
         """For each window a random z, then each `BestOfMany`'s best: only those need a gradient."""
-        choosers = self._choosers().values()
-        z = self.generator.prior.draw(key, len(real), max([1, *(c.samples for c in choosers)]))
-        if not choosers:
+        terms = self._best_of_terms().values()
+        z = self.generator.prior.draw(key, len(real), max([1, *(t.samples for t in terms)]))
+        if not terms:
             return z
         past, truth = jnp.split(real, [self.history], axis=1)
 
-        def best(chooser: BestOfMany) -> Array:
-            marks = chooser.marks(truth.shape[1])
-            seen: Any = self.generator.apply({"params": params}, past, z, marks, method="glimpse")
-            return z[jnp.arange(len(z)), chooser.choose(seen, truth[:, marks])]
+        def best(term: BestOfMany) -> Array:
+            frames = term.search_frames(truth.shape[1])
+            futures: Any = self.generator.apply(
+                {"params": params}, past, z, frames, method="glimpse"
+            )
+            return z[jnp.arange(len(z)), term.choose(futures, truth[:, frames])]
 
-        return jnp.stack([z[:, 0], *map(best, choosers)], axis=1)
+        return jnp.stack([z[:, 0], *map(best, terms)], axis=1)
 
     def stages(self, problem: TrainingData) -> list[Stage]:
         if problem.representation.features != "positions" or problem.representation.root_channels:
@@ -148,7 +150,7 @@ class HpGan(Forecaster, metaclass=AcceptsOldArguments):
         bones = bone_map(problem.representation)
         sample = problem.sampler(*self.window, self.augmentation)
         rate = self.wgan.optimiser.learning_rate * self.discriminator.relative_rate
-        slower = dataclasses.replace(self.wgan.optimiser, learning_rate=rate)
+        discriminator_optimiser = dataclasses.replace(self.wgan.optimiser, learning_rate=rate)
 
         def init(key: Array, inherited: Weights) -> HpGanState:
             keys = jax.random.split(key, 3)
@@ -157,13 +159,13 @@ class HpGan(Forecaster, metaclass=AcceptsOldArguments):
             return HpGanState(
                 self.optimiser.init(self.generator.init(keys[0], windows, z, 1)["params"]),
                 self.wgan.optimiser.init(self.critic.init(keys[1], windows, bones)["params"]),
-                slower.init(self.discriminator.init(keys[2], bones, windows)),
+                discriminator_optimiser.init(self.discriminator.init(keys[2], bones, windows)),
             )
 
         def step(state: HpGanState, corpus: Corpus, key: Array) -> tuple[HpGanState, Metrics]:
             keys = jax.random.split(key, 5)
-            shown = sample(corpus, keys[0], self.wgan.steps * self.batch)
-            critic, critic_loss = self._train_critic(state, bones, shown, keys[1])
+            critic_batches = sample(corpus, keys[0], self.wgan.steps * self.batch)
+            critic, critic_loss = self._train_critic(state, bones, critic_batches, keys[1])
 
             real = sample(corpus, keys[2], self.batch)
             z = self.choose_noise(state.generator.params, real, keys[3])
@@ -176,7 +178,7 @@ class HpGan(Forecaster, metaclass=AcceptsOldArguments):
                 return self.discriminator.loss(params, bones, real, fake, keys[4]) + regulariser
 
             error, grads = jax.value_and_grad(discriminator_loss)(state.discriminator.params)
-            discriminator = slower.update(state.discriminator, grads, self.steps)
+            discriminator = discriminator_optimiser.update(state.discriminator, grads, self.steps)
             metrics = {"critic": critic_loss, "generator": loss, "discriminator": error}
             return HpGanState(generator, critic, discriminator), metrics
 
@@ -202,15 +204,15 @@ class HpGan(Forecaster, metaclass=AcceptsOldArguments):
         warn("HpGan.critic_loss", "HpGan.wgan.loss")
         return self.wgan.loss(params, self._score(None), real, fake, epsilon)
 
-    def _choosers(self) -> dict[str, BestOfMany]:
+    def _best_of_terms(self) -> dict[str, BestOfMany]:
         terms = sorted(self.losses.items())
         return {name: term for name, term in terms if isinstance(term, BestOfMany)}
 
     def _score(self, bones: Bones | None) -> Score:
         return lambda params, windows: self.critic.apply({"params": params}, windows, bones)
 
-    def _judge(self, params: Any, cues: Array) -> Any:
-        return self.critic.apply({"params": params}, cues, method="judge")
+    def _score_features(self, params: Any, features: Array) -> Any:
+        return self.critic.apply({"params": params}, features, method="judge")
 
     def _generate(self, params: Any, past: Array, z: Array, frames: int) -> Any:
         return self.generator.apply({"params": params}, past, z, frames)
@@ -224,7 +226,7 @@ class HpGan(Forecaster, metaclass=AcceptsOldArguments):
     def _train_critic(
         self, state: HpGanState, bones: Bones, real: Array, key: Array
     ) -> tuple[Learner, Array]:
-        """k steps on `real` `[k·B, T, C]`. The generator writes all their fakes at once."""
+        """k steps on `real` `[k·B, T, C]`. The generator makes all their fakes at once."""
         z_key, epsilon_key = jax.random.split(key)
         past, weights = real[:, : self.history], {"generator": state.generator.params}
         future = self.forecast(weights | {"bones": bones}, past, self.generator.horizon, z_key)
@@ -233,7 +235,7 @@ class HpGan(Forecaster, metaclass=AcceptsOldArguments):
             # The penalty must measure speeds too. Measured in poses, the nearest real window to a
             # sample is the one with the same past, and the critic would only relearn its error.
             real, fake = (self.critic.read(windows, bones) for windows in (real, fake))
-            score = self._judge
+            score = self._score_features
         return self.wgan.update(state.critic, score, real, fake, epsilon_key, self.steps)
 
 

@@ -1,4 +1,4 @@
-"""The terms whose sum a generator lowers. Each is a part with its own settings."""
+"""The terms of the generator's loss, Equation 5. Each is a part with its own settings."""
 
 import dataclasses
 from collections.abc import Callable
@@ -8,19 +8,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from posejax.compat.names import moved, old_keywords, old_member
 from posejax.data.bones import Bones, bone_lengths
-from posejax.methods.hpgan import losses
+from posejax.losses.reconstruction import bone_loss, pose_gradient_loss, sample_errors
 from posejax.registry import Positive, register
 
 
-class Attempt(NamedTuple):
-    """One generated future for each window of a batch, and all that a term may judge it by.
+class GeneratedBatch(NamedTuple):
+    """One generated future for each window of a batch, with all that a loss term may need.
 
     Attributes:
         past: `[B, t, C]`.
         truth: the real future `[B, T, C]`.
-        written: the generator's, likewise.
-        future: the same as the method gives it out, which may have mended its bones.
+        written: the generator's raw output, likewise.
+        future: the method's prediction: with `rigid`, that output with corrected bone lengths.
         bones: see `bone_map`.
         critic: scores whole windows.
     """
@@ -37,7 +38,7 @@ class Attempt(NamedTuple):
         return jnp.concatenate([self.past, self.future], axis=1)
 
 
-GeneratorLoss = Callable[[Attempt], Array]
+GeneratorLoss = Callable[[GeneratedBatch], Array]
 
 
 @register("adversarial_loss")
@@ -47,8 +48,9 @@ class AdversarialLoss:
 
     weight: float = 1.0
 
-    def __call__(self, attempt: Attempt) -> Array:
-        return -self.weight * attempt.critic(attempt.window).mean()
+    @old_keywords(attempt="batch")
+    def __call__(self, batch: GeneratedBatch) -> Array:
+        return -self.weight * batch.critic(batch.window).mean()
 
 
 @register("pose_gradient_loss")
@@ -59,9 +61,10 @@ class PoseGradientLoss:
     weight: float = 0.001
     floor: float = 0.0001
 
-    def __call__(self, attempt: Attempt) -> Array:
-        frames = jnp.concatenate([attempt.past[:, -1:], attempt.future], axis=1)
-        return self.weight * losses.pose_gradient_loss(frames, self.floor)
+    @old_keywords(attempt="batch")
+    def __call__(self, batch: GeneratedBatch) -> Array:
+        frames = jnp.concatenate([batch.past[:, -1:], batch.future], axis=1)
+        return self.weight * pose_gradient_loss(frames, self.floor)
 
 
 @register("bone_loss")
@@ -71,22 +74,23 @@ class BoneLoss:
 
     weight: float = 0.01
 
-    def __call__(self, attempt: Attempt) -> Array:
-        lengths = (bone_lengths(attempt.bones, part) for part in (attempt.written, attempt.truth))
-        return self.weight * losses.bone_loss(*lengths)
+    @old_keywords(attempt="batch")
+    def __call__(self, batch: GeneratedBatch) -> Array:
+        lengths = (bone_lengths(batch.bones, part) for part in (batch.written, batch.truth))
+        return self.weight * bone_loss(*lengths)
 
 
 @register("best_of_many")
 @dataclasses.dataclass(frozen=True)
 class BestOfMany:
-    """Pulls the nearest of many futures towards the truth. The paper has no such term.
+    """The best-of-many loss: the error of the nearest of many futures. The paper has none.
 
-    Its attempt is the one that `choose` picks, where other terms get a random one.
+    It is called with the futures that `choose` picks, where other terms get random ones.
 
     Attributes:
         samples: the futures to choose from.
         final_weight: the weight of the last frame's distance, beside the mean over all frames.
-        stride: the nearest is found on frames this far apart, which is cheaper. The pull acts on
+        stride: the nearest is found on frames this far apart, which is cheaper. The loss covers
             every frame.
     """
 
@@ -94,12 +98,15 @@ class BestOfMany:
     final_weight: float = 0.0
     stride: Positive = 1
 
-    def __call__(self, attempt: Attempt) -> Array:
-        return self.errors(attempt.future[:, None], attempt.truth).mean()
+    @old_keywords(attempt="batch")
+    def __call__(self, batch: GeneratedBatch) -> Array:
+        return self.errors(batch.future[:, None], batch.truth).mean()
 
-    def marks(self, frames: int) -> np.ndarray:
-        """The frames, out of so many, that `choose` needs to see. The last is among them."""
+    def search_frames(self, frames: int) -> np.ndarray:
+        """The indices, below `frames`, that `choose` compares. The last is among them."""
         return np.arange((frames - 1) % self.stride, frames, self.stride)
+
+    marks = old_member("search_frames")
 
     def choose(self, futures: Array, truth: Array) -> Array:
         """The index `[B]` of the nearest among the first `samples` of `futures` `[B, S, T, C]`."""
@@ -107,8 +114,8 @@ class BestOfMany:
 
     def errors(self, futures: Array, truth: Array) -> Array:
         """`[B, S]`, from `[B, S, T, C]` and `[B, T, C]`."""
-        final = losses.sample_errors(futures[:, :, -1:], truth[:, -1:])
-        return losses.sample_errors(futures, truth) + self.final_weight * final
+        final = sample_errors(futures[:, :, -1:], truth[:, -1:])
+        return sample_errors(futures, truth) + self.final_weight * final
 
 
 def paper_losses() -> dict[str, GeneratorLoss]:
@@ -118,3 +125,6 @@ def paper_losses() -> dict[str, GeneratorLoss]:
         "pose_gradient": PoseGradientLoss(),
         "bone": BoneLoss(),
     }
+
+
+__getattr__ = moved(__name__, Attempt="GeneratedBatch")

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from posejax.methods.hpgan import losses
+from posejax.losses.adversarial import gradient_penalty, wasserstein_loss, weight_norm
 from posejax.registry import Positive, register
 from posejax.training.optimiser import Learner, Optimiser
 
@@ -22,12 +22,12 @@ class WganGp:
     """How a critic learns. The defaults are HP-GAN's.
 
     Attributes:
-        optimiser: how to descend.
+        optimiser: the critic's.
         steps: k, the critic's steps for each of the generator's.
         penalty_weight: λ in Equation 1.
         l2_weight: α in Equation 1.
-        slope: the gradient norm that the penalty asks for. At 0 the critic flattens as the samples
-            improve, where at 1 it pushes as hard as ever.
+        slope: the gradient norm that the penalty asks for. 0 gives a zero-centred penalty, under
+            which the critic's gradient shrinks as the samples improve.
     """
 
     optimiser: Optimiser = dataclasses.field(default_factory=lambda: Optimiser(5e-5))
@@ -40,9 +40,9 @@ class WganGp:
         """Equation 1, for inputs `[B, ...]` and the real one's share `epsilon` `[B]`."""
         scores = jnp.split(score(params, jnp.concatenate([real, fake])), 2)
         critic = functools.partial(score, params)
-        penalty = losses.gradient_penalty(critic, real, fake, epsilon, self.slope)
-        regulariser = self.l2_weight * losses.weight_norm(params)
-        return losses.wasserstein_loss(*scores) + self.penalty_weight * penalty + regulariser
+        penalty = gradient_penalty(critic, real, fake, epsilon, self.slope)
+        regulariser = self.l2_weight * weight_norm(params)
+        return wasserstein_loss(*scores) + self.penalty_weight * penalty + regulariser
 
     def update(
         self, critic: Learner, score: Score, real: Array, fake: Array, key: Array, iterations: int

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from posejax.methods.multi_hypothesis.objective import Batch, TargetTimes
-from posejax.models.improviser import MotionCritic, Ranges
+from posejax.models.motion_critic import MotionCritic, Ranges
 from posejax.models.multi_hypothesis import magnitude
 from posejax.registry import Fraction, register
 from posejax.training.optimiser import Optimiser

@@ -10,11 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from posejax.methods.improvisation import divergence_loss
+from posejax.compat.losses import divergence_loss
 from posejax.methods.multi_hypothesis.adversarial import AdversarialFineTuning
 from posejax.methods.multi_hypothesis.calibration import uncalibrated
 from posejax.methods.multi_hypothesis.objective import Batch, TargetTimes, WinnerTakesAllLoss
-from posejax.models.improviser import Ranges
+from posejax.models.motion_critic import Ranges
 from posejax.models.multi_hypothesis import (
     KinematicTree,
     MultiHypothesisNetwork,

@@ -1,4 +1,4 @@
-"""The stage that keeps motion alive: its losses as written, and what its critic is for."""
+"""The long-horizon stage: its losses as written, and what its critic is for."""
 
 import dataclasses
 import itertools
@@ -10,22 +10,22 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from posejax.compat.losses import divergence_loss, improviser_loss
 from posejax.data.augmentation import Augmentation
 from posejax.methods.base import TrainingData
-from posejax.methods.cloning import Cloning
-from posejax.methods.improvisation import (
+from posejax.methods.bc import Cloning
+from posejax.methods.long_horizon import (
     Examples,
-    Improvisation,
-    Improvising,
-    divergence_loss,
+    LongHorizonSupervised,
+    LongHorizonTraining,
     example_sampler,
-    improviser_loss,
     without_drift,
 )
 from posejax.methods.wgail import Adversarial, Wgail
 from posejax.models.gru import GruPolicy
-from posejax.models.improviser import Improviser, MotionCritic, Ranges
+from posejax.models.long_horizon import LongHorizonPolicy
 from posejax.models.mixer import JointMixer
+from posejax.models.motion_critic import MotionCritic, Ranges
 from posejax.models.policy import Policy
 from posejax.training.loop import train
 from posejax.training.optimiser import Optimiser
@@ -33,10 +33,10 @@ from tests.walkers import problem
 
 KEY = jax.random.key(0)
 B, C, T, M, K, SPAN, Z = 3, 2, 3, 2, 2, 4, 2
-SETTINGS = Improvisation(
+SETTINGS = LongHorizonTraining(
     steps=2,
     after=4,
-    improviser=Improviser(T, M, (5,), Z),
+    improviser=LongHorizonPolicy(T, M, (5,), Z),
     critic=MotionCritic(SPAN, (5,)),
     critic_weight=0.3,
     batch=4,
@@ -65,8 +65,8 @@ def mlp(params, activation, *inputs):
     return hidden @ second["kernel"] + second["bias"]
 
 
-def d(w, cues, style):
-    return mlp(w, lambda x: jnp.maximum(x, 0.2 * x), cues, style)[0]
+def d(w, features, style):
+    return mlp(w, lambda x: jnp.maximum(x, 0.2 * x), features, style)[0]
 
 
 def velocities(frames):
@@ -78,7 +78,7 @@ def pace(changes):
     return jnp.log(sum(jnp.hypot(x / RANGES.step, 0.1) for x in changes) / len(changes))
 
 
-def cues(frames):
+def features(frames):
     steps = [b - a for a, b in itertools.pairwise(frames)]
     jolts = [b - a for a, b in zip([steps[0], *steps], steps, strict=False)]
     pose = (frames[SPAN // 2] - RANGES.mean) / RANGES.spread
@@ -131,7 +131,7 @@ def test_the_g_step_is_the_noise_free_error_plus_the_score_of_the_rollouts():
             calm = carried_on(theta, real.frames[n, :T], real.style[n], 0 * noise[:, n])
             misses = (jnp.array(calm) - real.frames[n])[T:] / RANGES.spread.mean()
             free = carried_on(theta, rollouts.frames[n], rollouts.style[n], noise[:, n])
-            scores = [d(W, cues(part), rollouts.style[n]) for part in (free[:5], free[2:])]
+            scores = [d(W, features(part), rollouts.style[n]) for part in (free[:5], free[2:])]
             total += jnp.sqrt(jnp.mean(misses**2, axis=1)).mean() + 0.3 * sum(scores) / 2
         return total / B
 
@@ -178,15 +178,18 @@ def test_the_critic_keeps_motion_alive_and_the_error_alone_lets_it_freeze():
     past = track.reshape(-1, 40, 5)[:, :10]
 
     def speed(critic_weight):
-        networks = {"improviser": Improviser(4, 4, (32,), 8), "critic": MotionCritic(4, (32,))}
+        networks = {
+            "improviser": LongHorizonPolicy(4, 4, (32,), 8),
+            "critic": MotionCritic(4, (32,)),
+        }
         rates = {
             name: Optimiser(5e-3, "linear", b1=0.5) for name in ("optimiser", "critic_optimiser")
         }
-        settings = Improvisation(
+        settings = LongHorizonTraining(
             800, 4, **networks, **rates, critic_weight=critic_weight, actions=2
         )
-        method = Improvising(Still(10, 4), improvisation=settings)
-        weights = train(method.improvisation_stages(task), KEY).weights
+        method = LongHorizonSupervised(Still(10, 4), improvisation=settings)
+        weights = train(settings.stages(task, method.window, Augmentation()), KEY).weights
         future = jax.jit(method.forecast, static_argnums=2)(weights, past, 250, KEY)[:, 0]
         return (
             np.abs(np.diff(future[:, -25:], axis=1)).mean() / np.abs(np.diff(track, axis=0)).mean()
@@ -199,7 +202,7 @@ def test_the_critic_keeps_motion_alive_and_the_error_alone_lets_it_freeze():
 def test_any_policy_keeps_its_first_frames_and_noise_waits_for_a_second():
     task = problem("positions")
     policy = JointMixer(10, 4, 4, 0, filters=0, tailored=False)
-    method, past = Improvising(policy, improvisation=SETTINGS), task.tracks[0][None, :10]
+    method, past = LongHorizonSupervised(policy, improvisation=SETTINGS), task.tracks[0][None, :10]
     cloning, last = method.stages(task)
     own = cloning.weights(jax.jit(cloning.init)(KEY, {}))
     weights = last.weights(jax.jit(last.init)(KEY, own))
@@ -223,6 +226,10 @@ def test_any_policy_keeps_its_first_frames_and_noise_waits_for_a_second():
     ],
 )
 def test_which_stages_wgail_runs(steps, names):
-    cloning, adversarial, last = Cloning(steps[0]), Adversarial(steps[1]), Improvisation(steps[2])
+    cloning, adversarial, last = (
+        Cloning(steps[0]),
+        Adversarial(steps[1]),
+        LongHorizonTraining(steps[2]),
+    )
     method = Wgail(GruPolicy(10, 5, 4), cloning, 1, adversarial, improvisation=last)
     assert [stage.name for stage in method.stages(problem())] == names
