@@ -18,7 +18,8 @@ Row = tuple[int, list[str]]
 MISSING = {"", "-", "?", "na", "n/a", "#n/a", "null", "none", "-1.#ind", "1.#qnan", "-nan(ind)"}
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,' ]*(e[-+]?\d+)?|nan", re.IGNORECASE)
 _GROUPED = {
-    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+([^{mark}]\d*)?") for mark in ",."
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+([{decimal}]\d*)?")
+    for mark, decimal in (",.", ".,")
 }
 
 

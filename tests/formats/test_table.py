@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from posejax.errors import PosejaxError
+from posejax.formats.cells import parse_numbers
 from posejax.formats.table import format_csv, parse_csv
 from posejax.formats.upright import restate
 from tests.formats.samples import CSV, CSV_POSITIONS, random_motion
@@ -139,3 +140,8 @@ def test_ours_reads_back_with_names_rate_and_unit(fps, unit):
     assert (back.skeleton.names, back.skeleton.metres_per_unit) == (names, unit)
     assert back.fps == pytest.approx(fps)
     assert_allclose(back.positions(), motion.positions(), atol=1e-7)
+
+
+def test_a_decimal_point_among_decimal_commas_is_no_thousands_separator():
+    rows = [(1, ["0,5", "1,25", "9.26903891", "1.234,5"])]
+    assert parse_numbers(rows, [0, 1, 2, 3], "a.csv").tolist() == [[0.5, 1.25, 9.26903891, 1234.5]]
