@@ -8,7 +8,8 @@ if TYPE_CHECKING:
     from posejax.data.augmentation import Augmentation
     from posejax.data.bones import bone_lengths, bone_map, stretch
     from posejax.data.dataset import Benchmark, Clip, Dataset
-    from posejax.data.layout import Layout, Mirror, find_mirror
+    from posejax.data.layout import Layout
+    from posejax.data.mirror import Mirror, find_mirror
     from posejax.data.people import people_of
     from posejax.data.representation import Representation
     from posejax.data.windows import Corpus, Windows, build_corpus, sample_windows

@@ -1,7 +1,6 @@
 """Random variations of training windows, so that a few performers stand for many."""
 
 import dataclasses
-import logging
 from collections.abc import Callable
 
 import jax
@@ -9,12 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from posejax.data.layout import Layout, ancestry, find_mirror
+from posejax.data.layout import Layout, ancestry
+from posejax.data.mirror import requested_mirror
 from posejax.data.representation import Representation
 from posejax.data.windows import Corpus, sample_windows
 from posejax.registry import Fraction, register
-
-logger = logging.getLogger(__name__)
 
 # (corpus, key, batch) -> windows [batch, history + horizon, C]
 Sampler = Callable[[Corpus, Array, int], Array]
@@ -55,9 +53,7 @@ class Augmentation:
         any_heading: bool = False,
     ) -> Sampler:
         """`kept` is as for `sample_windows`, and `any_heading` as for `find_mirror`."""
-        reflection = find_mirror(representation, any_heading) if self.mirror else None
-        if self.mirror and reflection is None:
-            logger.debug("These features have no left-right symmetry, so no window is mirrored.")
+        reflection = requested_mirror(representation, any_heading) if self.mirror else None
 
         def sample(corpus: Corpus, key: Array, batch: int) -> Array:
             window_key, mirror_key = jax.random.split(key)

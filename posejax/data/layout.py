@@ -1,39 +1,12 @@
-"""What the skeleton says about the features: which are linked, and how they mirror."""
+"""What the skeleton says about the features: their joints and axes, and which are linked."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from posejax.data.mirror import Mirror, find_mirror
 from posejax.data.representation import Representation
-
-_SIDES = (
-    (r"Left", "Right"),
-    (r"left", "right"),
-    (r"LEFT", "RIGHT"),
-    (r"(?<![A-Za-z])L(?![a-z])|(?<=[a-z])L$", "R"),
-    (r"(?<![A-Za-z])l(?![a-z])|^l", "r"),
-)
-
-
-class Mirror(NamedTuple):
-    """Swaps left and right: `features[..., order] * gain + shift`, each `[C]`."""
-
-    order: np.ndarray
-    gain: np.ndarray
-    shift: np.ndarray
-
-    def __call__(self, features: Array) -> Array:
-        return features[..., self.order] * self.gain + self.shift
-
-    def sometimes(self, windows: Array, key: Array, share: float) -> Array:
-        """Mirrors a random `share` of the windows `[B, T, C]`."""
-        chosen = jax.random.bernoulli(key, share, (len(windows), 1, 1))
-        return jnp.where(chosen, self(windows), windows)
 
 
 class Layout(NamedTuple):
@@ -90,41 +63,6 @@ def ancestry(parents: np.ndarray) -> np.ndarray:
     return sums
 
 
-def in_world_axes(representation: Representation) -> bool:
-    """Whether the features turn when the body does."""
-    return representation.keep_root_rotation or representation.rest_rotations is None
-
-
-def find_mirror(representation: Representation, any_heading: bool = False) -> Mirror | None:
-    """The mirror image of the features, or None unless names and shape are symmetric.
-
-    Features in the world's axes have one only with `any_heading`, as it faces another way.
-    """
-    skeleton, channels = representation.skeleton, representation.channels
-    twins = _twins(skeleton.names)
-    below = list(skeleton.subtree(representation.pelvis)[1:])
-    is_angles = representation.features == "angles"
-    if representation.root_channels or (twins == np.arange(len(twins))).all():
-        return None
-    shape = representation.rest_translations if is_angles else representation.centre
-    reflections = 1 - 2 * np.eye(3)
-    errors = [np.abs(shape[twins] * signs - shape)[below].mean() for signs in reflections]
-    # An axis of rotation is a pseudovector: it reflects with the opposite signs.
-    signs = reflections[np.argmin(errors)] * (-1 if is_angles else 1)
-    if in_world_axes(representation):
-        if not any_heading:
-            return None
-        signs = 1 - 2 * np.abs(np.roll(skeleton.up_vector, 1))
-    elif min(errors) > (0.1 if is_angles else 0.25) * np.abs(shape[below]).mean():
-        return None
-    order = representation.sources[3 * twins[channels // 3] + channels % 3]
-    if (order < 0).any():
-        return None
-    mean, scale, sign = representation.mean, representation.scale, signs[channels % 3]
-    gain, shift = sign * scale[order] / scale, (sign * mean[order] - mean) / scale
-    return Mirror(order, gain.astype(np.float32), shift.astype(np.float32))
-
-
 def kinematic_links(representation: Representation) -> np.ndarray:
     """`[C, C]`, true where two features share a joint or sit on neighbouring moving joints."""
     parents = representation.skeleton.parents
@@ -141,15 +79,3 @@ def kinematic_links(representation: Representation) -> np.ndarray:
     links = np.eye(representation.width, dtype=bool)
     links[: len(joints), : len(joints)] = linked[np.ix_(joints, joints)]
     return links
-
-
-def _twins(names: tuple[str, ...]) -> np.ndarray:
-    """Each joint's counterpart on the other side, or itself."""
-    twins = np.arange(len(names))
-    for joint, name in enumerate(names):
-        for left, right in _SIDES:
-            other = re.sub(left, right, name)
-            if other != name and other in names:
-                twins[joint], twins[names.index(other)] = names.index(other), joint
-                break
-    return twins

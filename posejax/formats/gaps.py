@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from posejax.errors import PosejaxError
-from posejax.skeletons import names as anatomy
+from posejax.skeletons.names import Leg, Trunk, part_of
 
 __all__ = ["MAX_GAP_SECONDS", "fill_gaps", "find_gaps", "frames_in_view", "longest_gap", "patchy"]
 
@@ -127,12 +127,12 @@ def _size_and_centring(positions: np.ndarray, seen: np.ndarray) -> tuple[float, 
 
 def _is_origin(name: str, joint: int, centred: bool) -> bool:
     """Whether a joint that is always at (0, 0, 0) is really there."""
-    part = anatomy.part_of(name)
+    part = part_of(name)
     if part is None:
         return centred or joint == 0
     if part.limb == "trunk":
-        return centred or "root" in name.lower() or (joint == 0 and part.rank == anatomy.PELVIS)
-    return centred and part[:2] == ("leg", anatomy.HIP)
+        return centred or "root" in name.lower() or (joint == 0 and part.rank == Trunk.PELVIS)
+    return centred and part[:2] == ("leg", Leg.HIP)
 
 
 def _jumps(path: np.ndarray, marked: np.ndarray, seen: np.ndarray, size: float) -> np.ndarray:

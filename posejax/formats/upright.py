@@ -8,7 +8,7 @@ import numpy as np
 
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import AXES, Axis, direction
-from posejax.skeletons import names as anatomy
+from posejax.skeletons.names import Arm, Leg, Trunk, part_of
 
 __all__ = ["infer_up", "restate", "with_inferred_up"]
 
@@ -84,14 +84,14 @@ def _stature(positions: np.ndarray, names: Sequence[str]) -> np.ndarray | None:
 
 def _level(name: str) -> int:
     """How high a joint is on a standing body, from 0 to 4, or −1 where that is not known."""
-    part = anatomy.part_of(name)
+    part = part_of(name)
     if part is None or "root" in name.lower():  # A root is often a mark on the floor.
         return -1
     if part.limb == "leg":
-        return max(0, anatomy.ANKLE - int(part.rank))
+        return max(0, Leg.ANKLE - int(part.rank))
     if part.limb == "arm":
-        return 3 if part.rank <= anatomy.SHOULDER else -1
-    return 2 if part.rank == anatomy.PELVIS else 3 if part.rank < anatomy.NECK else 4
+        return 3 if part.rank <= Arm.SHOULDER else -1
+    return 2 if part.rank == Trunk.PELVIS else 3 if part.rank < Trunk.NECK else 4
 
 
 def _stature_by_shape(heights: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ from jax import Array
 
 from posejax.compat.methods import improvisation_stages
 from posejax.data.augmentation import Augmentation, bend
-from posejax.data.layout import find_mirror
+from posejax.data.mirror import requested_mirror
 from posejax.data.windows import Corpus
 from posejax.losses.reconstruction import mean_error
 from posejax.methods.adversarial import WganDivStep
@@ -284,7 +284,7 @@ def example_sampler(
         settings.improviser,
         window,
     )
-    reflection = find_mirror(representation) if augmentation.mirror else None
+    reflection = requested_mirror(representation, False) if augmentation.mirror else None
 
     def sample(corpus: Corpus, key: Array) -> Examples:
         pick_key, later_key, mirror_key, bend_key = jax.random.split(key, 4)

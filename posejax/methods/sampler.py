@@ -11,7 +11,6 @@ from jax import Array
 
 from posejax.data.augmentation import Augmentation
 from posejax.data.dataset import Benchmark
-from posejax.data.layout import in_world_axes
 from posejax.data.representation import Representation
 from posejax.data.windows import Corpus, build_corpus
 from posejax.errors import PosejaxError
@@ -160,7 +159,7 @@ def _frame_of(body: Representation, features: np.ndarray) -> dict[str, Any]:
     """What takes features to the network's unit, and to its axes where they have the world's."""
     frame = {"mean": body.mean, "scale": body.scale, "unit": body.travel.size}
     points = _points(frame, features[:: 1 + len(features) // 1000])
-    compass = fit_heading_weights(points, body.skeleton.up_vector) * in_world_axes(body)
+    compass = fit_heading_weights(points, body.skeleton.up_vector) * body.world_axes
     frame |= {"compass": compass, "sky": body.skeleton.up_vector}
     return {name: np.asarray(value, np.float32) for name, value in frame.items()}
 

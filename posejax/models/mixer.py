@@ -15,7 +15,8 @@ from jax import Array
 
 from posejax.compat.arguments import AcceptsOldArguments
 from posejax.compat.names import moved
-from posejax.data.layout import Layout, Mirror, ancestry
+from posejax.data.layout import Layout, ancestry
+from posejax.data.mirror import Mirror
 from posejax.errors import PosejaxError
 from posejax.geometry.dct import dct_matrix
 from posejax.models.policy import Policy

@@ -10,15 +10,9 @@ from posejax.skeletons.body import BODY, HEAD, LEGS, LIMBS
 from posejax.skeletons.corrections import parse_corrections, split_up
 from posejax.skeletons.joint_map import JointMap
 from posejax.skeletons.layouts import LAYOUTS, find_layout, layout_names
-from posejax.skeletons.limb_names import (
-    Choices,
-    limb_choices,
-    marker_groups,
-    plain_names,
-    read_part,
-)
+from posejax.skeletons.limb_names import Choices, limb_choices, marker_groups
 from posejax.skeletons.limbs import Limbs, limbs_by_motion, limbs_by_names, limbs_by_shape
-from posejax.skeletons.names import side_of
+from posejax.skeletons.names import plain_names, read_part, side_of
 from posejax.skeletons.orientation import find_up, handedness, is_quadruped, leg_length
 from posejax.skeletons.stick_figure import Group, StickFigure, finite_mean, sample_frames
 from posejax.skeletons.trees import infer_parents

@@ -2,36 +2,30 @@
 
 import functools
 import re
-from collections import Counter
 from collections.abc import Sequence
 
-from posejax.skeletons import names as anatomy
-from posejax.skeletons.names import Part, part_of, words_of
+from posejax.skeletons.names import Arm, Leg, is_helper, read_part, split_side
 from posejax.skeletons.stick_figure import Group
 
-__all__ = ["Choices", "is_helper", "limb_choices", "marker_groups", "plain_names", "read_part"]
+__all__ = ["Choices", "limb_choices", "marker_groups"]
 
-# For one joint of the body, what it could be and how far-fetched that is.
+# For one joint of the body, its candidates and the cost of each.
 Choices = dict[Group, float]
 
 # For the three joints of a limb, the cost of each rank of name. A bone may be named at its start
-# or at its end, and a "shoulder" may be a collar bone, so the shape has the last word.
+# or at its end, and a "shoulder" may be a collar bone, so the proportions decide.
 _RANKS: dict[str, tuple[dict[int, float], ...]] = {
     "arm": (
-        {anatomy.SHOULDER: 0, anatomy.UPPER_ARM: 0, anatomy.COLLAR: 1.5},
-        {anatomy.ELBOW: 0, anatomy.UPPER_ARM: 1.5},
-        {anatomy.WRIST: 0, anatomy.HAND: 2, anatomy.ELBOW: 2.5, anatomy.FINGER: 6},
+        {Arm.SHOULDER: 0, Arm.UPPER_ARM: 0, Arm.COLLAR: 1.5},
+        {Arm.ELBOW: 0, Arm.UPPER_ARM: 1.5},
+        {Arm.WRIST: 0, Arm.HAND: 2, Arm.ELBOW: 2.5, Arm.FINGER: 6},
     ),
     "leg": (
-        {anatomy.HIP: 0, anatomy.KNEE: 1.5},
-        {anatomy.KNEE: 0, anatomy.HIP: 1.5},
-        {anatomy.ANKLE: 0, anatomy.FOOT: 1, anatomy.KNEE: 2, anatomy.TOE: 5},
+        {Leg.HIP: 0, Leg.KNEE: 1.5},
+        {Leg.KNEE: 0, Leg.HIP: 1.5},
+        {Leg.ANKLE: 0, Leg.FOOT: 1, Leg.KNEE: 2, Leg.TOE: 5},
     ),
 }
-_HELPER = re.compile(
-    r"twist|roll|pole|target|ctrl|control|helper|share|bulge|corrective|tweak|adjust|socket|slot"
-    r"|\b(ik|fk|mch|vis|sec|aim)\b|(end|nub|tip|top|site)\b"
-)
 _HELPER_COST = 2.0
 _MAX_CHOICES = 6
 
@@ -57,33 +51,6 @@ _MARKERS = {
     ),
 }
 _MARKER_COST = -4.0
-
-
-def plain_names(names: Sequence[str]) -> list[str]:
-    """Lower-case words, without the namespace or the prefix that nearly all joints share."""
-    names = [re.split(r"[:|]", name)[-1][-100:] for name in names]
-    for size in range(max(map(len, names)), 2, -1):
-        prefix, count = Counter(name[:size] for name in names).most_common(1)[0]
-        if count >= max(0.85 * len(names), 2):
-            names = [name.removeprefix(prefix) or name for name in names]
-            break
-    spaced = (" ".join(words_of(name)) for name in names)
-    return [" ".join(re.sub("(left|(?<!up)right)", r" \1 ", name).split()) for name in spaced]
-
-
-@functools.lru_cache(maxsize=4096)
-def read_part(name: str) -> Part | None:
-    """`part_of`, which also reads a side that is stuck to the end, as in `THIGHL`."""
-    part = part_of(name)
-    if (not part or (part.limb != "trunk" and not part.side)) and name.endswith(("l", "r")):
-        sided = part_of(f"{name[:-1]} {name[-1]}")
-        return sided if sided and sided.side else part
-    return part
-
-
-def is_helper(name: str) -> bool:
-    """Whether a plain name is that of a twist joint, a rig's control or the end of a chain."""
-    return bool(_HELPER.search(re.sub("bend", "", name)))
 
 
 def limb_choices(names: Sequence[str]) -> list[Choices]:
@@ -112,7 +79,7 @@ def marker_groups(names: Sequence[str]) -> list[Group]:
     """From plain names, the markers around each of the 12 limb joints, which may be none."""
     groups = []
     for limb in ("arm", "leg"):
-        for side in ("left", "right"):
+        for side in "lr":
             labels = [(j, x) for j, name in enumerate(names) for x in _labels(name, side)]
             for patterns in _MARKERS[limb]:
                 sets = (
@@ -127,10 +94,8 @@ def marker_groups(names: Sequence[str]) -> list[Group]:
 def _labels(name: str, side: str) -> list[str]:
     """What is left of a name without its side: `asi` for `lasi`, and nothing for `rasi`."""
     words = [word for word in name.split() if word not in ("study", "marker") and word.isalpha()]
-    if sides := [word for word in words if word in ("left", "right", "l", "r")]:
-        if sides[0] not in (side, side[0]):
-            return []
-        words.remove(sides[0])
-        return ["".join(words)]
-    label = "".join(words)
-    return [label[1:]] * label.startswith(side[0]) + [label[:-1]] * label.endswith(side[0])
+    stated, rest = split_side(" ".join(words))
+    label = rest.replace(" ", "")
+    if stated:
+        return [label] * (stated == side)
+    return [label[1:]] * label.startswith(side) + [label[:-1]] * label.endswith(side)

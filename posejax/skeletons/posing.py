@@ -11,8 +11,8 @@ from posejax.errors import PosejaxError
 from posejax.geometry.body import body_size, find_pelvis
 from posejax.geometry.motion import Motion
 from posejax.geometry.vectors import cross, dot, namespace, outer, transform, unit
-from posejax.skeletons import names as anatomy
 from posejax.skeletons.layouts import find_layout, layout_names
+from posejax.skeletons.names import Arm, Leg, part_of
 
 __all__ = ["as_motion", "with_rotations"]
 
@@ -23,7 +23,7 @@ _ROUNDING, _FILE_ROUNDING = 5e-5, 1.5e-3
 _STIFFNESS = 0.05
 # Radians a second, about a bone whose twist the positions leave open.
 _MAX_TWIST_SPEED = 8.0
-_HINGES = (("arm", anatomy.ELBOW), ("leg", anatomy.KNEE))
+_HINGES = (("arm", Arm.ELBOW), ("leg", Leg.KNEE))
 
 
 def as_motion(motion: Motion, positions: np.ndarray) -> Motion:
@@ -179,7 +179,7 @@ def _change(
     if np.linalg.norm(cross(old[bones], before), axis=-1).max() > 4 * rounding:
         return aim(before, after, _pull(old, new, bones) + 1e-12 * prior)
     hint = _STIFFNESS * prior + (10 * _pull(old, new, further) if further else 0)
-    part, ends = anatomy.part_of(names[longest]), list(skeleton.children[longest])
+    part, ends = part_of(names[longest]), list(skeleton.children[longest])
     if part and part[:2] in _HINGES and ends:
         end = max(ends, key=lambda child: lengths[child])
         hinge = cross(after, unit(new[:, end] - new[:, longest]))

@@ -9,7 +9,7 @@ from posejax.geometry.vectors import dot
 from posejax.skeletons import segments
 from posejax.skeletons.body import ARMS, BODY, HEAD, LEGS, LIMBS, NECK, PELVIS
 from posejax.skeletons.joint_map import JointMap
-from posejax.skeletons.limb_names import plain_names, read_part
+from posejax.skeletons.names import plain_names, read_part
 from posejax.skeletons.orientation import leg_length
 from posejax.skeletons.stick_figure import StickFigure, finite_mean, sample_frames
 

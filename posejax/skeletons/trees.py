@@ -6,9 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csgraph
 
-from posejax.skeletons import names as anatomy
 from posejax.skeletons.layouts import JointLayout, bone_costs, find_layout, layout_names
-from posejax.skeletons.names import Part, part_of, side_of
+from posejax.skeletons.names import Arm, Leg, Part, Trunk, part_of, side_of
 
 __all__ = ["infer_parents"]
 
@@ -54,7 +53,7 @@ def _find_root(
     """The pelvis, or the nearest thing to it, or the joint at the centre."""
     if named := [joint for joint, name in enumerate(names) if _PELVIS.fullmatch(name[-100:])]:
         return named[0]
-    for wanted in (("trunk", anatomy.PELVIS), ("trunk", anatomy.SPINE), ("leg", anatomy.HIP)):
+    for wanted in (("trunk", Trunk.PELVIS), ("trunk", Trunk.SPINE), ("leg", Leg.HIP)):
         if found := [joint for joint, part in enumerate(parts) if part and part[:2] == wanted]:
             return found[0]
     # SciPy takes a zero for no edge. Adding a constant leaves the best tree as it is.
@@ -87,13 +86,13 @@ def _carriers(part: Part, present: set[Part]) -> set[Part]:
         and other.finger in ("", part.finger)
         and other.rank < part.rank
     }
-    trunk = {other for other in present if other.limb == "trunk" and other.rank <= anatomy.NECK}
-    hips = {other for other in present if other[:2] == ("leg", anatomy.HIP)}
+    trunk = {other for other in present if other.limb == "trunk" and other.rank <= Trunk.NECK}
+    hips = {other for other in present if other[:2] == ("leg", Leg.HIP)}
     if before:
         return {other for other in before if other.rank == max(x.rank for x in before)}
     if part.limb == "arm":
-        return {other for other in trunk if other.rank > anatomy.PELVIS} or trunk or hips
+        return {other for other in trunk if other.rank > Trunk.PELVIS} or trunk or hips
     if part.limb == "leg":
-        return {other for other in trunk if other.rank <= anatomy.SPINE} or hips | trunk
-    shoulders = {other for other in present if other[:2] == ("arm", anatomy.SHOULDER)}
-    return shoulders if part.rank > anatomy.NECK and shoulders else hips
+        return {other for other in trunk if other.rank <= Trunk.SPINE} or hips | trunk
+    shoulders = {other for other in present if other[:2] == ("arm", Arm.SHOULDER)}
+    return shoulders if part.rank > Trunk.NECK and shoulders else hips

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from posejax.skeletons import names as anatomy
 from posejax.skeletons.body import ARMS, HEAD, LEGS, LIMBS, NECK, PELVIS
-from posejax.skeletons.limb_names import is_helper, read_part
+from posejax.skeletons.names import Trunk, is_helper, read_part
 from posejax.skeletons.stick_figure import StickFigure, finite_mean
 
 __all__ = ["with_trunk"]
@@ -67,7 +66,7 @@ class _Trunk:
         fork = self._fork(self.shoulders)
         # Where the tree has no spine, a joint near the place may as well be a nose.
         costs[costs > (0.45 if between[fork] else 0.18)] = np.inf
-        costs += 0.3 * self._ranked(anatomy.HEAD, anatomy.FACE) - 0.08 * self._ranked(anatomy.NECK)
+        costs += 0.3 * self._ranked(Trunk.HEAD, Trunk.FACE) - 0.08 * self._ranked(Trunk.NECK)
         # A collar bone carries one shoulder only.
         costs += 0.15 * (self.figure.above[self.shoulders.argmax(axis=1)].sum(axis=0) == 1)
         if all(self.figure.parents[joint] == fork for joint in self.shoulders.argmax(axis=1)):
@@ -78,7 +77,7 @@ class _Trunk:
         figure, neck = self.figure, self.weights[NECK]
         distances = self._distances(self.top)
         near = self.free & (distances < 1.2) & (self._distances(neck) > 0.02)
-        named = near & self._ranked(anatomy.HEAD)
+        named = near & self._ranked(Trunk.HEAD)
         if self.on_skin:
             markers = [
                 j for j in np.flatnonzero(named).tolist() if _HEAD_MARKER.fullmatch(self.names[j])

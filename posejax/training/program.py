@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from posejax.compat.mirrors import state_as_saved
 from posejax.cores import devices_for
 from posejax.errors import PosejaxError
 from posejax.training.precision import Precision, report_missed_products, with_bfloat16_products
@@ -72,6 +73,7 @@ class Program:
     def _place(self, inherited: Weights, leaves: list[Any] | None) -> tuple[State, Any]:
         if leaves:
             shapes = jax.eval_shape(self._init, self._init_key, inherited)
+            shapes = state_as_saved(shapes, len(leaves))
             if [leaf.shape for leaf in jax.tree.leaves(shapes)] != [leaf.shape for leaf in leaves]:
                 raise PosejaxError(
                     f"The checkpoint of {self.stage.name} holds another network. Use a new "

@@ -5,7 +5,6 @@ At the first future frame the pelvis is above the origin and the body faces +z.
 """
 
 import dataclasses
-import re
 from collections.abc import Sequence
 from typing import Literal
 
@@ -13,9 +12,10 @@ import numpy as np
 
 from posejax.errors import PosejaxError
 from posejax.geometry.body import body_size, find_pelvis
+from posejax.geometry.heading import align_heading
 from posejax.geometry.motion import Motion
-from posejax.geometry.skeleton import y_up_rotation
-from posejax.skeletons import names as anatomy
+from posejax.geometry.skeleton import direction, y_up_rotation
+from posejax.skeletons.names import Part, Trunk, left_right_pairs, part_of
 from posejax.viz import palette
 from posejax.viz.scene import Scene
 
@@ -118,18 +118,18 @@ def stage(scene: Scene) -> Staging:
     first = scene.motions[0]
     skeleton, pelvis = first.skeleton, _pelvis(scene)
     joints, size = list(skeleton.subtree(pelvis)), _size(first, pelvis)
-    names = [skeleton.names[joint].lower() for joint in joints]
+    names = [skeleton.names[joint] for joint in joints]
     upright = y_up_rotation(skeleton.up)
     actors = [
         dataclasses.replace(a, positions=a.positions[:, joints] @ upright.T / size)
         for a in _actors(scene)
     ]
-    pairs = _mirror_pairs(names)
+    pairs = left_right_pairs(names)
     actors = _centred(actors, pairs)
     place = {joint: index for index, joint in enumerate(joints)}
     bones = np.array([(place[skeleton.parents[j]], place[j]) for j in joints[1:]], int)
     bones = bones.reshape(-1, 2) if len(bones) else np.zeros((1, 2), int)
-    parts = [anatomy.part_of(skeleton.names[joint]) for joint in joints]
+    parts = [part_of(skeleton.names[joint]) for joint in joints]
     heads = [j for j, part in zip(joints, parts, strict=True) if _is_in_head(part)]
     head = sorted({place[joint] for top in heads for joint in skeleton.subtree(top)})
     fingers = [index for index, part in enumerate(parts) if part and part.finger]
@@ -214,7 +214,7 @@ def _size(motion: Motion, pelvis: int) -> float:
 
 
 def _on_left(
-    bones: np.ndarray, pairs: Sequence[tuple[int, int]], parts: Sequence[anatomy.Part | None]
+    bones: np.ndarray, pairs: Sequence[tuple[int, int]], parts: Sequence[Part | None]
 ) -> np.ndarray:
     """In a tree of markers, the trunk and the right side may hang from a marker on the left."""
     lefts = {left for left, _ in pairs}
@@ -226,8 +226,8 @@ def _on_left(
     return np.isin(bones[:, 1], list(lefts))
 
 
-def _is_in_head(part: anatomy.Part | None) -> bool:
-    return part is not None and part.limb == "trunk" and part.rank >= anatomy.HEAD
+def _is_in_head(part: Part | None) -> bool:
+    return part is not None and part.limb == "trunk" and part.rank >= Trunk.HEAD
 
 
 def _pelvis(scene: Scene) -> int:
@@ -244,17 +244,6 @@ def _pelvis(scene: Scene) -> int:
     return child if is_still and is_no_bone and len(skeleton) > 8 else pelvis
 
 
-def _mirror_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
-    """The (left, right) joints whose names differ only in `left` and `right`, or `l` and `r`."""
-    index, pairs = {name: joint for joint, name in enumerate(names)}, []
-    for joint, name in enumerate(names):
-        for side in re.finditer("left|l", name):
-            twin = name[: side.start()] + {"left": "right", "l": "r"}[side[0]] + name[side.end() :]
-            if twin in index:
-                pairs.append((joint, index[twin]))
-    return pairs
-
-
 def _trusted(actors: Sequence[Actor]) -> Sequence[Actor]:
     """Those that set the floor and the framing, which a wild prediction should not move."""
     return [actor for actor in actors if actor.role in ("history", "truth")] or actors
@@ -265,8 +254,8 @@ def _centred(actors: Sequence[Actor], pairs: Sequence[tuple[int, int]]) -> list[
     pose = first.positions[-1 if first.role == "history" else 0]
     lowest = np.concatenate([actor.positions[..., 1].min(axis=1) for actor in _trusted(actors)])
     origin = np.array([pose[0, 0], np.percentile(lowest, 10), pose[0, 2]])
-    x, z = _leftwards(pose, first.positions, pairs)
-    turn = np.array([[x, 0, -z], [0, 1, 0], [z, 0, x]])
+    left = np.insert(_leftwards(pose, first.positions, pairs), 1, 0)
+    turn = align_heading(left[None], direction("x"), direction("y")).T
     return [dataclasses.replace(a, positions=(a.positions - origin) @ turn) for a in actors]
 
 
@@ -277,8 +266,8 @@ def _leftwards(pose: np.ndarray, clip: np.ndarray, pairs: Sequence[tuple[int, in
         # Hips and shoulders keep their distance while hands and feet swing, so they count most.
         gaps = np.linalg.norm(clip[:, left] - clip[:, right], axis=-1)
         across += (flat[left] - flat[right]) / (1 + 1000 * gaps.std())
-    for direction, least in ((across, 1e-3), (np.array([travel[2], -travel[0]]), 0.3)):
-        if (length := np.linalg.norm(direction)) > least:
-            return direction / length
+    for vector, least in ((across, 1e-3), (np.array([travel[2], -travel[0]]), 0.3)):
+        if (length := np.linalg.norm(vector)) > least:
+            return vector / length
     centred = flat - flat.mean(axis=0)
     return np.linalg.eigh(centred.T @ centred)[1][:, -1]

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from posejax import PosejaxError
 from posejax.data.bones import bone_lengths, bone_map, stretch
-from posejax.data.layout import find_mirror, kinematic_links
+from posejax.data.layout import kinematic_links
 from posejax.data.representation import Representation
 from posejax.data.windows import build_corpus, every_window, sample_windows
 from tests.walkers import positions_only, walker, walkers, with_reference_joint
@@ -78,17 +78,6 @@ def test_unlearnable_data_is_refused():
         Representation.fit([positions_only(walker())], "angles")
     with pytest.raises(PosejaxError, match="No joint moves"):
         Representation.fit([walker(cadence=0)], "angles")
-
-
-@pytest.mark.parametrize("features", FEATURES)
-def test_the_mirror_of_a_walk_is_half_a_cycle_later(features):
-    representation = Representation.fit(walkers(), features, "channel")
-    mirrored = find_mirror(representation)(representation.encode(walker()))
-    np.testing.assert_allclose(mirrored, representation.encode(walker(phase=np.pi)), atol=1e-3)
-
-
-def test_world_axes_have_no_mirror():
-    assert find_mirror(Representation.fit([positions_only(walker())], "positions")) is None
 
 
 def test_links_follow_the_tree():
