@@ -188,7 +188,7 @@ class LongHorizonTraining:
 
         # It is not validated: the policy that freezes would have the least error.
         corpus = lambda _: problem.corpus(*window)  # noqa: E731
-        return [Stage("improvise", self.steps, init, step, weights, corpus)]
+        return [Stage("long_horizon", self.steps, init, step, weights, corpus)]
 
     def critic_inputs(self, examples: Examples, ranges: Ranges) -> tuple[Array, Array]:
         """Features and styles of the segments that end halfway through the actions, and last."""

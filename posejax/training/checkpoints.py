@@ -13,6 +13,7 @@ import jax
 import numpy as np
 import orbax.checkpoint as ocp
 
+from posejax.compat.stages import rename_stages
 from posejax.errors import PosejaxError
 from posejax.training import hosts
 from posejax.training.monitor import Curves
@@ -20,7 +21,7 @@ from posejax.training.stage import Weights
 
 logger = logging.getLogger(__name__)
 
-FORMAT_VERSION = 2  # Version 1 has no digest.
+FORMAT_VERSION = 3  # Version 1 has no digest, and versions 1 and 2 have older stage names.
 
 _ARRAY_FIELDS = ("state", "best", "inherited")
 _LEADER_ALONE = ocp.options.MultiprocessingOptions(active_processes={0})
@@ -161,7 +162,7 @@ class Checkpoints:
         del progress["format_version"]
         for name in _ARRAY_FIELDS:
             progress[name] = jax.tree.map(lambda index: arrays[str(index)], progress[name])
-        return Snapshot(**progress)
+        return Snapshot(**(rename_stages(progress) if version < 3 else progress))
 
 
 def _digest(progress: dict[str, Any], arrays: dict[str, np.ndarray]) -> str:

@@ -219,8 +219,8 @@ def test_any_policy_keeps_its_first_frames_and_noise_waits_for_a_second():
 @pytest.mark.parametrize(
     ("steps", "names"),
     [
-        ((1, 1, 1), ["bc", "wgail", "improvise"]),
-        ((0, 1, 1), ["wgail", "improvise"]),
+        ((1, 1, 1), ["bc", "wgail", "long_horizon"]),
+        ((0, 1, 1), ["wgail", "long_horizon"]),
         ((1, 1, 0), ["bc", "wgail"]),
         ((1, 0, 1), ["bc"]),
     ],
