@@ -9,11 +9,16 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import posejax
+import posejax_datasets
 from experiments.benchmarks import unseen
 from experiments.main import main
 from posejax import Motion, PosejaxError
+from posejax.data import people_of
+from posejax.data.dataset import SPLITS, Clip, Dataset
 from posejax.evaluation import glide
+from posejax.inference.provenance import Provenance
 from posejax.inference.saving import SHIPPED
+from posejax.runs.humanoid import as_bodies
 from posejax.skeletons import body_motion, find_body
 from tests.walkers import positions_only, walker
 
@@ -141,6 +146,57 @@ def test_a_swimmer_is_stood_up_unless_the_vertical_is_given(tmp_path, capsys):
         find_body(swimmer, "up=w")
 
 
+def people(*seeds, **given):
+    """Clips on the synthetic skeleton, as a dataset whose every split holds them all."""
+    motions = {
+        f"seed{seed}": posejax.example_motion("walking", seed=seed) for seed in seeds
+    } | given
+    clips = tuple(Clip(name, "all", motion) for name, motion in motions.items())
+    return Dataset("clips", dict.fromkeys(SPLITS, clips))
+
+
+def test_it_knows_a_training_clip_on_any_skeleton_and_at_any_rate_and_precision(model):
+    trained = dataclasses.replace(model, provenance=Provenance.of(as_bodies(people(1))))
+    seen = posejax.example_motion("walking", seed=1)
+    turned = Rotation.from_rotvec([0, 1, 0]).apply(seen.positions().reshape(-1, 3))
+    rounded = Motion.from_positions(seen.skeleton, 25, turned.reshape(len(seen), -1, 3).round())
+    data = people(2, same=seen, halved=seen[1::2], rounded=rounded)
+    notice = (
+        "3 of 4 test clips were in the model's training data, and are left out: halved, rounded"
+    )
+    assert notice in " ".join(posejax.evaluate(trained, data).results["notices"])
+
+
+@pytest.mark.real_data
+@pytest.mark.parametrize("copy", ["cmu_60hz", "cmu_12hz"])
+def test_it_knows_the_cmu_takes_that_it_was_trained_on(model, mocap, copy):
+    takes = mocap / copy / "01"
+    motions = [posejax.read_motion(file) for file in sorted(takes.iterdir())]
+    for data in (posejax_datasets.load(takes), posejax_datasets.load(takes, "people"), motions):
+        with pytest.raises(PosejaxError, match="trained on every test clip"):
+            posejax.evaluate(model, data)
+    held_out = posejax_datasets.load(mocap / copy / "05", "people")
+    assert not model.provenance.trained_on(held_out, "train")
+
+
+@pytest.mark.real_data
+@pytest.mark.parametrize("file", ["amc/01_01.amc", "bvh/01_01.bvh"])
+def test_it_knows_a_cmu_take_in_other_formats(model, mocap, file):
+    clips = (Clip("take", "all", posejax.read_motion(mocap / "samples" / file)),)
+    with pytest.raises(PosejaxError, match="trained on every test clip"):
+        posejax.evaluate(model, Dataset("one", dict.fromkeys(SPLITS, clips)))
+
+
+def test_the_other_pieces_of_a_training_take_are_not_scored(model):
+    trained = dataclasses.replace(model, provenance=Provenance.of(as_bodies(people(1))))
+    seen, other = (posejax.example_motion("walking", seed=seed)[:40] for seed in (1, 3))
+    pieces = {"a[0:40]": seen, "a[50:90]": other}
+    notices = posejax.evaluate(trained, people(2, **pieces)).results["notices"]
+    assert "So are the other parts of those takes: a[50:90]." in notices
+    notices = posejax.evaluate(trained, people(**pieces)).results["notices"]
+    assert "other parts of every take that is left" in " ".join(notices)
+
+
 def test_it_learns_from_mixed_skeletons_and_rates_and_another_run_goes_on_from_it(tmp_path):
     motions = [posejax.example_motion("walking", seed=seed) for seed in range(6)]
     motions[1], motions[2] = motions[1][::2], body_motion(motions[2], find_body(motions[2]))
@@ -153,7 +209,20 @@ def test_it_learns_from_mixed_skeletons_and_rates_and_another_run_goes_on_from_i
     assert ours < 0.8 * theirs
 
     changes |= {"start": str(tmp_path), "method.training.steps": 1}
-    second = posejax.fit(posejax.recipe("humanoid:finetune", changes), motions)
+    others = [posejax.example_motion("running", seed=seed) for seed in range(6)]
+    others[1] = others[1][::2]
+    second = posejax.fit(posejax.recipe("humanoid:finetune", changes), others, tmp_path / "second")
+    seen = dataclasses.replace(data := people_of(motions), fingerprint="other")
+    assert list(posejax.load(tmp_path / "second").provenance.trained_on(seen, "train")) == list(
+        data.splits["train"]
+    )
+    as_0_3_saved_it = dataclasses.replace(second.provenance, start=None)
+    with pytest.raises(PosejaxError, match="trained on every test clip"):
+        posejax.evaluate(
+            dataclasses.replace(second, provenance=as_0_3_saved_it),
+            dataclasses.replace(seen, splits=dict.fromkeys(SPLITS, data.splits["train"])),
+            workdir=tmp_path / "second",
+        )
     assert second.method.network == first.method.network
     np.testing.assert_allclose(
         second.weights["params"]["anchors"], first.weights["params"]["anchors"], atol=0.01

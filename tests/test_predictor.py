@@ -100,8 +100,8 @@ def test_bad_model_folders_are_refused(tmp_path):
     (tmp_path / "model" / "arrays.npz").write_bytes(b"cut")
     with pytest.raises(PosejaxError, match="damaged"):
         posejax.load(tmp_path)
-    (tmp_path / "model" / "model.json").write_text(json.dumps({"format_version": 3}))
-    with pytest.raises(PosejaxError, match=r"model\.json has format version 3"):
+    (tmp_path / "model" / "model.json").write_text(json.dumps({"format_version": 99}))
+    with pytest.raises(PosejaxError, match=r"model\.json has format version 99"):
         posejax.load(tmp_path)
 
 

@@ -3,9 +3,13 @@
 A clip is reduced to a hash for each run of three frames in which its pose changes. The pose leaves
 out where the root is, and is rounded, so that another precision or tree of joints seldom changes a
 hash. Motion that was resampled to other instants, filtered or mirrored is not recognised.
+
+Motion on `BODY` comes from any format and rate, so it also gets a coarse hash for single poses.
 """
 
+import functools
 import hashlib
+import itertools
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -13,6 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from posejax.data.dataset import Clip
 from posejax.geometry.motion import Motion
+from posejax.skeletons.body import ARMS, BODY, LEGS
 
 __all__ = ["find_overlaps", "remember", "seen_before"]
 
@@ -21,6 +26,15 @@ STEPS = 2**13
 # A memory keeps the smallest hash of every so many consecutive runs, so it has one from any shared
 # stretch of that length (winnowing, by Schleimer et al., 2003).
 WINDOW = 12
+
+# Rounding steps of a distance between two joints, in the root mean square of those distances.
+_BODY_STEPS = 64
+# A clip is recognised by so many different poses, if they are also this share of all its poses.
+_MIN_POSES, _MIN_SHARE = 3, 0.03
+# Pairs of joints within the arms, and within the legs. Copies of a take can differ in the spine.
+_PAIRS = np.array(
+    [pair for limbs in (ARMS, LEGS) for pair in itertools.combinations(limbs.ravel(), 2)]
+)
 
 _WEIGHTS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], np.uint64)
 
@@ -38,6 +52,19 @@ def seen_before(clips: Iterable[Clip], memory: np.ndarray) -> list[bool]:
     """Whether each clip, at the rate of the remembered ones, is one of them or overlaps one."""
     memory = np.sort(np.asarray(memory, np.uint64))
     return [bool(_among(_hashes(clip.motion), memory).any()) for clip in clips]
+
+
+def remember_bodies(clips: Iterable[Clip]) -> np.ndarray:
+    """A memory for `bodies_seen_before`, of those clips that are on `BODY`."""
+    hashes = [_body_hashes(clip.motion) for clip in clips]
+    return np.unique(np.concatenate([np.empty(0, np.uint64), *hashes]))
+
+
+def bodies_seen_before(clips: Iterable[Clip], memory: np.ndarray) -> list[bool]:
+    """Whether each clip repeats a remembered body, at any rate, heading, unit and precision."""
+    memory = np.sort(np.asarray(memory, np.uint64))
+    known = (_among(_body_hashes(clip.motion), memory) for clip in clips)
+    return [bool(poses.sum() >= max(_MIN_POSES, _MIN_SHARE * len(poses))) for poses in known]
 
 
 def find_overlaps(clips: Sequence[Clip], others: Sequence[Clip]) -> list[list[int]]:
@@ -84,6 +111,18 @@ def _pose_hashes(motion: Motion) -> np.ndarray:
             return _mix(_rounded(_within_half_a_turn(angles)) + joints).sum(axis=1)
     # A plain sum is the same in whatever order the joints stand.
     return _mix(_rounded(_shape(motion))).sum(axis=1)
+
+
+def _body_hashes(motion: Motion) -> np.ndarray:
+    """The distinct hashes of a body's poses. Only the even ones are kept, to halve a memory."""
+    if motion.skeleton.names != BODY.names:
+        return np.empty(0, np.uint64)
+    positions = motion.positions()
+    distances = np.linalg.norm(positions[:, _PAIRS[:, 0]] - positions[:, _PAIRS[:, 1]], axis=-1)
+    size = np.sqrt(np.mean(distances**2, axis=1))
+    steps = np.rint(_BODY_STEPS * distances[size > 0] / size[size > 0, None]).astype(np.uint64)
+    hashes = functools.reduce(lambda so_far, step: _mix(so_far + step), steps.T, np.uint64(0))
+    return np.unique(hashes[hashes % 2 == 0])
 
 
 def _within_half_a_turn(angles: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from posejax.errors import PosejaxError
 from posejax.paths import local_path
 from posejax.writing import write_files
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SHIPPED = Path(__file__).parents[1] / "shipped" / "humanoid"
 
 _FILES = {"model.json", "arrays.npz"}

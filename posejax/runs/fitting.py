@@ -136,4 +136,6 @@ def _train(plan: Plan, recipe: Recipe, workdir: Path | None) -> loop.Outcome:
 
 def _finish(plan: Plan, outcome: loop.Outcome, dataset: Dataset | None) -> Model:
     model = plan.finish(outcome.weights)
-    return dataclasses.replace(model, provenance=Provenance.of(dataset)) if dataset else model
+    if dataset is None or model.provenance is not None:
+        return model
+    return dataclasses.replace(model, provenance=Provenance.of(dataset))

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from posejax.data.dataset import Dataset
+from posejax.data.holdout import as_takes
 from posejax.data.takes import listed
 from posejax.errors import PosejaxError, suggest
 from posejax.inference.body_predictor import BodyPredictor
@@ -18,7 +19,7 @@ from posejax.runs import folder, forecast_scores, humanoid, reporting, synthesis
 from posejax.runs.fitting import Data, as_dataset
 from posejax.runs.forecast_scores import ForecastScoring
 from posejax.runs.plan import Model
-from posejax.runs.recipes import Recipe, SynthesisRecipe
+from posejax.runs.recipes import HumanoidRecipe, Recipe, SynthesisRecipe
 from posejax.runs.scores import Scores
 from posejax.runs.synthesis import SynthesisScoring
 
@@ -60,6 +61,8 @@ def evaluate(
     with folder.locked(place):
         recipe = dataclasses.replace(folder.read_recipe(place), eval=settings)
         model = folder.with_provenance(model, place, dataset) if dataset else model
+        if isinstance(model, BodyPredictor) and isinstance(recipe, HumanoidRecipe):
+            model = humanoid.with_start(model, recipe)
         scores = _score(model, dataset, settings, recipe)
         return _record(scores, place, recipe, dataset, time.monotonic() - started)
 
@@ -96,7 +99,7 @@ def _built(kind: type[Scoring], settings: Mapping[str, Any]) -> Scoring:
 
 
 def _unseen(model: Any, dataset: Dataset, split: str) -> tuple[Dataset, list[str]]:
-    """The dataset without the held-out clips that the model was trained on, and a notice."""
+    """The dataset without the held-out takes that the model was trained on, and notices."""
     if not isinstance(model, Model):
         if not dataset.copies or dataset.keeps_copies:
             return dataset, []
@@ -105,21 +108,37 @@ def _unseen(model: Any, dataset: Dataset, split: str) -> tuple[Dataset, list[str
         return dataset, [
             "This model has no record of its training clips, so some of them may be scored here."
         ]
-    if not (seen := model.provenance.trained_on(dataset, split)):
+    # A humanoid remembers bodies, unless posejax 0.3.0 trained it on data of one skeleton.
+    forms = (
+        [dataset, humanoid.as_bodies(dataset)] if isinstance(model, BodyPredictor) else [dataset]
+    )
+    seen = {clip.name for form in forms for clip in model.provenance.trained_on(form, split)}
+    dataset = forms[-1]
+    if not seen:
         return dataset, []
-    names, clips = [clip.name for clip in seen], dataset.splits[split]
+    clips = dataset.splits[split]
     if len(seen) == len(clips):
         raise PosejaxError(
-            f"The model was trained on every {split} clip of this data: {listed(names)}. "
+            f"The model was trained on every {split} clip of this data: {listed(sorted(seen))}. "
             "Score it on other clips."
         )
-    notice = (
+    takes = [{clip.name for clip in take} for take in as_takes(clips)]
+    related = {name for take in takes if take & seen for name in take} - seen
+    notices = [
         f"{len(seen)} of {len(clips)} {split} clips were in the model's training data, and are "
-        f"left out: {listed(names)}."
-    )
-    logger.warning(notice)
-    splits = {**dataset.splits, split: [clip for clip in clips if clip.name not in names]}
-    return dataclasses.replace(dataset, splits=splits), [notice]
+        f"left out: {listed(sorted(seen))}."
+    ]
+    if len(seen) + len(related) == len(clips):
+        notices.append(
+            "The model was trained on other parts of every take that is left, so the scores may be "
+            "too good."
+        )
+    elif related:
+        notices.append(f"So are the other parts of those takes: {listed(sorted(related))}.")
+        seen |= related
+    logger.warning(" ".join(notices))
+    splits = {**dataset.splits, split: [clip for clip in clips if clip.name not in seen]}
+    return dataclasses.replace(dataset, splits=splits), notices
 
 
 def _record(
