@@ -13,7 +13,6 @@ import typing
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
-from posejax.compat.fields import upgrade
 from posejax.errors import PosejaxError, require_choice, suggest
 from posejax.geometry.skeleton import Skeleton
 
@@ -26,6 +25,10 @@ Fraction = Annotated[float, "between 0 and 1", lambda value: 0 <= value <= 1]
 _CLASSES: dict[str, type] = {"skeleton": Skeleton}
 _KINDS: dict[type, str] = {Skeleton: "skeleton"}
 _LINEN_FIELDS = ("parent", "name")
+
+
+class _UnknownNameError(PosejaxError):
+    """A description has a kind that is not registered, or a field that its class lacks."""
 
 
 def register(kind: str) -> Callable[[Class], Class]:
@@ -43,6 +46,11 @@ def builtin_kind(cls: type) -> str:
     return _KINDS.get(cls, "") if cls.__module__.startswith("posejax.") else ""
 
 
+def user_kinds() -> set[str]:
+    """The kinds that code outside posejax has registered."""
+    return {kind for kind, cls in _CLASSES.items() if not builtin_kind(cls)}
+
+
 def describe(value: Any) -> Any:
     """Nested dicts and tuples for a registered object. Arrays are left as they are."""
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
@@ -58,8 +66,31 @@ def describe(value: Any) -> Any:
 
 
 def build(description: Any, where: str = "config") -> Any:
-    """The object that `describe` described. `where` names it in error messages."""
-    return _build(upgrade(description), where)
+    """The object that `describe` described. `where` names it in error messages.
+
+    Only a description with an unknown kind or field is read as one with deprecated names.
+    """
+    try:
+        return _build(description, where)
+    except _UnknownNameError:
+        from posejax.compat.fields import upgrade  # It imports this module.
+
+    return _build(upgrade(description, user_kinds()), where)
+
+
+def require_kinds(description: Any, where: str) -> None:
+    """Checks that every kind is registered, so that none is taken for a deprecated one of ours.
+
+    It is for stored descriptions, which have today's names once they are migrated.
+    """
+    if isinstance(description, list | tuple):
+        for item in description:
+            require_kinds(item, where)
+    elif isinstance(description, Mapping):
+        if "kind" in description:
+            _find(description["kind"], where)
+        for key, item in description.items():
+            require_kinds(item, f"{where}.{key}")
 
 
 def _build(description: Any, where: str) -> Any:
@@ -74,7 +105,7 @@ def _build(description: Any, where: str) -> Any:
     names = _field_names(cls)
     for name, value in fields.items():
         if name not in names:
-            raise PosejaxError(f"{where} has no field {name!r}. {suggest(name, names)}")
+            raise _UnknownNameError(f"{where} has no field {name!r}. {suggest(name, names)}")
         owner = next(base for base in cls.__mro__ if name in vars(base).get("__annotations__", ()))
         _check(value, owner.__annotations__[name], f"{where}.{name}")
     return cls(**fields)
@@ -94,7 +125,7 @@ def _find(kind: str, where: str) -> type:
             for module in pkgutil.walk_packages(folder, f"{package}."):
                 importlib.import_module(module.name)
     if kind not in _CLASSES:
-        raise PosejaxError(
+        raise _UnknownNameError(
             f"{where} is of the unknown kind {kind!r}. If it is your own, give its file with "
             f"--config, or import it first. {suggest(kind, _CLASSES)}"
         )

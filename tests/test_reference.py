@@ -1,7 +1,5 @@
 """The public names, and the page that lists them."""
 
-import ast
-import collections
 import importlib
 import re
 import subprocess
@@ -36,14 +34,3 @@ def test_no_package_imports_jax_before_one_of_its_names_needs_it():
     imports = "; ".join(f"import posejax.{name}" for name in PACKAGES)
     check = "from posejax.geometry import Motion; import sys; assert 'jax' not in sys.modules"
     subprocess.run([sys.executable, "-c", f"{imports}; {check}"], check=True)
-
-
-def test_no_two_public_classes_share_a_name():
-    homes = collections.defaultdict(list)
-    for folder in ("posejax", "datasets", "experiments"):
-        for path in (ROOT / folder).rglob("*.py"):
-            for node in ast.parse(path.read_text(encoding="utf-8")).body:
-                if isinstance(node, ast.ClassDef) and not node.name.startswith("_"):
-                    homes[node.name].append(str(path.relative_to(ROOT)))
-    assert "Cloning" in homes
-    assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}

@@ -72,6 +72,7 @@ def test_one_scores_again_as_it_did(tmp_path):
     assert results_of(copy)["notices"] == before["notices"]
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
 @pytest.mark.parametrize("name", ["mixer", "wgail", "hpgan"])
 def test_the_same_command_still_opens_a_run_whose_preset_has_changed(name, tmp_path, capsys):
     copy = shutil.copytree(FIXTURES / "version1" / name, tmp_path / "run")

@@ -6,7 +6,7 @@ from typing import Any
 from ml_collections import ConfigDict
 
 from experiments.cli.configs import assign
-from posejax.compat import fields as renamed
+from posejax.compat.fields import OLD_PARTS
 from posejax.errors import PosejaxError, suggest
 from posejax.methods.forecaster import Forecaster
 from posejax.methods.root_motion import RootMotionTraining
@@ -44,7 +44,7 @@ class _MethodConfig(ConfigDict):
         return config
 
     def __getattr__(self, name: str) -> Any:
-        if name in renamed.MOVED_PARTS and name not in self:
+        if name in OLD_PARTS and name not in self:
             self[name] = _MethodConfig()
         return super().__getattr__(name)
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from posejax.compat import fields as renamed
+from posejax.compat.fields import settable, with_fields
 from posejax.errors import PosejaxError, suggest
 from posejax.settings import flatten
 
@@ -49,32 +49,27 @@ def load_config(spec: str, overrides: Mapping[str, Any], method: Any = None) -> 
 
 def override(config: "ConfigDict", overrides: Mapping[str, Any]) -> None:
     """Sets fields from values or from text, either read as the type that the field has now."""
-    fields, settable, values = flatten(config.to_dict()), _settable(config), {}
+    fields, known, values = flatten(config.to_dict()), settable(config.to_dict()), {}
     for field, given in overrides.items():
-        if field not in settable:
+        if field not in known:
             raise PosejaxError(f"There is no --config.{field}. {_nearest(field, fields)}")
         try:
-            values[field] = _parse(given, settable[field])
+            values[field] = _parse(given, known[field])
         except (KeyError, TypeError, ValueError, OverflowError):
             raise PosejaxError(
-                f"--config.{field} cannot be {given!r}. It takes a value like {settable[field]!r}."
+                f"--config.{field} cannot be {given!r}. It takes a value like {known[field]!r}."
             ) from None
     assign(config, values)
 
 
 def assign(config: "ConfigDict", values: Mapping[str, Any]) -> None:
     """Sets existing fields, or whole parts, by their dotted names."""
-    settable = _settable(config)
-    for field in values:
-        if not any(f"{name}.".startswith(f"{field}.") for name in settable):
-            raise KeyError(field)
     before = config.to_dict()
-    _update(config, before, renamed.with_fields(before, values))
-
-
-def _settable(config: "ConfigDict") -> dict[str, Any]:
-    settings = renamed.upgrade(config.to_dict())
-    return renamed.old_fields(settings) | flatten(settings)
+    known = settable(before)
+    for field in values:
+        if not any(f"{name}.".startswith(f"{field}.") for name in known):
+            raise KeyError(field)
+    _update(config, before, with_fields(before, values))
 
 
 def _update(config: "ConfigDict", before: Mapping[str, Any], after: Mapping[str, Any]) -> None:

@@ -8,15 +8,18 @@ from collections.abc import Callable
 from typing import Any
 
 from posejax import registry
-from posejax.compat.fields import MIXER_FIELDS
+from posejax.compat.fields import REMOVED_FIELDS, upgrade
 from posejax.compat.names import Function, warn
 
-_AUGMENTATION = ("mirror", "reverse", "tempo", "bend")
+_AUGMENTATION = REMOVED_FIELDS["cloning"]
+_MIXER = """history stride width blocks body_width body_blocks context accelerations
+    input_coefficients output_coefficients dropout squash symmetric expansion chain filters
+    tailored members"""
 _GENERATOR = """width depth noise noise_range anchors horizon residual velocity_gain decoder
     decoder_width coefficients"""
 # By kind, in their order.
 _ARGUMENTS = {
-    "body_mixer": MIXER_FIELDS,
+    "body_mixer": _MIXER,
     "cloning": """steps batch optimiser distance velocity_weight early_bias closed_loop mirror
         reverse validations tempo bend parts""",
     "dct_generator": _GENERATOR,
@@ -26,7 +29,7 @@ _ARGUMENTS = {
         critic_steps penalty_weight l2_weight adversarial_weight pose_gradient_weight
         pose_gradient_floor bone_weight best_of final_weight rigid mirror select select_after
         validations""",
-    "joint_mixer": MIXER_FIELDS,
+    "joint_mixer": _MIXER,
     "optimiser": "learning_rate schedule final_rate warmup weight_decay clip average b1 b2 epsilon",
 }
 
@@ -66,7 +69,8 @@ def _build(kind: str, arguments: dict[str, Any]) -> Any:
 
     linen = {name: arguments.pop(name) for name in ("parent", "name") if name in arguments}
     fields = {name: describe(value) for name, value in arguments.items()}
-    built = registry.build({"kind": kind, **fields}, kind)
+    description = upgrade({"kind": kind, **fields}, registry.user_kinds(), quiet=True)
+    built = registry.build(description, kind)
     return built.copy(**linen) if linen.get("name") else built
 
 

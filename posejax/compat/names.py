@@ -2,15 +2,26 @@
 
 import functools
 import importlib
+import sys
 import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# A warning points at the first caller outside these, because Python shows only a script's own.
+_LIBRARIES = ("posejax.", "experiments.cli.", "dataclasses", "flax.", "importlib.")
 
-def warn(old: str, new: str, stacklevel: int = 3) -> None:
-    warnings.warn(f"{old} is deprecated. Use {new}.", DeprecationWarning, stacklevel=stacklevel)
+
+class PosejaxDeprecationWarning(DeprecationWarning):
+    """A name of an earlier release was used."""
+
+
+def warn(old: str, new: str) -> None:
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(f"{old} is deprecated. Use {new}.", PosejaxDeprecationWarning, stacklevel=level)
 
 
 def moved(module: str, home: str = "", /, **renamed: str) -> Callable[[str], Any]:
@@ -24,7 +35,8 @@ def moved(module: str, home: str = "", /, **renamed: str) -> Callable[[str], Any
 
     def get(name: str) -> Any:
         if name == "__all__" and home:
-            return [*getattr(importlib.import_module(home), "__all__", ()), *renamed]
+            names = vars(importlib.import_module(home))
+            return [*names.get("__all__", (name for name in names if name[0] != "_")), *renamed]
         place, _, new = renamed.get(name, name).rpartition(".")
         place = place or home or module
         known = name in renamed or (home and not name.startswith("__"))

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from posejax import __version__, registry
+from posejax.compat.migrations import migrate
 from posejax.errors import PosejaxError
 from posejax.paths import local_path
 from posejax.writing import write_files
@@ -86,12 +87,14 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise PosejaxError(f"There is no saved model in {folder}. {remedy}")
     document = read_json(folder / "model.json", FORMAT_VERSION, _REBUILD)
     try:
+        document, where = migrate("model.json", document), f"{folder / 'model.json'}: model"
         # Each kind of model is registered by the module of its name.
         if (kind := document["model"]["kind"]) in ("predictor", "body_predictor", "synthesizer"):
             importlib.import_module(f"posejax.inference.{kind}")
         with np.load(folder / "arrays.npz", allow_pickle=False) as arrays:
             description = _insert_arrays(document["model"], arrays)
-        return registry.build(description, f"{folder / 'model.json'}: model")
+        registry.require_kinds(description, where)
+        return registry.build(description, where)
     except PosejaxError:
         raise
     except Exception as error:  # zipfile and NumPy have no one error type for a damaged file.

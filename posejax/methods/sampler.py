@@ -21,7 +21,7 @@ from posejax.methods.multi_hypothesis.calibration import calibrated
 from posejax.methods.multi_hypothesis.objective import Batch, TargetTimes
 from posejax.methods.multi_hypothesis.sampling import View, draw
 from posejax.methods.multi_hypothesis.training import MultiHypothesisTraining, TrainingSet
-from posejax.models.mixer import cue_filters
+from posejax.models.mixer import feature_filters
 from posejax.models.multi_hypothesis import (
     KinematicTree,
     MultiHypothesisNetwork,
@@ -136,7 +136,7 @@ class FutureSampler(Forecaster):
 
     def _look(self, frame: dict[str, Any], linkage: KinematicTree, past: Array) -> View:
         axes = canonical_axes(frame["compass"], frame["sky"], past[:, -1])
-        filters = cue_filters(self.history, 3, min(7, self.history))
+        filters = feature_filters(self.history, 3, min(7, self.history))
         cues = jnp.einsum("ft,btjx->bfjx", filters, past, precision="highest")
         cues = jnp.einsum("bfjx,bax->fajb", cues, axes, precision="highest") / frame["unit"]
         lengths = magnitude(linkage.bones(cues[0].swapaxes(0, 1)))

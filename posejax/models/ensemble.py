@@ -13,7 +13,7 @@ from posejax.registry import Positive, register
 
 @register("ensemble")
 class Ensemble(Policy):
-    """Averages copies of a policy. In training, each acts on its own share of the batch.
+    """Averages copies of a policy. In training, each predicts its own share of the batch.
 
     Attributes:
         member: the policy, whose history and stride are the ensemble's.
@@ -37,8 +37,8 @@ class Ensemble(Policy):
     def __call__(self, past: Array, train: bool = False) -> Array:
         if not train:
             return jnp.mean(jnp.stack([member(past) for member in self.members]), axis=0)
-        # Members err in their own ways only if none learns to correct the others. Each takes
-        # every n-th window, and so has some from every device.
+        # Members train independently, so that their errors stay uncorrelated. Each takes every
+        # n-th window, and so has some from every device.
         whole = jnp.pad(past, ((0, -len(past) % self.size), (0, 0), (0, 0)), mode="edge")
         shares = whole.reshape(-1, self.size, *past.shape[1:])
         actions = [member(shares[:, n], train) for n, member in enumerate(self.members)]

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from posejax.compat.arguments import AcceptsOldArguments
-from posejax.compat.names import moved, old_member
+from posejax.compat.names import moved, old_keywords, old_member
 from posejax.geometry.dct import dct_matrix
 from posejax.models import recurrent
 from posejax.models.products import einsum
@@ -30,8 +30,8 @@ class NoisePrior:
     Attributes:
         dimensions: of its uniform part.
         limit: that part lies within plus and minus this.
-        anchors: z also names one of this many anchors, and the samples of one past take them
-            in turn, so that they spread out instead of falling together by chance; 0 for none.
+        anchors: z also has a one-hot part of this size, which the samples of one past cycle
+            through, so that they are diverse (stratified sampling); 0 for none.
     """
 
     dimensions: Positive = 128
@@ -54,13 +54,13 @@ class NoisePrior:
 
 
 class SequenceGenerator(nn.Module, metaclass=AcceptsOldArguments):
-    """GRUs read the past, and z is added to each one's state. A subclass writes the future.
+    """A GRU encoder, with z added to each layer's state. A subclass is the decoder.
 
     Attributes:
         width: the size of each GRU.
         depth: the GRUs in the stack.
         prior: the distribution of z.
-        horizon: the frames it is trained to write.
+        horizon: the frames it is trained to predict.
         velocity_gain: the weight of frame differences as an extra input; 0 for none.
     """
 
@@ -72,14 +72,16 @@ class SequenceGenerator(nn.Module, metaclass=AcceptsOldArguments):
     velocity_gain: float = 0.0
 
     draw = old_member("prior.draw")
+    glimpse = old_member("at_times")
 
     def __call__(self, past: Array, z: Array, frames: int) -> Array:
         """Futures `[B, S, frames, C]` of `past` `[B, t, C]`, one for each z `[B, S, size]`."""
         raise NotImplementedError
 
-    def glimpse(self, past: Array, z: Array, marks: np.ndarray) -> Array:
-        """Only the frames `marks` `[M]` of those futures, `[B, S, M, C]`, within the horizon."""
-        return self(past, z, int(marks.max()) + 1)[:, :, marks]
+    @old_keywords(marks="times")
+    def at_times(self, past: Array, z: Array, times: np.ndarray) -> Array:
+        """Only the frames `times` `[M]` of those futures, `[B, S, M, C]`, within the horizon."""
+        return self(past, z, int(times.max()) + 1)[:, :, times]
 
     def _encoder_shapes(self, level: int, channels: int) -> Shapes:
         inputs = self.width if level else channels * (2 if self.velocity_gain else 1)
@@ -101,7 +103,7 @@ class SequenceGenerator(nn.Module, metaclass=AcceptsOldArguments):
 
 @register("gru_generator")
 class GruGenerator(SequenceGenerator):
-    """The paper's generator, in which a second stack of GRUs writes one frame after another.
+    """The paper's generator, whose decoder is an autoregressive stack of GRUs.
 
     Attributes:
         residual: whether it starts from the last observed pose and outputs changes.
@@ -113,7 +115,7 @@ class GruGenerator(SequenceGenerator):
     def __call__(self, past: Array, z: Array, frames: int) -> Array:
         layers = self.layers(past.shape[-1])
 
-        def write(carry: tuple[list[Array], Array, Array], _: Any) -> tuple[Any, Array]:
+        def decode(carry: tuple[list[Array], Array, Array], _: Any) -> tuple[Any, Array]:
             states, before, frame = carry
             values = recurrent.with_velocity(frame[..., None, :], before, self.velocity_gain)
             values, after = values[..., 0, :], []
@@ -126,7 +128,7 @@ class GruGenerator(SequenceGenerator):
         states, last_output = self._encode(layers, past, z)
         frame = past[:, -1] if self.residual else linear(layers["output"], last_output)
         before, frame = (jnp.repeat(x[:, None], z.shape[1], 1) for x in (past[:, -2:][:, 0], frame))
-        _, future = jax.lax.scan(write, (states, before, frame), length=frames)
+        _, future = jax.lax.scan(decode, (states, before, frame), length=frames)
         return jnp.moveaxis(future, 0, 2)
 
     @nn.compact
@@ -141,13 +143,13 @@ class GruGenerator(SequenceGenerator):
 
 @register("dct_generator")
 class DctGenerator(SequenceGenerator):
-    """A perceptron writes the DCT of all the changes at once, which makes each sample cheap.
+    """An MLP decodes the DCT of all the velocities at once, which makes each sample cheap.
 
     Past its horizon, it runs again on its own output with the same z.
 
     Attributes:
-        decoder_width: the size of the perceptron's hidden layers.
-        coefficients: how many DCT coefficients it writes.
+        decoder_width: the size of the MLP's hidden layers.
+        coefficients: how many DCT coefficients it predicts.
     """
 
     _: dataclasses.KW_ONLY
@@ -156,12 +158,12 @@ class DctGenerator(SequenceGenerator):
 
     def __call__(self, past: Array, z: Array, frames: int) -> Array:
         layers = self.layers(past.shape[-1])
-        first = self._write_window(layers, past, z)
+        first = self._decode_window(layers, past, z)
         if frames <= self.horizon:
             return first[:, :, :frames]
 
         def again(seen: Array, _: Any) -> tuple[Array, Array]:
-            more = self._write_window(layers, seen, jax.lax.collapse(z, 0, 2)[:, None])[:, 0]
+            more = self._decode_window(layers, seen, jax.lax.collapse(z, 0, 2)[:, None])[:, 0]
             return jnp.concatenate([seen, more], axis=1)[:, -past.shape[1] :], more
 
         first = jax.lax.collapse(first, 0, 2)
@@ -171,17 +173,18 @@ class DctGenerator(SequenceGenerator):
         future = jnp.concatenate([first, jax.lax.collapse(later.swapaxes(0, 1), 1, 3)], axis=1)
         return future[:, :frames].reshape(*z.shape[:2], frames, -1)
 
-    def glimpse(self, past: Array, z: Array, marks: np.ndarray) -> Array:
+    @old_keywords(marks="times")
+    def at_times(self, past: Array, z: Array, times: np.ndarray) -> Array:
         layers, channels = self.layers(past.shape[-1]), past.shape[-1]
-        basis = self._basis()[:, marks]
+        basis = self._basis()[:, times]
 
-        def at_marks(weights: Array) -> Array:
+        def project(weights: Array) -> Array:
             rows = einsum("lt,hlc->htc", basis, weights.reshape(-1, len(basis), channels))
             return rows.reshape(*weights.shape[:-1], -1)
 
-        # With the basis folded into the last layer, no sample's coefficients are ever written.
-        changes = linear(jax.tree.map(at_marks, layers["output"]), self._hidden(layers, past, z))
-        return self._coasting(past)[:, None, marks] + changes.reshape(*z.shape[:2], -1, channels)
+        # With the basis folded into the last layer, no sample's coefficients are ever computed.
+        changes = linear(jax.tree.map(project, layers["output"]), self._hidden(layers, past, z))
+        return self._extrapolate(past)[:, None, times] + changes.reshape(*z.shape[:2], -1, channels)
 
     @nn.compact
     def layers(self, channels: int) -> Layers:
@@ -195,14 +198,16 @@ class DctGenerator(SequenceGenerator):
         shapes["output"] = (init_linear, hidden, outputs, 0.3)
         return {name: self.param(name, *shape) for name, shape in shapes.items()}
 
-    def _write_window(self, layers: Layers, past: Array, z: Array) -> Array:
+    def _decode_window(self, layers: Layers, past: Array, z: Array) -> Array:
         coefficients = linear(layers["output"], self._hidden(layers, past, z))
         coefficients = coefficients.reshape(*z.shape[:2], -1, past.shape[-1])
-        return self._coasting(past)[:, None] + einsum("lt,bslc->bstc", self._basis(), coefficients)
+        return self._extrapolate(past)[:, None] + einsum(
+            "lt,bslc->bstc", self._basis(), coefficients
+        )
 
     def _hidden(self, layers: Layers, past: Array, z: Array) -> Array:
         values = linear(layers["hidden_0"], jnp.concatenate(self._encode(layers, past, z)[0], -1))
-        # The latest pose, velocity and acceleration need not squeeze through the GRUs.
+        # A skip connection from the last pose, velocity and acceleration.
         older, old, now = jnp.unstack(
             jnp.pad(past, ((0, 0), (2, 0), (0, 0)), "edge")[:, -3:], axis=1
         )
@@ -216,10 +221,10 @@ class DctGenerator(SequenceGenerator):
         """`[coefficients, horizon]`: changes, summed up from the last pose."""
         return dct_matrix(self.horizon, self.coefficients).cumsum(axis=1) / self.horizon**0.5 / 4
 
-    def _coasting(self, past: Array) -> Array:
-        """`[B, horizon, C]`, in which the last change lingers, so that there is no kink."""
-        lingering = jnp.cumsum(0.7 ** jnp.arange(1, self.horizon + 1))[:, None]
-        return past[:, -1:] + lingering * (past[:, -1:] - past[:, -2:][:, :1])
+    def _extrapolate(self, past: Array) -> Array:
+        """`[B, horizon, C]`, in which the last velocity decays, so that velocity is continuous."""
+        decay = jnp.cumsum(0.7 ** jnp.arange(1, self.horizon + 1))[:, None]
+        return past[:, -1:] + decay * (past[:, -1:] - past[:, -2:][:, :1])
 
 
 __getattr__ = moved(__name__, Generator="GruGenerator", Judge="posejax.models.window_mlp.PoseMlp")

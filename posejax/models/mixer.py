@@ -1,7 +1,7 @@
-"""This project's own policy: a small network that the joints share, with mixing between them.
+"""This project's own policy: an MLP-Mixer over joints, with a learned adjacency between them.
 
-Activations are `[features, joints, batch]`, so that mixing features and mixing joints are both
-plain matrix products, and nothing is transposed between them.
+Activations are `[width, joints, batch]`, so that channel mixing and joint mixing are both plain
+matrix products, and nothing is transposed between them.
 """
 
 import dataclasses
@@ -24,14 +24,14 @@ from posejax.models.products import matmul, over_first
 from posejax.registry import Count, Positive, register
 
 _ZEROS = nn.initializers.zeros
-_VELOCITY = 1  # The row of `cue_filters` that gives the last velocity.
-# Up to this batch size, turning the activations round is far cheaper than turning the weights.
+_VELOCITY = 1  # The row of `feature_filters` that gives the last velocity.
+# Up to this batch size, transposing the activations is far cheaper than transposing the weights.
 _FEW_CLIPS = 8
 _OUTPUT_GAIN = 0.2
 
 
-def cue_filters(history: int, accelerations: int, coefficients: int) -> np.ndarray:
-    """`[F, history]`: the last pose, velocity and accelerations, two offsets, and a coarse past."""
+def feature_filters(history: int, accelerations: int, coefficients: int) -> np.ndarray:
+    """`[F, history]`: the last pose, velocity and accelerations, two offsets, DCT coefficients."""
     frames = np.eye(history)
     recent = [frames[-1:], np.diff(frames, axis=0)[-1:], np.diff(frames, 2, 0)[-accelerations:]]
     offsets = frames[[-1 - lag for lag in (4, 8) if lag < history]] - frames[-1]
@@ -39,17 +39,17 @@ def cue_filters(history: int, accelerations: int, coefficients: int) -> np.ndarr
     return np.concatenate([*recent, offsets, waves], dtype=np.float32)
 
 
-def path_basis(stride: int, coefficients: int) -> np.ndarray:
-    """`[coefficients, stride]`: paths whose velocities are cosines, which are finer early on."""
+def trajectory_basis(stride: int, coefficients: int) -> np.ndarray:
+    """`[coefficients, stride]`: trajectories whose velocities are cosines, finer early on."""
     times = (np.arange(stride + 1) / stride) ** 0.6
     middles = (times[1:] + times[:-1]) / 2
     velocities = np.cos(np.pi * np.arange(min(coefficients, stride))[:, None] * middles)
     return np.cumsum(velocities, axis=1, dtype=np.float32)
 
 
-def typical_size(cues: np.ndarray, floor: float) -> np.ndarray:
-    """`[F, C]` for cues `[N, F, C]`. The floor keeps an almost still feature's noise small."""
-    size = np.abs(cues).mean(axis=0)
+def feature_scale(features: np.ndarray, floor: float) -> np.ndarray:
+    """`[F, C]` for features `[N, F, C]`. The floor keeps a near-static channel's noise small."""
+    size = np.abs(features).mean(axis=0)
     return 1.3 * np.maximum(size, floor * size.mean(axis=1, keepdims=True) + 1e-8)
 
 
@@ -69,7 +69,7 @@ class Dense(nn.Module):
     def __call__(self, values: Array) -> Array:
         kernel = self.param("kernel", self.kernel_init, (len(values), self.features))
         if values.ndim == 2 and values.shape[1] <= _FEW_CLIPS:
-            # Without the barrier, XLA folds both turns into one of the weights after all.
+            # Without the barrier, XLA folds both transposes into one of the weights.
             outputs = jax.lax.optimization_barrier(matmul(values.T, kernel)).T
         else:
             outputs = over_first(kernel.T, values)
@@ -92,24 +92,24 @@ def gated_block(
 
 @register("joint_mixer")
 class JointMixer(Policy, metaclass=AcceptsOldArguments):
-    """Reads a few linear cues of each feature's past, and writes a smooth path for it.
+    """Maps linear features of each channel's past to the coefficients of a smooth trajectory.
 
     Attributes:
-        width: the features of each joint.
+        width: the hidden size of each joint.
         blocks: the joint-wise blocks: a learned adjacency, then an MLP that all joints share.
-        accelerations: how many of the last accelerations are cues.
-        input_coefficients: how many DCT coefficients of the history are cues.
-        output_coefficients: the size of the basis of future paths.
-        squash: whether large cues are compressed, so that fast motion does not swamp slow.
+        accelerations: how many of the last accelerations are input features.
+        input_coefficients: how many DCT coefficients of the history are input features.
+        output_coefficients: the size of the basis of future trajectories.
+        squash: whether large features are compressed, so that fast motion does not dominate.
         symmetric: whether a forecast is averaged with that of the mirrored past, where the
             skeleton has a mirror image. Train with mirrored windows if so.
         expansion: how many times wider the joints' MLP is inside.
-        chain: whether a joint also reads its cues along the skeleton: positions less the parent's,
-            or angles summed from the pelvis down.
-        filters: how many linear filters of its cues a joint may add to its path, with gains that
-            the network sets for each forecast.
-        tailored: whether each feature has its own adjacency, each joint its own bias, and the
-            joints' paths are blended.
+        chain: whether a joint also has features along the kinematic chain: positions relative to
+            its parent, or angles summed from the pelvis down.
+        filters: how many linear filters of its features a joint may add to its trajectory, with
+            gains that the network predicts.
+        tailored: whether each hidden channel has its own adjacency, each joint its own bias, and
+            a last linear layer mixes the joints' trajectories.
     """
 
     width: Positive = 96
@@ -128,14 +128,18 @@ class JointMixer(Policy, metaclass=AcceptsOldArguments):
     def initialise(self, past: Array, layout: Layout) -> None:
         if self.history < 3:
             raise PosejaxError(f"The mixer needs a history of 3 frames, not {self.history}.")
-        cues = self._cue_filters() @ layout.examples(self.history)
+        features = self._feature_filters() @ layout.examples(self.history)
         slots = layout.slots
-        constants = {"spread": typical_size(cues, 0.2), "slots": slots, "places": layout.places}
+        constants = {
+            "spread": feature_scale(features, 0.2),
+            "slots": slots,
+            "places": layout.places,
+        }
         if self.chain:
             sums = ancestry(layout.parents)
             chain = sums if layout.features == "angles" else np.linalg.inv(sums)
-            along = np.pad(cues, ((0, 0), (0, 0), (0, 1)))[..., slots.T] @ chain.T
-            size = typical_size(along.reshape(*along.shape[:2], -1), 0.1)
+            along = np.pad(features, ((0, 0), (0, 0), (0, 1)))[..., slots.T] @ chain.T
+            size = feature_scale(along.reshape(*along.shape[:2], -1), 0.1)
             constants |= {"chain": chain, "chain_spread": size.reshape(along.shape[1:])}
         if self.symmetric and layout.mirror is not None:
             constants |= layout.mirror._asdict()
@@ -154,19 +158,19 @@ class JointMixer(Policy, metaclass=AcceptsOldArguments):
     def _act(self, past: Array, train: bool) -> Array:
         slots, places, spread = map(self._constant, ("slots", "places", "spread"))
         batch, joints = len(past), len(slots)
-        basis = path_basis(self.stride, self.output_coefficients)
+        basis = trajectory_basis(self.stride, self.output_coefficients)
 
-        # Cues are `[F, 3, joints, B]`. An axis that never moves reads zeros.
+        # Features are `[F, 3, joints, B]`. An axis that never moves reads zeros.
         frames = jnp.pad(past.transpose(1, 2, 0), ((0, 0), (0, 1), (0, 0)))[:, slots.T]
-        raw = jnp.tensordot(self._cue_filters(), frames, 1, precision="highest")
+        raw = jnp.tensordot(self._feature_filters(), frames, 1, precision="highest")
         size = jnp.pad(spread, ((0, 0), (0, 1)), mode="mean")[:, slots.T, None]
         views = [(raw, size)]
         if self.chain:
             along = jnp.matmul(self._constant("chain"), raw, precision="highest")
             views.append((along, self._constant("chain_spread")[..., None]))
-        cues = [self._compress(values / size) for values, size in views]
+        features = [self._compress(values / size) for values, size in views]
 
-        hidden = self._embed(cues, train)
+        hidden = self._embed(features, train)
         for block in range(self.blocks):
             hidden = gated_block(self._mix(hidden, block), self.expansion * self.width)
 
@@ -179,34 +183,34 @@ class JointMixer(Policy, metaclass=AcceptsOldArguments):
             gains = Dense(self.filters, kernel_init=_ZEROS, name="gains")(rms_norm(hidden))
             outputs += Dense(len(basis), use_bias=False, name="paths")(filtered * gains[:, None])
         skip = Dense(len(basis), use_bias=False, kernel_init=_ZEROS, name="skip")(raw / size)
-        amounts = (_OUTPUT_GAIN * outputs + skip) * size[_VELOCITY]
+        coefficients = (_OUTPUT_GAIN * outputs + skip) * size[_VELOCITY]
         if self.tailored:
-            amounts += matmul(self.param("blend", _ZEROS, (joints, joints)), amounts)
-        amounts = amounts[:, places % 3, places // 3]
-        return past[:, -1:] + jnp.einsum("lt,lcb->btc", basis, amounts, precision="highest")
+            coefficients += matmul(self.param("blend", _ZEROS, (joints, joints)), coefficients)
+        coefficients = coefficients[:, places % 3, places // 3]
+        return past[:, -1:] + jnp.einsum("lt,lcb->btc", basis, coefficients, precision="highest")
 
-    def _embed(self, cues: list[Array], train: bool) -> Array:
-        """Each joint's first features `[width, joints, B]`, from views `[F, 3, joints, B]`."""
-        joints, batch = cues[0].shape[2:]
-        own = jnp.concatenate([view.swapaxes(0, 1) for view in cues]).reshape(-1, joints, batch)
+    def _embed(self, features: list[Array], train: bool) -> Array:
+        """Each joint's embedding `[width, joints, B]`, from features `[F, 3, joints, B]`."""
+        joints, batch = features[0].shape[2:]
+        own = jnp.concatenate([view.swapaxes(0, 1) for view in features]).reshape(-1, joints, batch)
         hidden = Dense(self.width, name="input")(own)
         identity = self.param("identity", nn.initializers.normal(0.3), (joints, 1, self.width))
         return hidden + identity.transpose(2, 0, 1)
 
     def _mix(self, hidden: Array, block: int) -> Array:
-        """Adds what each joint hears from the others."""
+        """Adds the messages that each joint receives from the others."""
         width, joints, _ = hidden.shape
         shape = (width, joints, joints) if self.tailored else (joints, joints)
-        heard = matmul(self.param(f"links_{block}", nn.initializers.normal(0.05), shape), hidden)
+        messages = matmul(self.param(f"links_{block}", nn.initializers.normal(0.05), shape), hidden)
         if self.tailored:
-            heard += self.param(f"biases_{block}", _ZEROS, (width, joints, 1))
-        return hidden + heard
+            messages += self.param(f"biases_{block}", _ZEROS, (width, joints, 1))
+        return hidden + messages
 
-    def _compress(self, cues: Array) -> Array:
-        return cues / jnp.sqrt(1 + jnp.abs(cues) / 2) if self.squash else cues
+    def _compress(self, features: Array) -> Array:
+        return features / jnp.sqrt(1 + jnp.abs(features) / 2) if self.squash else features
 
-    def _cue_filters(self) -> np.ndarray:
-        return cue_filters(self.history, self.accelerations, self.input_coefficients)
+    def _feature_filters(self) -> np.ndarray:
+        return feature_filters(self.history, self.accelerations, self.input_coefficients)
 
     def _constant(self, name: str) -> Array:
         return self.get_variable("constants", name)

@@ -1,4 +1,4 @@
-"""Perceptrons that give a whole window one number: HP-GAN's critic and discriminator."""
+"""MLPs that score a whole window: HP-GAN's critic and discriminator."""
 
 import flax.linen as nn
 import jax
@@ -11,8 +11,8 @@ from posejax.registry import Positive, register
 
 # Speeds are taken over a few frames, so that a sensor's jitter does not tell real from generated.
 _STRIDE = 3
-_SLOWEST = 0.1  # In the features' scale, for each stride. Slower motion all looks alike.
-_PACE_GAIN = 2.0  # One number stands for all the joints, so it counts for more than each.
+_SLOWEST = 0.1  # In the features' scale, for each stride. It is a floor under the logarithm.
+_PACE_GAIN = 2.0  # The mean speed stands for all the joints, so it weighs more than one's.
 
 
 @register("pose_mlp")
@@ -31,13 +31,13 @@ class PoseMlp(nn.Module):
 
     @nn.compact
     def judge(self, values: Array) -> Array:
-        """`[B]` from what `read` returns."""
+        """The scores `[B]` of the features that `read` returns."""
         for _ in range(2):
             values = nn.relu(nn.Dense(self.width)(values))
         return nn.Dense(1)(values)[:, 0]
 
     def read(self, windows: Array, bones: Bones | None) -> Array:
-        """What the layers see, `[B, F]`."""
+        """The input features, `[B, F]`."""
         return windows.reshape(len(windows), -1)
 
 
@@ -45,23 +45,25 @@ class PoseMlp(nn.Module):
 class SpeedMlp(PoseMlp):
     """The same layers over the joints' speeds and accelerations and, given `bones`, their lengths.
 
-    Those carry over to new subjects, where poses can be memorised.
+    Those generalise to new subjects, whereas poses can be memorised.
     """
 
     def read(self, windows: Array, bones: Bones | None) -> Array:
         frames = windows[:, ::_STRIDE]
         joints = frames.reshape(*frames.shape[:2], -1, 3)
-        cues = [jnp.log(safe_norm(jnp.diff(joints, order, axis=1)) + _SLOWEST) for order in (1, 2)]
+        features = [
+            jnp.log(safe_norm(jnp.diff(joints, order, axis=1)) + _SLOWEST) for order in (1, 2)
+        ]
         if bones is not None:
-            cues.append(jnp.tanh(3 * (bone_lengths(bones, frames) / bones["rest"] - 1)))
-        return jnp.concatenate([jax.lax.collapse(cue, 1) for cue in cues], axis=1)
+            features.append(jnp.tanh(3 * (bone_lengths(bones, frames) / bones["rest"] - 1)))
+        return jnp.concatenate([jax.lax.collapse(part, 1) for part in features], axis=1)
 
 
 @register("pace_mlp")
 class PaceMlp(SpeedMlp):
-    """A critic that also reads the whole body's pace from each frame to the next.
+    """A critic that is also given the joints' mean speed from each frame to the next.
 
-    So a generator can hide neither a jump nor a tremor between the frames that `SpeedMlp` reads.
+    So it detects discontinuities and jitter between the frames that `SpeedMlp` samples.
     """
 
     def read(self, windows: Array, bones: Bones | None) -> Array:

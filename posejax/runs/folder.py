@@ -10,10 +10,12 @@ from typing import Any
 import filelock
 
 from posejax import __version__
+from posejax.compat.migrations import migrate
 from posejax.data.dataset import Dataset
 from posejax.errors import PosejaxError
 from posejax.inference.provenance import Provenance
 from posejax.inference.saving import DamagedError, as_json, read_json
+from posejax.registry import require_kinds
 from posejax.runs.plan import Model
 from posejax.runs.recipes import Recipe, as_recipe, from_preset
 from posejax.settings import flatten
@@ -151,11 +153,12 @@ def stored_results(workdir: Path) -> dict[str, Any]:
 def read_recipe(workdir: Path) -> Recipe:
     if not (stored := stored_settings(workdir)):
         raise PosejaxError(f"{workdir} has no config.json. Give --workdir the folder of a run.")
+    require_kinds(stored.get("config"), "--config")
     return as_recipe(stored.get("config"))
 
 
 def read(path: Path) -> dict[str, Any]:
-    return read_json(path, FORMAT_VERSIONS[path.name])
+    return migrate(path.name, read_json(path, FORMAT_VERSIONS[path.name]))
 
 
 def write(path: Path, document: dict[str, Any]) -> None:

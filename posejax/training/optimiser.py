@@ -1,4 +1,4 @@
-"""Optimiser settings, and one network's share of a training state."""
+"""Optimiser settings, and one network's training state."""
 
 import dataclasses
 from typing import Any, Literal, NamedTuple
@@ -88,7 +88,7 @@ class Optimiser(metaclass=AcceptsOldArguments):
         params = optax.apply_updates(learner.params, change)
         ema = None
         if self.ema_decay:
-            # A short memory at first, or the average would cling to the initial weights.
+            # The decay warms up, or the average would be biased to the initial weights.
             decay = jnp.minimum(self.ema_decay, learner.updates / (learner.updates + 9))
             ema = optax.incremental_update(params, learner.ema, 1 - decay)
         return Learner(params, opt_state, ema, learner.updates + 1)

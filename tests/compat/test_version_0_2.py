@@ -16,7 +16,7 @@ from experiments.cli.configs import assign, flatten, load_config, override
 from experiments.main import main
 from posejax import PosejaxError
 from posejax.data.augmentation import Augmentation
-from posejax.methods.cloning import Cloning, Supervised
+from posejax.methods.bc import Cloning, Supervised
 from posejax.methods.wgail import Wgail
 from posejax.models.body_mixer import BodyMixer
 from posejax.models.ensemble import Ensemble

@@ -36,7 +36,7 @@ def test_a_longer_future_extends_a_shorter_one_and_every_layer_hears_z(kind):
     np.testing.assert_allclose(long[:, :, :3], short, atol=1e-5)
     marks = BestOfMany(stride=2).search_frames(4)
     assert marks.tolist() == [1, 3]
-    glimpse = jax.jit(lambda: generator.apply(params, past, z, marks, method="glimpse"))()
+    glimpse = jax.jit(lambda: generator.apply(params, past, z, marks, method="at_times"))()
     np.testing.assert_allclose(glimpse, long[:, :, marks], atol=1e-5)
     for level in range(2):
         name = f"noise_{level}"

@@ -4,19 +4,19 @@ import pytest
 
 from posejax.data.layout import Layout
 from posejax.models import BodyMixer, Ensemble, GruPolicy
-from posejax.models.mixer import JointMixer, cue_filters, path_basis
+from posejax.models.mixer import JointMixer, feature_filters, trajectory_basis
 from tests.walkers import problem
 
 RANDOM = np.random.default_rng(0)
 
 
-def test_cues_of_a_parabola():
-    cues = cue_filters(10, 2, 3) @ np.arange(10.0) ** 2
-    assert cues[:6].tolist() == [81, 17, 2, 2, 25 - 81, 1 - 81]
+def test_features_of_a_parabola():
+    features = feature_filters(10, 2, 3) @ np.arange(10.0) ** 2
+    assert features[:6].tolist() == [81, 17, 2, 2, 25 - 81, 1 - 81]
 
 
 def test_the_first_path_is_constant_velocity():
-    assert path_basis(4, 3)[0].tolist() == [1, 2, 3, 4]
+    assert trajectory_basis(4, 3)[0].tolist() == [1, 2, 3, 4]
 
 
 @pytest.mark.parametrize(

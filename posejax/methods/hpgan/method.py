@@ -138,7 +138,7 @@ class HpGan(Forecaster, metaclass=AcceptsOldArguments):
         def best(term: BestOfMany) -> Array:
             frames = term.search_frames(truth.shape[1])
             futures: Any = self.generator.apply(
-                {"params": params}, past, z, frames, method="glimpse"
+                {"params": params}, past, z, frames, method="at_times"
             )
             return z[jnp.arange(len(z)), term.choose(futures, truth[:, frames])]
 

@@ -159,7 +159,7 @@ def _training_data(
     """`data` itself, or what the arguments of 0.3.0 stand for."""
     if isinstance(data, TrainingData):
         return data
-    warn("Giving a Humanoid lists of motions", "a TrainingData", stacklevel=4)
+    warn("Giving a Humanoid lists of motions", "a TrainingData")
     clips, others = ([Clip("", "", motion) for motion in some] for some in (data, held_out))
     return TrainingData.without_features(clips=clips, held_out=others, start=start or {})
 
