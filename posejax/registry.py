@@ -8,6 +8,7 @@ import dataclasses
 import importlib
 import math
 import pkgutil
+import time
 import types
 import typing
 from collections.abc import Callable, Mapping
@@ -21,6 +22,8 @@ Class = TypeVar("Class", bound=type)
 Positive = Annotated[int, "at least 1", lambda value: value >= 1]
 Count = Annotated[int, "at least 0", lambda value: value >= 0]
 Fraction = Annotated[float, "between 0 and 1", lambda value: 0 <= value <= 1]
+
+IMPORTED_AT = time.time()  # No registered class was defined before this.
 
 _CLASSES: dict[str, type] = {"skeleton": Skeleton}
 _KINDS: dict[type, str] = {Skeleton: "skeleton"}

@@ -59,6 +59,11 @@ def test_it_resumes_to_the_same_poses(run, tmp_path):
         shutil.rmtree(lost)
     recipe = folder.read_recipe(copy)
     predicts_as_it_did(posejax.fit(recipe, posejax_datasets.load(**recipe.data), copy), run)
+    assert json.loads((copy / "model" / "model.json").read_text())["behaviour"]["outputs"]
+    with Checkpoints(copy) as checkpoints:
+        newest = checkpoints.restore()
+    if len(newest.records) > 1:  # A stage was trained, and so a checkpoint was written.
+        assert newest.behaviour["outputs"]
 
 
 def test_one_scores_again_as_it_did(tmp_path):

@@ -13,6 +13,7 @@ import numpy as np
 from posejax import __version__, registry
 from posejax.compat.migrations import migrate
 from posejax.errors import PosejaxError
+from posejax.inference import behaviour
 from posejax.paths import local_path
 from posejax.writing import write_files
 
@@ -40,14 +41,15 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
     names = {file.name for file in folder.glob("[!.]*")}
     if folder.is_file() or (names and not (names <= _FILES and _holds_a_model(folder))):
         raise PosejaxError(f"{folder} holds something other than a model. Save to a new folder.")
-    write_model(model, folder)
+    write_model(model, folder, behaviour.Probe(model, folder))
 
 
-def write_model(model: Any, folder: Path) -> None:
+def write_model(model: Any, folder: Path, probe: behaviour.Probe) -> None:
     """Writes the model's two files over any in `folder`, and touches nothing else."""
     arrays: dict[str, Any] = {}
     description = _extract_arrays(registry.describe(model), arrays, "")
     document = {"format_version": FORMAT_VERSION, "posejax": __version__, "model": description}
+    document["behaviour"] = probe.record(model.weights)
     # model.json comes last, as it marks the folder as a model.
     write_files(
         {
@@ -68,7 +70,7 @@ def _holds_a_model(folder: Path) -> bool:
 def load(path: str | os.PathLike[str]) -> Any:
     """Opens the model of a run folder, a `model/` folder on its own, or the shipped "humanoid".
 
-    A folder of that name wins.
+    A folder of that name wins. A model whose code now gives other outputs is refused.
 
     Returns:
         A `Predictor` or a `BodyPredictor` for forecasts, and a `Synthesizer` for cVAE-GAIL.
@@ -94,7 +96,11 @@ def load(path: str | os.PathLike[str]) -> Any:
         with np.load(folder / "arrays.npz", allow_pickle=False) as arrays:
             description = _insert_arrays(document["model"], arrays)
         registry.require_kinds(description, where)
-        return registry.build(description, where)
+        model = registry.build(description, where)
+        # The shipped model is released with its code, and tests hold the two together.
+        if folder != SHIPPED:
+            behaviour.check_model(model, document.get("behaviour", {}), folder)
+        return model
     except PosejaxError:
         raise
     except Exception as error:  # zipfile and NumPy have no one error type for a damaged file.

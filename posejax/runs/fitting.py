@@ -14,6 +14,7 @@ from posejax.data.splitting import dataset_of
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.inference import saving
+from posejax.inference.behaviour import Probe
 from posejax.inference.provenance import Provenance
 from posejax.paths import library_folder
 from posejax.runs import folder, forecast_plan, humanoid, reporting, synthesis
@@ -59,7 +60,7 @@ def fit(
         )
     if place is None:
         plan = _plan(recipe, dataset)
-        return _finish(plan, _train(plan, recipe, None), dataset)
+        return _finish(plan, _train(plan, recipe), dataset)
     return _fit_in(place, recipe, dataset)
 
 
@@ -98,12 +99,13 @@ def _fit_in(workdir: Path, recipe: Recipe, dataset: Dataset | None) -> Model | N
                     return None
                 return folder.with_provenance(saved[0], workdir, dataset) if dataset else saved[0]
             plan = _plan(recipe, dataset)
-        outcome = _train(plan, recipe, workdir)
+        probe = Probe(plan.untrained, workdir)
+        outcome = _train(plan, recipe, workdir, probe)
         model = _finish(plan, outcome, dataset)
 
         def save() -> None:
             reporting.write_history(workdir, outcome.stages, outcome.curves)
-            saving.write_model(model, workdir / "model")
+            saving.write_model(model, workdir / "model", probe)
 
         hosts.from_leader(save)
         return model
@@ -129,9 +131,11 @@ def _plan(recipe: Recipe, dataset: Dataset | None) -> Plan:
     return forecast_plan.plan(recipe, dataset)
 
 
-def _train(plan: Plan, recipe: Recipe, workdir: Path | None) -> loop.Outcome:
+def _train(
+    plan: Plan, recipe: Recipe, workdir: Path | None = None, probe: Probe | None = None
+) -> loop.Outcome:
     logger.info("Training %s%s.", recipe.title or "a model", f" in {workdir}" if workdir else "")
-    return loop.train(plan.stages, random_key(recipe.seed), workdir, recipe.precision)
+    return loop.train(plan.stages, random_key(recipe.seed), workdir, recipe.precision, probe)
 
 
 def _finish(plan: Plan, outcome: loop.Outcome, dataset: Dataset | None) -> Model:

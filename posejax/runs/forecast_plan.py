@@ -67,7 +67,7 @@ def plan(recipe: ForecastRecipe, dataset: Dataset) -> Plan:
         )
         return Predictor(method, weights, steered, context)
 
-    return Plan([*stages, *lesson.stages()], finish)
+    return Plan([*stages, *lesson.stages()], finish, Predictor(method, {}, representation, context))
 
 
 def _within_context(method: Forecaster, dataset: Dataset) -> Forecaster:

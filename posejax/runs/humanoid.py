@@ -38,6 +38,7 @@ def plan(recipe: HumanoidRecipe, dataset: Dataset) -> Plan:
         lambda weights: BodyPredictor(
             method, method.calibrate(weights, held_out), Provenance.of(bodies, inherited)
         ),
+        BodyPredictor(method, {}),
     )
 
 

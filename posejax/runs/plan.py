@@ -13,7 +13,11 @@ Model = Predictor | BodyPredictor | Synthesizer
 
 @dataclasses.dataclass(frozen=True)
 class Plan:
-    """The stages to train, and how their last weights become the model."""
+    """The stages to train, and how their last weights become the model.
+
+    `untrained` is that model with no weights, which says how to run those of a checkpoint.
+    """
 
     stages: Sequence[Stage]
     finish: Callable[[Weights], Model]
+    untrained: Model

@@ -71,7 +71,8 @@ def plan(recipe: SynthesisRecipe, dataset: Dataset | None) -> Plan:
         )
     agent = method.agent(scenario.env, recipe.variant)
     stages = method.stages(scenario.env, lambda _: data, recipe.variant)
-    return Plan(stages, lambda weights: Synthesizer.assemble(agent, weights, data))
+    untrained = Synthesizer(agent, {}, None, None, np.empty(0), np.empty(0))
+    return Plan(stages, lambda weights: Synthesizer.assemble(agent, weights, data), untrained)
 
 
 def evaluate(
@@ -130,7 +131,8 @@ def _plan_motion(recipe: SynthesisRecipe, dataset: Dataset) -> Plan:
         return Synthesizer.assemble(agent, weights, poses, vae, representation)
 
     first = [training.stage(np.concatenate(tracks))] if vae else []
-    return Plan(first + method.stages(env, data, recipe.variant), finish)
+    untrained = Synthesizer(agent, {}, vae, representation, np.empty(0), np.empty(0))
+    return Plan(first + method.stages(env, data, recipe.variant), finish, untrained)
 
 
 def _for_motion(method: CvaeGail, settings: Mapping[str, Any]) -> CvaeGail:

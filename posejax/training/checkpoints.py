@@ -7,7 +7,7 @@ import logging
 import shutil
 import time
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import jax
 import numpy as np
@@ -39,6 +39,7 @@ class Snapshot:
         inherited: the weights that the stage before ended with.
         curves: what has been logged.
         records: see `Outcome.stages`.
+        behaviour: a `Probe`'s record of the weights in `state`, or else of `inherited`.
     """
 
     stage: int = 0
@@ -48,12 +49,22 @@ class Snapshot:
     inherited: Weights = dataclasses.field(default_factory=dict)
     curves: Curves = dataclasses.field(default_factory=dict)
     records: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    behaviour: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+
+class Probe(Protocol):
+    """Records what some weights compute, and raises if later code makes them compute otherwise."""
+
+    def record(self, weights: Weights) -> dict[str, Any]: ...
+
+    def check(self, record: dict[str, Any], weights: Weights) -> None: ...
 
 
 class Checkpoints:
     """The two newest snapshots under `workdir/checkpoints`. Without a workdir it keeps nothing."""
 
-    def __init__(self, workdir: Path | None) -> None:
+    def __init__(self, workdir: Path | None, probe: Probe | None = None) -> None:
+        self._probe = probe
         self._folder = None if workdir is None else (workdir / "checkpoints").resolve()
         self._saved_at = time.monotonic()
         self._writes = workdir is not None and hosts.is_leader()
@@ -85,9 +96,10 @@ class Checkpoints:
         """Seconds since the last save."""
         return time.monotonic() - self._saved_at
 
-    def save(self, snapshot: Snapshot) -> None:
+    def save(self, snapshot: Snapshot, weights: Weights | None = None) -> None:
+        """`weights` are those in the snapshot's state, if it has one."""
         if self._folder is not None:
-            hosts.from_leader(lambda: self._write(snapshot))
+            hosts.from_leader(lambda: self._write(snapshot, weights or snapshot.inherited))
             self._saved_at = time.monotonic()
 
     def restore(self) -> Snapshot:
@@ -96,8 +108,14 @@ class Checkpoints:
             return Snapshot()
         return Snapshot(**hosts.from_leader(lambda: vars(self.newest())))
 
-    def _write(self, snapshot: Snapshot) -> None:
-        progress = dict(vars(snapshot), format_version=FORMAT_VERSION)
+    def check_code(self, snapshot: Snapshot, weights: Weights) -> None:
+        """Refuses to go on if `weights`, as given to `save`, now compute something else."""
+        if (probe := self._probe) is not None and snapshot.behaviour:
+            hosts.from_leader(lambda: probe.check(snapshot.behaviour, jax.device_get(weights)))
+
+    def _write(self, snapshot: Snapshot, weights: Weights) -> None:
+        behaviour = self._probe.record(jax.device_get(weights)) if self._probe else {}
+        progress = dict(vars(snapshot), format_version=FORMAT_VERSION, behaviour=behaviour)
         # Host arrays restore on any set of devices. The JSON keeps their places as indices.
         leaves, structure = jax.tree.flatten({name: progress[name] for name in _ARRAY_FIELDS})
         progress.update(jax.tree.unflatten(structure, range(len(leaves))))

@@ -15,7 +15,7 @@ from jax import Array
 from posejax.errors import PosejaxError
 from posejax.paths import library_folder
 from posejax.training import hosts
-from posejax.training.checkpoints import Checkpoints, Snapshot
+from posejax.training.checkpoints import Checkpoints, Probe, Snapshot
 from posejax.training.devices import describe_devices
 from posejax.training.interruption import StopRequest, raise_if_signalled
 from posejax.training.monitor import Curves, Monitor
@@ -48,18 +48,22 @@ def train(
     key: Array,
     workdir: Path | None = None,
     precision: Precision = "float32",
+    probe: Probe | None = None,
 ) -> Outcome:
     """Runs the stages in turn.
 
     With a `workdir` it writes checkpoints and TensorBoard events there, and resumes from them to
     the same weights as an unbroken run. Under `jax.distributed`, every process makes this call.
-    `precision` is that of the inputs of the steps' matrix products.
+    `precision` is that of the inputs of the steps' matrix products. A `probe` keeps a run from
+    resuming with a network whose code has changed.
     """
     if workdir is not None:
         workdir = library_folder(workdir, "The workdir")
     logger.info("Running on %s.", describe_devices())
-    with Checkpoints(workdir) as checkpoints, StopRequest(enabled=workdir is not None) as stop:
+    with Checkpoints(workdir, probe) as checkpoints, StopRequest(workdir is not None) as stop:
         run = checkpoints.restore()
+        if not run.state:
+            checkpoints.check_code(run, run.inherited)
         with Monitor(run.curves, workdir, silent=not hosts.is_leader()) as monitor:
             programs = [
                 Program(s, jax.random.fold_in(key, n), precision) for n, s in enumerate(stages)
@@ -79,6 +83,8 @@ def _run_stage(
     """Takes `run` through the first of the remaining `programs`."""
     clock, program, stage = _Clock(), programs[0], programs[0].stage
     state, data = program.start(run.inherited, run.state)
+    if run.state:
+        checkpoints.check_code(run, stage.weights(state))
     for following in programs[1:2]:
         following.compile_ahead(jax.tree.map(np.array, stage.weights(state)))
     if run.step == 0:
@@ -109,7 +115,8 @@ def _run_stage(
                 max(1, affordable), checkpoints.age() > _SECONDS_BETWEEN_SAVES, stop.signal_number
             )
             if (due or signal) and run.step < stage.steps:
-                checkpoints.save(dataclasses.replace(run, state=jax.tree.leaves(state)))
+                snapshot = dataclasses.replace(run, state=jax.tree.leaves(state))
+                checkpoints.save(snapshot, stage.weights(state))
                 raise_if_signalled(signal, f"step {run.step} of {stage.name}")
 
     run.inherited = run.best if "best_step" in record else jax.device_get(stage.weights(state))
