@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from posejax.inference.body_predictor import BodyPredictor
     from posejax.inference.export import export_onnx
     from posejax.inference.live import Stream
+    from posejax.inference.model import Model
     from posejax.inference.predictor import Predictor
     from posejax.inference.saving import load, save
     from posejax.inference.synthesizer import Synthesizer
@@ -35,6 +36,7 @@ __all__ = [
     "Dataset",
     "ForecastRecipe",
     "HumanoidRecipe",
+    "Model",
     "Motion",
     "PosejaxError",
     "Predictor",

@@ -19,6 +19,7 @@ from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import METRES_PER_UNIT, direction
 from posejax.inference.body_predictor import BodyPredictor
 from posejax.inference.futures import Region, Sample, labels
+from posejax.inference.model import Model
 from posejax.inference.saving import SHIPPED, load
 from posejax.paths import require_not_input
 from posejax.runs import folder as run_folder
@@ -60,10 +61,10 @@ def predict(options: Options) -> None:
     _write(Scene(title, shown, futures, truth, labels(drawn), chances, region), outputs)
 
 
-def _region(model: Any, history: Motion, options: Options) -> Region | None:
+def _region(model: Model, history: Motion, options: Options) -> Region | None:
     if options.region is None:
         return None
-    if not (horizon := getattr(model, "region_seconds", 0)):
+    if not (horizon := model.region_seconds):
         raise PosejaxError("This model has no regions. Train one with --config=sampler.")
     if options.output and options.output.suffix.lower() not in _PICTURES:
         raise PosejaxError("Only pictures show --region. End --output with .gif or .html.")
@@ -71,18 +72,15 @@ def _region(model: Any, history: Motion, options: Options) -> Region | None:
     return model.region(history, seconds, probability=options.region, **body)
 
 
-def _draw(model: Any, history: Motion, options: Options, seed: int) -> list[Sample]:
+def _draw(model: Model, history: Motion, options: Options, seed: int) -> list[Sample]:
     """The futures to write. A single one from a model with probabilities is its central one."""
     seconds, body = forecast_seconds(options), body_flag(model, options)
-    is_central = options.samples == 1 and getattr(model, "region_seconds", 0)
-    if hasattr(model, "sample") and not is_central:
+    if options.samples != 1 or not model.method.calibrated:
         return model.sample(history, seconds, samples=options.samples, seed=seed, **body)
-    if options.samples != 1:
-        raise PosejaxError("This model continues a clip in one way. Ask for one sample.")
     return [Sample(model.predict(history, seconds, seed=seed, **body), None)]
 
 
-def _depends_on_seed(model: Any, history: Motion, options: Options, drawn: list[Sample]) -> bool:
+def _depends_on_seed(model: Model, history: Motion, options: Options, drawn: list[Sample]) -> bool:
     """Found by trying other seeds, which also works for a user's own method."""
     muted = logging.root.manager.disable
     logging.disable(logging.WARNING)  # The first forecast has already logged whatever applies.
@@ -104,7 +102,7 @@ def forecast_seconds(options: Options) -> float:
     return 1.0 if options.seconds is None else options.seconds
 
 
-def body_flag(model: Any, options: Options) -> dict[str, str]:
+def body_flag(model: Model, options: Options) -> dict[str, Any]:
     """`--body` as keyword arguments of the model's methods. `--up` joins it, and so is final."""
     if isinstance(model, BodyPredictor):
         return {"body": f"{options.body},up={options.up}" if options.up else options.body}

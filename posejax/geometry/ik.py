@@ -106,8 +106,10 @@ class RigidBones:
         order = self._order()
         return xp.concat(places, axis=1)[:, order], xp.concat(changes, axis=1)[:, order]
 
-    def between(self, last: Any, changes: Any, before: np.ndarray, share: np.ndarray) -> Any:
-        """Poses `[N, J, 3]` a `share` `[N]` past the frames `before`: a slerp of every joint."""
+    def between(
+        self, last: Any, changes: Any, before: np.ndarray, share: np.ndarray
+    ) -> tuple[Any, Any]:
+        """`fit`'s result a `share` `[N]` past the frames `before`: a slerp of every joint."""
         xp = namespace(last, changes)
         local = multiply(quaternions.inverse(changes[:, self.parents]), changes)
         after = np.minimum(before + 1, len(changes) - 1)
@@ -116,8 +118,8 @@ class RigidBones:
         for level in self.levels:
             above = _take(world[-1], level.among[level.owners])
             world.append(multiply(above, local[:, level.children]))
-        bones = rotate(xp.concat(world, axis=1)[:, self._order()], last - last[self.parents])
-        return matmul(self._chains(), bones)
+        changes = xp.concat(world, axis=1)[:, self._order()]
+        return matmul(self._chains(), rotate(changes, last - last[self.parents])), changes
 
     def _order(self) -> np.ndarray:
         """Each joint's place among the pelvis and the levels' children, end to end."""
@@ -149,28 +151,54 @@ def fit_rotations(
     Returns:
         Exponential maps `[T, J, 3]`. The pelvis's is in the axes of `positions`.
     """
-    skeleton, last = start.skeleton, start[-1:]
+    last = start[-1:]
     world, pose = (array[0] for array in last.world())
     axes = np.eye(3) if rotate_pelvis else world[pelvis]
     pose = (pose - pose[pelvis]) @ axes
     changes = RigidBones.of(last, pelvis).fit(pose, positions, rotate_pelvis)[1]
+    return _local_rotations(last, pelvis, changes, axes.T @ world)
+
+
+def fit_motion(
+    start: Motion, positions: np.ndarray, pelvis: int, orientation: np.ndarray | None = None
+) -> Motion:
+    """A motion with rotations on the skeleton of `start`, through world `positions` `[T, J, 3]`.
+
+    `orientation` `[T, 4]` are the pelvis's quaternions, if they are known.
+    """
+    origin = positions[:, pelvis]
+    poses, turn = positions - origin[:, None], None
+    if orientation is not None:
+        poses, turn = poses @ quaternions.as_matrix(orientation), Rotation.from_quat(orientation)
+    return _placed(start, pelvis, fit_rotations(start, pelvis, poses, turn is None), origin, turn)
+
+
+def apply_changes(start: Motion, pelvis: int, changes: np.ndarray, origin: np.ndarray) -> Motion:
+    """The last pose of `start`, with the `changes` of `RigidBones.fit` and the pelvis's path."""
+    last = start[-1:]
+    rotations = _local_rotations(last, pelvis, changes, last.world()[0][0])
+    return _placed(last, pelvis, rotations, origin)
+
+
+def _local_rotations(last: Motion, pelvis: int, changes: Any, before: np.ndarray) -> np.ndarray:
+    """Exponential maps `[T, J, 3]` for joints whose rotations were `before` `[J, 3, 3]`."""
     # A joint has rotated as the bones that start at it have. A leaf keeps its local rotation.
+    skeleton = last.skeleton
     inner = [joint for joint in skeleton.subtree(pelvis)[1:] if skeleton.children[joint]]
     first_children = [(*children, 0)[0] for children in skeleton.children]
-    world = quaternions.as_matrix(changes[:, first_children]) @ (axes.T @ world)
-    local = np.repeat(last.matrices(), len(positions), axis=0)
+    world = quaternions.as_matrix(changes[:, first_children]) @ before
+    local = np.repeat(last.matrices(), len(changes), axis=0)
     local[:, inner] = world[:, np.array(skeleton.parents)[inner]].mT @ world[:, inner]
     local[:, pelvis] = world[:, pelvis]
-    return Rotation.from_matrix(local.reshape(-1, 3, 3)).as_rotvec().reshape(positions.shape)
+    return Rotation.from_matrix(local.reshape(-1, 3, 3)).as_rotvec().reshape(local.shape[:3])
 
 
-def fit_motion(start: Motion, positions: np.ndarray, pelvis: int) -> Motion:
-    """A motion with rotations on the skeleton of `start`, through world `positions` `[T, J, 3]`."""
-    assert start.rotations is not None
-    origin, count = positions[:, pelvis], len(positions)
-    rotations = fit_rotations(start, pelvis, positions - origin[:, None], rotate_pelvis=True)
-    posed = Motion(start.skeleton, start.fps, start.translations[[-1] * count], rotations)
-    return place_pelvis(posed, pelvis, Rotation.from_rotvec(rotations[:, pelvis]), origin)
+def _placed(
+    start: Motion, pelvis: int, rotations: Any, origin: np.ndarray, turn: Rotation | None = None
+) -> Motion:
+    posed = Motion(start.skeleton, start.fps, start.translations[[-1] * len(origin)], rotations)
+    turn = Rotation.from_rotvec(rotations[:, pelvis]) if turn is None else turn
+    return place_pelvis(posed, pelvis, turn, origin)
 
 
 def place_pelvis(motion: Motion, pelvis: int, rotation: Rotation, origin: np.ndarray) -> Motion:

@@ -85,7 +85,10 @@ class Motion:
     def take(self, frames: np.ndarray) -> "Motion":
         """The frames of these numbers, one after another."""
         rotations = None if self.rotations is None else self.rotations[frames]
-        return Motion(self.skeleton, self.fps, self.translations[frames], rotations)
+        observed = None if self.observed is None else self.observed[frames]
+        return Motion(
+            self.skeleton, self.fps, self.translations[frames], rotations, observed=observed
+        )
 
     def __repr__(self) -> str:
         return f"Motion({len(self)} frames at {self.fps:g} Hz, {len(self.skeleton)} joints)"

@@ -9,8 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from posejax.data.representation import Representation
 from posejax.errors import PosejaxError
-from posejax.geometry.body import body_size, find_pelvis
-from posejax.geometry.ik import fit_motion
+from posejax.geometry.body import body_size
 from posejax.geometry.motion import Motion
 from posejax.geometry.resampling import following, frame_stride, interpolate
 from posejax.geometry.skeleton import Skeleton
@@ -20,11 +19,20 @@ logger = logging.getLogger(__name__)
 
 
 def conform(motion: Motion, representation: Representation, most: int, least: int) -> Motion:
-    """The last `least` to `most` frames at the model's rate, ending on the clip's last frame."""
-    stride = frame_stride(motion.fps, representation.fps)
+    """`recent_frames`, on the model's skeleton and in its unit and axes."""
+    recent = recent_frames(motion, representation.fps, most, least)
+    recent = on_model_skeleton(recent, representation)
+    recent = _on_model_axes(recent, motion.skeleton, representation)
+    gain = _unit_gain(recent, representation)
+    return dataclasses.replace(recent, translations=recent.translations * gain)
+
+
+def recent_frames(motion: Motion, fps: float, most: int, least: int) -> Motion:
+    """The last `least` to `most` frames at the rate `fps`, ending on the clip's last frame."""
+    stride = frame_stride(motion.fps, fps)
     available = math.floor((len(motion) - 1) / stride + 1e-9) + 1
     if available < least:
-        needed = frames_spanned(least, motion.fps, representation.fps)
+        needed = frames_spanned(least, motion.fps, fps)
         raise PosejaxError(
             f"The clip has {len(motion)} frames, and the model needs {needed} at {motion.fps:g} Hz "
             f"({needed / motion.fps:.2f} s). Give a longer clip."
@@ -33,10 +41,7 @@ def conform(motion: Motion, representation: Representation, most: int, least: in
     first = int(max(frames[0], 0))
     motion = without_gaps(motion, first)
     _check_finite(motion, first)
-    recent = on_model_skeleton(interpolate(motion, frames, representation.fps), representation)
-    recent = _on_model_axes(recent, motion.skeleton, representation)
-    gain = _unit_gain(recent, representation)
-    return dataclasses.replace(recent, translations=recent.translations * gain)
+    return interpolate(motion, frames, fps)
 
 
 def frames_spanned(count: int, fps: float, model_fps: float) -> int:
@@ -45,25 +50,19 @@ def frames_spanned(count: int, fps: float, model_fps: float) -> int:
 
 
 def restore(future: Motion, recent: Motion, motion: Motion, count: int) -> Motion:
-    """`count` frames in the terms of `motion`, from a `future` that follows its conformed end."""
+    """`count` frames in the terms of `motion`, from rotations that follow its conformed end."""
 
     def joined(part: str) -> np.ndarray:
         return np.concatenate([getattr(recent, part)[-1:], getattr(future, part)])
 
-    rotations = None if future.rotations is None else joined("rotations")
-    bridged = Motion(future.skeleton, future.fps, joined("translations"), rotations)
+    bridged = Motion(future.skeleton, future.fps, joined("translations"), joined("rotations"))
     frames = np.arange(1, count + 1) / frame_stride(motion.fps, future.fps)
     future = interpolate(bridged, frames, motion.fps)
     gain = unit_ratio(motion, recent)
     future = dataclasses.replace(future, translations=future.translations * gain)
     if future.skeleton.up != motion.skeleton.up:
         future = _turned(future, motion.skeleton)
-    if future.rotations is not None:
-        return following(motion, dataclasses.replace(future, skeleton=motion.skeleton))
-    positions = future.positions()[:, joint_indices(future.skeleton, motion.skeleton)]
-    if motion.rotations is None:
-        return Motion.from_positions(motion.skeleton, motion.fps, positions)
-    return following(motion, fit_motion(motion, positions, find_pelvis([motion])))
+    return following(motion, dataclasses.replace(future, skeleton=motion.skeleton))
 
 
 def unit_ratio(motion: Motion, recent: Motion) -> float:

@@ -11,6 +11,7 @@ from jax import Array
 from posejax import __version__
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
+from posejax.inference.synthesizer import Synthesizer
 from posejax.paths import local_path
 from posejax.writing import write_file
 
@@ -43,7 +44,7 @@ def export_onnx(
         raise PosejaxError(f"Cannot write {target}. Give a file whose name ends with .onnx.")
     if importlib.util.find_spec("onnx") is None:
         raise PosejaxError("Export needs the package onnx. Run `pip install 'posejax[onnx]'`.")
-    if not hasattr(model, "world_function"):
+    if not hasattr(model, "world_function") or isinstance(model, Synthesizer):
         raise PosejaxError("Only a forecaster can be exported. Train one with --config=mixer.")
     from onnx import helper
 

@@ -49,9 +49,11 @@ class Region(NamedTuple):
     probability: float
 
 
-def likeliest_first(motions: Sequence[Motion], probabilities: Any) -> list[Sample]:
-    order = np.argsort(-np.asarray(probabilities), kind="stable")
-    return [Sample(motions[n], None, float(probabilities[n])) for n in order]
+def likeliest_first(motions: Sequence[Motion], probabilities: Any, qualities: Any) -> list[Sample]:
+    """Both arrays are `[S]`, or None for a model that cannot tell."""
+    unknown = [None] * len(motions)
+    columns = (unknown if each is None else each.tolist() for each in (qualities, probabilities))
+    return sorted(map(Sample, motions, *columns), key=lambda sample: -(sample.probability or 0))
 
 
 def labels(samples: Sequence[Sample]) -> list[str]:
@@ -67,16 +69,20 @@ def labels(samples: Sequence[Sample]) -> list[str]:
     return captions
 
 
-def check_request(frames: float, samples: int) -> None:
-    if not frames > 0 or samples < 1:
+def frame_count(seconds: float, fps: float, samples: int = 1) -> int:
+    """The frames of one future, unless there would be none or too many."""
+    if not seconds > 0 or samples < 1:
         raise PosejaxError("Ask for more than 0 seconds and at least 1 sample.")
-    if frames * samples > MOST_FRAMES:
+    if seconds * fps * samples > MOST_FRAMES:
         raise PosejaxError(
             f"That is over {MOST_FRAMES:,} frames. Ask for fewer seconds or samples."
         )
+    return max(1, round(seconds * fps))
 
 
 def check_region(seconds: float, horizon: float, probability: float) -> None:
+    if not horizon:
+        raise PosejaxError("This model has no regions. Train one with --config=sampler.")
     if not 0.01 <= probability <= 0.99:
         raise PosejaxError(f"A region's probability must be from 0.01 to 0.99, not {probability}.")
     if seconds > horizon + 1e-6:

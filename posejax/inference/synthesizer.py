@@ -2,7 +2,6 @@
 
 import dataclasses
 import logging
-import math
 
 import jax
 import numpy as np
@@ -12,11 +11,16 @@ from posejax.data.demonstrations import HISTORY, Demonstrations, spread_indices
 from posejax.data.representation import Representation
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
-from posejax.inference.conforming import conform, restore
-from posejax.inference.predictor import MOST_FRAMES
+from posejax.inference.codecs import Codec
+from posejax.inference.codecs.skeleton import skeleton_codec
+from posejax.inference.conforming import conform
+from posejax.inference.futures import MOST_FRAMES, frame_count
+from posejax.inference.model import Model
 from posejax.inference.provenance import Provenance
+from posejax.methods.base import Prediction
 from posejax.methods.cvae_gail.agent import Agent
 from posejax.methods.cvae_gail.manifold import decode, embed, embed_demonstrations
+from posejax.methods.cvae_gail.synthesis import Synthesis
 from posejax.models.pose_vae import PoseVae
 from posejax.registry import register
 from posejax.seeds import random_key
@@ -26,15 +30,15 @@ logger = logging.getLogger(__name__)
 
 _KEPT_STARTS = 512
 _STYLE_SECONDS = 2.0  # The end of a clip whose style `predict` continues.
-_SEAM_SECONDS = 0.3
 
 
 @register("synthesizer")
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Synthesizer:
-    """What `posejax.load` returns for cVAE-GAIL and its baselines.
+class Synthesizer(Model):
+    """The `Model` of cVAE-GAIL and its baselines.
 
-    A *code* is a short vector that stands for a way of moving.
+    A *code* is a short vector that stands for a way of moving. `predict` keeps the style of a
+    clip's last two seconds, unless `code` gives another. With no encoder, `seed` draws the code.
 
     Attributes:
         agent: the policy, the encoder and their environment.
@@ -77,6 +81,18 @@ class Synthesizer:
         moved = f"{len(data.skeleton)} joints, {data.fps:g} Hz" if data else "a point in the plane"
         return f"Synthesizer({moved}, codes of {self.agent.code_size})"
 
+    @property
+    def method(self) -> Synthesis:  # type: ignore[override]
+        return Synthesis(self.agent, self.manifold)
+
+    def codec(self, like: Motion, seconds: float, body: str = "") -> Codec:
+        least = HISTORY + self.agent.window
+        window = max(round(_STYLE_SECONDS * self._body.fps), least), 1
+        return skeleton_codec(self._body, window, least, like, seconds, body)
+
+    def rest_motion(self) -> Motion:
+        return self._body.rest_motion()
+
     def encode(self, motion: Motion) -> np.ndarray:
         """The code `[Z]` of a clip: the mean over all of its sub-trajectories."""
         if self.agent.encoder is None:
@@ -102,32 +118,10 @@ class Synthesizer:
     def generate(self, code: ArrayLike, seconds: float = 5.0) -> Motion:
         """Motion in the style of `code`, on the training skeleton and at its rate."""
         body, codes = self._body, self._checked(code)[None]
-        frames = _frame_count(seconds, body.fps)
-        features = self._follow(self.starts_for(codes)[0], codes[0], frames)
+        points = self.trajectories(self.starts_for(codes), codes, frame_count(seconds, body.fps))[0]
+        features, inside = self.features(points), np.sum(~self.outside(points))
+        self._check(Prediction(centre=features, scores={"frames_inside": inside}))
         return body.continue_motion(body.rest_motion(), features, follow=False)
-
-    def predict(
-        self, motion: Motion, seconds: float = 1.0, *, code: ArrayLike | None = None, seed: int = 0
-    ) -> Motion:
-        """The `seconds` that follow `motion`, on its skeleton, at its rate and in its world.
-
-        They keep the style of its last two seconds, unless `code` gives another. A model with no
-        encoder draws its code with `seed`.
-        """
-        body, count = self._body, _frame_count(seconds, motion.fps)
-        least = HISTORY + self.agent.window
-        recent = conform(motion, body, max(round(_STYLE_SECONDS * body.fps), least), least)
-        if code is None:
-            code = self.sample_code(seed) if self.agent.encoder is None else self.encode(recent)
-        seen = body.encode(recent)[-HISTORY:]
-        start = np.asarray(embed(self.manifold, self.weights, seen))
-        frames = math.ceil(count * body.fps / motion.fps - 1e-6)
-        features = self._follow(start, self._checked(code), frames)
-        # The manifold misses part of the last pose. Letting that fade avoids a jump.
-        missed = seen[-1] - np.asarray(decode(self.manifold, self.weights, start[-1]))
-        progress = np.minimum(np.arange(1, frames + 1) / (_SEAM_SECONDS * body.fps), 1)
-        features = features + np.cos(progress * np.pi / 2)[:, None] ** 2 * missed
-        return restore(body.continue_motion(recent, features), recent, motion, count)
 
     def starts_for(self, codes: np.ndarray) -> np.ndarray:
         """For each of `codes` `[B, Z]`, a state of the demonstration with the nearest code."""
@@ -158,17 +152,16 @@ class Synthesizer:
             )
         return self.representation
 
-    def _follow(self, start: np.ndarray, code: np.ndarray, frames: int) -> np.ndarray:
-        points = self.trajectories(start[None], code[None], frames)[0]
-        if not np.isfinite(points).all():
+    def _check(self, found: Prediction) -> None:
+        features = found.futures[0] if found.centre is None else found.centre
+        if not np.isfinite(features).all():
             raise PosejaxError("The motion diverges under this code. Choose one nearer to zero.")
-        if (outside := self.outside(points)).any():
+        if found.scores and (inside := found.scores["frames_inside"]) < len(features):
             logger.warning(
                 "The motion leaves the manifold after %.1f s, and holds its pose from there. "
                 "Choose a code or a clip nearer to the training data.",
-                (outside.argmax() + 1) / self._body.fps,
+                (inside + 1) / self._body.fps,
             )
-        return self.features(points)
 
     def _checked(self, code: ArrayLike) -> np.ndarray:
         code, size = np.asarray(code, np.float32), self.agent.code_size
@@ -177,11 +170,3 @@ class Synthesizer:
                 f"A code of this model is {size} finite numbers, not {code.tolist()}."
             )
         return code
-
-
-def _frame_count(seconds: float, fps: float) -> int:
-    if not 0 < seconds * fps <= MOST_FRAMES:
-        raise PosejaxError(
-            f"Ask for more than 0 seconds and at most {MOST_FRAMES / fps:,.0f}, not {seconds:g}."
-        )
-    return max(1, round(seconds * fps))

@@ -74,17 +74,18 @@ class TrainingData:
         return lambda corpus, key, batch: shard_batch(sample(corpus, key, batch))
 
 
-@struct.dataclass
-class Inputs:
+class Inputs(struct.PyTreeNode):
     """The pasts of B people, with whatever else is known, and what is asked about them.
 
-    A codec takes it from the user's world to a method's features.
+    A codec takes one person's, with no first axis, from the user's world to a method's features.
 
     Attributes:
         past: `[B, H, ...]`, world positions or features. A short one repeats its first frame.
         frames: how many to predict.
         fps: the rate of both.
         levels: the probabilities for which to give regions.
+        observed: `[B]`, how many of the past's frames are real; None for all.
+        orientation: `[B, H, 4]`, the root's quaternions, where more than positions are known.
         code: `[B, Z]`, the style to go on in, for a method that has latent codes.
     """
 
@@ -92,6 +93,8 @@ class Inputs:
     frames: int = struct.field(pytree_node=False, default=0)
     fps: float = struct.field(pytree_node=False, default=0.0)
     levels: tuple[float, ...] = struct.field(pytree_node=False, default=())
+    observed: Any = None
+    orientation: Any = None
     code: Any = None
 
 

@@ -12,7 +12,7 @@ from posejax.data.demonstrations import HISTORY, Demonstrations
 from posejax.data.representation import Features, Representation
 from posejax.errors import PosejaxError, require_choice
 from posejax.inference.conforming import conform
-from posejax.inference.predictor import MOST_FRAMES
+from posejax.inference.futures import MOST_FRAMES
 from posejax.inference.synthesizer import Synthesizer
 from posejax.methods.cvae_gail.environments.motion import PoseSpace
 from posejax.methods.cvae_gail.environments.plane import SCENARIOS

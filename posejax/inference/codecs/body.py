@@ -1,0 +1,91 @@
+"""The codec of any human skeleton: it is retargeted to the 15 joints of `BODY`, and back."""
+
+import dataclasses
+import functools
+import logging
+import math
+from typing import Any
+
+import numpy as np
+
+from posejax.errors import PosejaxError
+from posejax.geometry.motion import Motion
+from posejax.geometry.vectors import length, matmul, namespace
+from posejax.inference.codecs import Poses
+from posejax.inference.unseen import without_gaps
+from posejax.methods.base import Inputs
+from posejax.skeletons import BODY, as_motion, find_body
+from posejax.skeletons.retargeting import Retargeter
+
+logger = logging.getLogger(__name__)
+
+_LEAST_SECONDS, _LEAST_RATE, _GREATEST_RATE = 0.1, 4.0, 2000.0
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class BodyCodec:
+    """A `Codec`. Its frame is the past about the pelvis's last position, and that position.
+
+    Attributes:
+        like: a clip with the user's skeleton and rate.
+        history: the frames to read.
+        frames: those to return.
+        corrections: of the joints that are found, as in `"left_wrist=LHand"`.
+    """
+
+    like: Motion
+    history: int
+    frames: int
+    corrections: str = ""
+    traceable = True
+
+    def __post_init__(self) -> None:
+        if not _LEAST_RATE <= self.like.fps <= _GREATEST_RATE:
+            raise PosejaxError(
+                f"The clip is at {self.like.fps:g} Hz, and the model takes {_LEAST_RATE:g} to "
+                f"{_GREATEST_RATE:g} Hz. If that is not its rate, give the right one with --fps."
+            )
+
+    def read(self, clip: Motion) -> Inputs:
+        if len(clip) < (least := 1 + math.ceil(_LEAST_SECONDS * clip.fps - 1e-6)):
+            raise PosejaxError(
+                f"The clip has {len(clip)} frames, and the model needs {least} at "
+                f"{clip.fps:g} Hz. Give a longer clip."
+            )
+        past = without_gaps(clip)[-self.history :].positions()
+        if not np.isfinite(past).all():
+            raise PosejaxError("The clip's last frames are not all numbers. Cut it before them.")
+        return Inputs(np.pad(past, ((self.history - len(past), 0), (0, 0), (0, 0)), mode="edge"))
+
+    def read_positions(self, positions: np.ndarray, observed: int, person: Motion) -> Inputs:
+        return Inputs(positions)
+
+    def encode(self, inputs: Inputs) -> tuple[Inputs, tuple[Any, Any]]:
+        origin = matmul(self._retargeter.joint_map.weights[BODY.root], inputs.past[-1])
+        past = inputs.past - origin
+        return Inputs(self._retargeter.to_body(past), self.frames, self.like.fps), (past, origin)
+
+    def decode(self, features: Any, frame: tuple[Any, Any]) -> Poses:
+        past, origin = frame
+        return Poses(self._retargeter.from_body(past, features) + origin)
+
+    def decode_radii(self, radii: Any, frame: tuple[Any, Any]) -> Any:
+        """A joint that the model does not predict has the radius of the nearest that it does."""
+        last = frame[0][-1]
+        apart = length(last[:, None] - matmul(self._retargeter.joint_map.weights, last))[..., 0]
+        return radii[:, namespace(last).argmin(apart, axis=1)]
+
+    def motion(self, clip: Motion, poses: Poses) -> Motion:
+        return as_motion(clip, poses.positions)
+
+    @functools.cached_property
+    def _retargeter(self) -> Retargeter:
+        like = without_gaps(self.like)
+        joint_map = find_body(like, self.corrections)
+        _log_once(str(joint_map))
+        return Retargeter.of(like, joint_map)
+
+
+@functools.lru_cache(maxsize=1)
+def _log_once(mapping: str) -> None:
+    logger.info("Body: %s", mapping)

@@ -1,0 +1,203 @@
+"""A trained model: a method, its weights and a codec. Every forecast comes from `Model.bind`."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import ArrayLike
+
+from posejax.errors import PosejaxError
+from posejax.geometry.motion import Motion
+from posejax.inference.codecs import Codec
+from posejax.inference.futures import Region, Sample, check_region, frame_count, likeliest_first
+from posejax.inference.live import Stream, WorldFunction
+from posejax.inference.provenance import Provenance
+from posejax.methods.base import Inputs, Method, Prediction
+from posejax.seeds import random_key
+from posejax.training.stage import Weights
+
+__all__ = ["Model"]
+
+Forecast = Callable[[Inputs, Array], Prediction]
+
+
+class Model:
+    """What `posejax.load` and `posejax.fit` return. A subclass supplies the codec.
+
+    Where a model takes any skeleton, `body` corrects the joints that are found, as in
+    `"left_wrist=LHand"`.
+
+    Attributes:
+        method: the method's settings.
+        weights: its trained arrays.
+        provenance: what it was trained on, if that was recorded.
+    """
+
+    method: Method
+    weights: Weights
+    provenance: Provenance | None
+
+    def codec(self, like: Motion, seconds: float, body: str = "") -> Codec:
+        """The way to the method's features and back, for clips like this one."""
+        raise NotImplementedError
+
+    def rest_motion(self) -> Motion:
+        """One frame of its own skeleton, at its own rate."""
+        raise NotImplementedError
+
+    @property
+    def region_seconds(self) -> float:
+        """How far ahead its regions reach; 0 if it has none."""
+        return 0.0
+
+    def bind(
+        self,
+        like: Motion,
+        seconds: float = 1.0,
+        *,
+        samples: int = 0,
+        levels: tuple[float, ...] = (),
+        body: str = "",
+    ) -> Forecast:
+        """The model as a pure function `(inputs, key) -> prediction`, for one person.
+
+        It takes world positions `[history, J, 3]` on the skeleton, and in the unit, axes and rate,
+        of `like`. They may be NumPy's or, under `jit` and `vmap` too, JAX's. A model of angles
+        takes a `Motion`, and runs on the host.
+
+        Args:
+            like: a clip such as it will be given.
+            seconds: how far ahead to forecast.
+            samples: with any, the prediction has a list of `futures`; otherwise the `centre`.
+            levels: the probabilities for which it has a list of `radii`.
+            body: see the class.
+        """
+        return functools.partial(self._forecast, self.codec(like, seconds, body), samples, levels)
+
+    def predict(
+        self,
+        motion: Motion,
+        seconds: float = 1.0,
+        *,
+        seed: int = 0,
+        body: str = "",
+        code: ArrayLike | None = None,
+    ) -> Motion:
+        """The `seconds` that follow `motion`, on its skeleton, at its rate and in its world.
+
+        Of a model that gives probabilities, it is the central future; beyond its horizon, that
+        depends on `seed`. A `Synthesizer` goes on in the style of `code`, if there is one.
+        """
+        codec = self.codec(motion, seconds, body)
+        inputs = codec.read(motion).replace(code=None if code is None else self._checked(code))
+        return codec.motion(motion, self._forecast(codec, 0, (), inputs, random_key(seed)).centre)
+
+    def sample(
+        self,
+        motion: Motion,
+        seconds: float = 1.0,
+        *,
+        samples: int = 1,
+        seed: int = 0,
+        body: str = "",
+    ) -> list[Sample]:
+        """`samples` different futures, the likeliest first. The same seed gives the same ones."""
+        frame_count(seconds, motion.fps, samples)
+        if samples > 1 and not self.method.stochastic:
+            raise PosejaxError(
+                "This model predicts one future for each past. Ask for one sample, or train a "
+                "model that draws many with --config=sampler."
+            )
+        codec = self.codec(motion, seconds, body)
+        found = self._forecast(codec, samples, (), codec.read(motion), random_key(seed))
+        motions = [codec.motion(motion, future) for future in found.futures]
+        return likeliest_first(motions, found.probabilities, (found.scores or {}).get("quality"))
+
+    def region(
+        self, motion: Motion, seconds: float = 1.0, *, probability: float = 0.9, body: str = ""
+    ) -> Region:
+        """How far each joint may be from the central future.
+
+        For a model of one skeleton, that is as seen from the pelvis; otherwise in the world.
+        """
+        check_region(seconds, self.region_seconds, probability)
+        codec = self.codec(motion, seconds, body)
+        found = self._forecast(codec, 0, (probability,), codec.read(motion), random_key(0))
+        return Region(codec.motion(motion, found.centre), found.radii[0], probability)
+
+    def stream(
+        self, history: Motion | Sequence[Motion], seconds: float = 1.0, *, body: str = ""
+    ) -> Stream:
+        """Goes on from `history`, or from one for each person, with a forecast for every frame."""
+        return Stream(self.world_function(Stream.example(history), seconds, body=body), history)
+
+    def world_function(
+        self, history: Motion, seconds: float = 1.0, *, body: str = ""
+    ) -> WorldFunction:
+        """`predict` on world positions, for clips of the skeleton, unit and rate of `history`."""
+        codec = self.codec(history, seconds, body)
+
+        def centre(inputs: Inputs) -> Any:
+            return self._forecast(codec, 0, (), inputs, jax.random.key(0)).centre.positions
+
+        compiled = jax.jit(jax.vmap(centre))
+
+        def on_host(windows: np.ndarray, counts: np.ndarray, people: Sequence[Motion]) -> Any:
+            # Near the origin, float32 is finest. A rig's root may stay behind, hence the median.
+            middle = np.sort(windows[:, -1:], axis=2)[:, :, windows.shape[2] // 2, None]
+            each = list(map(codec.read_positions, windows - middle, counts, people))
+            if not codec.traceable:
+                return np.stack(list(map(centre, each))) + middle
+            return np.asarray(compiled(jax.tree.map(lambda *x: np.stack(x), *each))) + middle
+
+        apply = jax.vmap(lambda past: centre(Inputs(past))) if codec.traceable else None
+        return WorldFunction(apply, codec.history, on_host)
+
+    def _forecast(
+        self, codec: Codec, samples: int, levels: tuple[float, ...], inputs: Inputs, key: Array
+    ) -> Prediction:
+        """The one path from a past to a forecast."""
+        encoded, frame = codec.encode(inputs)
+        encoded = encoded.replace(levels=levels, code=inputs.code)
+        found = self._compiled(self._device_weights, encoded, key, samples)
+        if not isinstance(encoded.past, Array):
+            found = jax.tree.map(lambda part: np.asarray(part, np.float64), found)
+            self._check(found)
+        futures = [codec.decode(future, frame) for future in found.futures] if samples else None
+        centre = None if found.centre is None else codec.decode(found.centre, frame)
+        radii = [codec.decode_radii(each, frame) for each in found.radii] if levels else None
+        return found._replace(futures=futures, centre=centre, radii=radii)
+
+    def _sample(self, weights: Weights, inputs: Inputs, key: Array, samples: int) -> Prediction:
+        """The prediction in features, for a batch."""
+        return self.method.sample(weights, inputs, key, samples)
+
+    @functools.cached_property
+    def _compiled(self) -> Callable[..., Prediction]:
+        def one_person(weights: Weights, inputs: Inputs, key: Array, samples: int) -> Prediction:
+            found = self._sample(weights, jax.tree.map(lambda x: x[None], inputs), key, samples)
+            # What was not asked for is then not computed.
+            if not samples:
+                found = found._replace(futures=None, probabilities=None)
+            if not inputs.levels:
+                found = found._replace(radii=None, centre=None if samples else found.centre)
+            return jax.tree.map(lambda part: part[0], found)
+
+        return jax.jit(one_person, static_argnums=3)
+
+    @functools.cached_property
+    def _device_weights(self) -> Weights:
+        with jax.ensure_compile_time_eval():  # The first call may come from under `jit`.
+            return jax.tree.map(jnp.asarray, self.weights)
+
+    def _check(self, found: Prediction) -> None:
+        """Looks at a prediction in features, on the host."""
+        if not all(np.isfinite(part).all() for part in jax.tree.leaves(found)):
+            raise PosejaxError("The forecast diverges. Check the clip, or ask for fewer seconds.")
+
+    def _checked(self, code: ArrayLike) -> np.ndarray:
+        raise PosejaxError("This model takes no code. Train one with --config=cvae_gail.")
