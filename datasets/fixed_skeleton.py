@@ -11,7 +11,7 @@ import numpy as np
 from posejax.data.dataset import Benchmark
 from posejax.errors import PosejaxError
 from posejax.formats import smpl
-from posejax.formats.arrays import Archive
+from posejax.formats.arrays import NpzFields
 from posejax.geometry.skeleton import Skeleton
 
 SCORED_JOINTS = tuple(range(4, smpl.BODY_JOINTS))
@@ -32,7 +32,7 @@ def benchmark(*protocols: str) -> Benchmark:
 
 def read_skeleton(path: str) -> Skeleton:
     """The 22 body joints of a file with rest positions `p3d0` `[1, 52, 3]` and their `parents`."""
-    archive, body = Archive(Path(path).expanduser()), smpl.approximate_skeleton()
+    archive, body = NpzFields(Path(path).expanduser()), smpl.approximate_skeleton()
     if "p3d0" in archive and "parents" in archive:
         rest = archive.numbers("p3d0").squeeze()
         # The root's parent is −1, or 2³² − 1 where it was stored without a sign.

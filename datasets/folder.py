@@ -11,10 +11,10 @@ from posejax.data.splitting import Place, gather
 from posejax.data.takes import listed
 from posejax.errors import PosejaxError
 from posejax.formats.amass import is_amass, read_amass
-from posejax.formats.arrays import Archive
+from posejax.formats.arrays import NpzFields
 from posejax.formats.files import READ_SUFFIXES, is_motion_file, read_motions
+from posejax.formats.inferred.up_axis import with_skeleton_fields
 from posejax.formats.ntu import NobodyInView
-from posejax.formats.upright import restate
 from posejax.geometry.motion import Motion
 from posejax.geometry.subsets import keep_joints, match_joints
 
@@ -84,12 +84,12 @@ class Folder(MotionBuilder):
 
     def _read_motions(self, file: Path, up: str = "") -> list[Motion]:
         options, fps, up = self.options, self.options.fps or None, up or self.options.up
-        if options.body_model and file.suffix.lower() == ".npz" and is_amass(Archive(file)):
+        if options.body_model and file.suffix.lower() == ".npz" and is_amass(NpzFields(file)):
             motion = read_amass(file, body_model=options.body_model, fps=fps)
             if options.joints:
                 kept = match_joints(options.joints, motion.skeleton.names, str(file))
                 motion = keep_joints(motion, kept)
-            return [restate(motion, up=up) if up else motion]
+            return [with_skeleton_fields(motion, up=up) if up else motion]
         try:
             return read_motions(file, fps=fps, unit=options.unit, up=up, joints=options.joints)
         except NobodyInView:

@@ -11,7 +11,7 @@ import numpy as np
 from posejax.data.dataset import Benchmark
 from posejax.errors import PosejaxError
 from posejax.formats import limits
-from posejax.formats.arrays import Archive, finite_numbers
+from posejax.formats.arrays import NpzFields, finite_numbers
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton
 
@@ -26,7 +26,7 @@ def dlow(context: int, horizon: int) -> Benchmark:
 
 def read_bundle(file: Path) -> dict[tuple[str, str], Any]:
     """The arrays of one of VideoPose3D's `.npz` files, by subject and take."""
-    archive = Archive(file)
+    archive = NpzFields(file)
     subjects = archive[KEY].item() if archive.shape(KEY) == () else None
     if not isinstance(subjects, dict) or not all(isinstance(x, dict) for x in subjects.values()):
         raise PosejaxError(

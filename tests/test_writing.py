@@ -18,7 +18,7 @@ OF_MODULES = {"os.remove", "os.replace", "shutil.move", "shutil.copy"}
 # Every other place that writes or deletes, and why nothing of the user's is at risk there.
 ALLOWED = {
     "posejax/writing.py": {"open", "replace", "unlink"},
-    "posejax/formats/natives.py": {"fdopen"},  # A pipe to the parent process.
+    "posejax/formats/third_party.py": {"fdopen"},  # A pipe to the parent process.
     "posejax/training/loop.py": {"save"},  # `Checkpoints.save`.
     "posejax/training/checkpoints.py": {"save", "rmtree"},  # Orbax's own folders, atomically.
     "posejax/runs/reporting.py": {"rename"},  # To a name that is free.

@@ -10,8 +10,8 @@ from tqdm import tqdm
 
 from posejax.data.dataset import Clip
 from posejax.errors import PosejaxError
+from posejax.formats.inferred.up_axis import with_skeleton_fields
 from posejax.formats.positions import with_skeleton
-from posejax.formats.upright import restate
 from posejax.geometry.motion import Motion
 from posejax.geometry.resampling import resample
 
@@ -89,7 +89,7 @@ def on_one_skeleton(takes: dict[Origin, Take]) -> dict[Origin, Take]:
                 f"{file} has another skeleton than {usual_file}: {difference}. "
                 "Give each skeleton a folder, or a list, of its own."
             )
-        return Clip(clip.name, clip.group, restate(motion, up=up))
+        return Clip(clip.name, clip.group, with_skeleton_fields(motion, up=up))
 
     return {file: tuple(conform(clip, file) for clip in take) for file, take in takes.items()}
 

@@ -10,8 +10,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from posejax.errors import PosejaxError
-from posejax.formats import limits, smpl, text, upright
-from posejax.formats.arrays import Archive, Fields
+from posejax.formats import limits, smpl, text
+from posejax.formats.arrays import Fields, NpzFields
+from posejax.formats.inferred import up_axis
+from posejax.formats.inferred.sampling import sampled_frames
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Axis
 from posejax.geometry.unwrapping import unwrap
@@ -23,9 +25,9 @@ logger = logging.getLogger(__name__)
 RATE_KEYS = ("mocap_framerate", "mocap_frame_rate", "fps", "frame_rate", "framerate")
 
 _BODY_KEYS = ("body_pose", "pose_body")
-_WHOLE_KEYS = ("smpl_poses", "smpl_pose", "fullpose", "pose_aa", "thetas")
+_FULL_POSE_KEYS = ("smpl_poses", "smpl_pose", "fullpose", "pose_aa", "thetas")
 # Other files keep positions under these names.
-_VAGUE_KEYS = ("poses", "pose")
+_AMBIGUOUS_KEYS = ("poses", "pose")
 _ROOT_KEYS = ("global_orient", "root_orient", "global_orientation", "Rh")
 _PATH_KEYS = ("trans", "transl", "smpl_trans", "root_trans", "root_translation", "Th")
 # The rates of the SMPL+H release, for collections of which the SMPL-X release says 120 Hz.
@@ -40,7 +42,9 @@ def is_amass(archive: Fields) -> bool:
 def has_smpl_angles(fields: Fields) -> bool:
     """Whether the arrays include SMPL's joint angles, in any of their usual forms."""
     beside = fields.first(*_PATH_KEYS, *_ROOT_KEYS, "betas", "mocap_framerate")
-    return bool(fields.first(*_BODY_KEYS, *_WHOLE_KEYS) or (beside and fields.first(*_VAGUE_KEYS)))
+    return bool(
+        fields.first(*_BODY_KEYS, *_FULL_POSE_KEYS) or (beside and fields.first(*_AMBIGUOUS_KEYS))
+    )
 
 
 def read_amass(
@@ -58,7 +62,7 @@ def read_amass(
         fps: the frame rate, where the file gives none or is from the SMPL-X release of AMASS,
             whose rates are often wrong.
     """
-    return smpl_motion(Archive(Path(path)), fps, Path(body_model) if body_model else None)
+    return smpl_motion(NpzFields(Path(path)), fps, Path(body_model) if body_model else None)
 
 
 def smpl_motion(fields: Fields, fps: float | None, body_model: Path | None = None) -> Motion:
@@ -75,12 +79,12 @@ def smpl_motion(fields: Fields, fps: float | None, body_model: Path | None = Non
         )
     # `trans` moves the model's origin, from which the pelvis is a fixed step in world axes.
     motion = Motion.from_rotations(skeleton, fps, unwrap(rotations), path + skeleton.offsets[0])
-    return upright.restate(motion, up=_up(motion, fields, family))
+    return up_axis.with_skeleton_fields(motion, up=_up(motion, fields, family))
 
 
 def _rotations(fields: Fields) -> tuple[np.ndarray, str | None]:
     """The body's exponential maps `[T, 22, 3]`, and which model of the family they are for."""
-    whole = fields.first("poses", *_WHOLE_KEYS, "pose")
+    whole = fields.first("poses", *_FULL_POSE_KEYS, "pose")
     key = whole or fields.first(*_BODY_KEYS) or "poses"
     angles = _angles(fields, key, smpl.BODY_JOINTS if whole else smpl.BODY_JOINTS - 1)
     family = smpl.FAMILIES.get(angles.shape[1] + (not whole))
@@ -139,13 +143,13 @@ def _rate(fields: Fields, fps: float | None, frames: int, family: str | None) ->
     if key != "mocap_frame_rate" or family != "smplx":
         return stated
     if fps is None:
-        _doubt_rate(fields, stated, frames)
+        _warn_of_smplx_rate(fields, stated, frames)
     elif not math.isclose(fps, stated, rel_tol=1e-3):
         text.warn_once(f"SMPL-X clips that state {stated:g} Hz are read at {fps:g} Hz, as asked.")
     return fps or stated
 
 
-def _doubt_rate(fields: Fields, stated: float, frames: int) -> None:
+def _warn_of_smplx_rate(fields: Fields, stated: float, frames: int) -> None:
     """Warns that the SMPL-X release of AMASS says 120 Hz of thousands of clips that are not."""
     remedy = "State the right rate: --config.data.fps to train, --fps to predict, fps= in Python."
     seconds = fields.number("mocap_time_length") if "mocap_time_length" in fields else 0
@@ -165,14 +169,14 @@ def _doubt_rate(fields: Fields, stated: float, frames: int) -> None:
 
 def _up(motion: Motion, fields: Fields, family: str | None) -> Axis:
     """AMASS stands on z = 0, even when it lies down. Others keep the model's own y."""
-    positions = motion[:: max(1, len(motion) // 64)].positions()
+    positions = motion[sampled_frames(len(motion))].positions()
     is_like_amass = bool(fields.first(*RATE_KEYS[:2])) and family in ("smplh", "smplx")
     # In a camera's axes z is a depth of some metres, and in the model's own it lies about zero.
     above_floor = positions[..., 2].min() < 1 and np.median(positions[..., 2]) > 0.03
-    hint: tuple[Axis, float] = ("y", upright.CUSTOM)
+    hint: tuple[Axis, float] = ("y", up_axis.WEAK_HINT)
     if is_like_amass:
-        hint = ("z", upright.RULE if above_floor else upright.CUSTOM)
-    return upright.infer_up(positions, motion.skeleton.names, hint)
+        hint = ("z", up_axis.STRONG_HINT if above_floor else up_axis.WEAK_HINT)
+    return up_axis.infer_up(positions, motion.skeleton.names, hint)
 
 
 def _own_offsets(fields: Fields, body_model: Path, family: str | None) -> np.ndarray:

@@ -8,8 +8,8 @@ from posejax.errors import PosejaxError
 from posejax.formats import limits, text
 from posejax.formats.asf import AsfRig, match_name, parse_asf
 from posejax.formats.euler import from_euler
+from posejax.formats.inferred.up_axis import with_inferred_up
 from posejax.formats.text import Line
-from posejax.formats.upright import with_inferred_up
 from posejax.geometry.motion import Motion
 from posejax.geometry.unwrapping import unwrap
 
@@ -34,7 +34,7 @@ def read_amc(path: Path, fps: float | None = None) -> Motion:
         )
     lines = [line for line in lines if not line[1].startswith(":")]
     frames, values = _parse_frames(lines, rig, name)
-    return _animate(rig, frames, values, degrees, fps or USUAL_FPS)
+    return _to_motion(rig, frames, values, degrees, fps or USUAL_FPS)
 
 
 def find_asf(path: Path) -> Path:
@@ -83,7 +83,7 @@ def _parse_frames(lines: list[Line], rig: AsfRig, name: str) -> tuple[int, dict[
     }
 
 
-def _animate(
+def _to_motion(
     rig: AsfRig, frames: int, values: dict[str, np.ndarray], degrees: bool, fps: float
 ) -> Motion:
     translations = np.repeat(rig.skeleton.offsets[None], frames, axis=0)

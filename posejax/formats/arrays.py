@@ -80,7 +80,7 @@ class Fields(abc.ABC):
         return PosejaxError(f"{self.name} lacks the array {key!r}. Save it again with one.")
 
 
-class Archive(Fields):
+class NpzFields(Fields):
     """The arrays of an `.npz` file, each read when it is asked for."""
 
     def __init__(self, path: Path) -> None:
@@ -122,7 +122,7 @@ class Archive(Fields):
             yield file
 
 
-class Bundle(Fields):
+class DictFields(Fields):
     """The arrays and nested lists of a dict, as from a pickle, JSON or HDF5."""
 
     def __init__(self, values: Mapping[Any, Any], name: str) -> None:
@@ -167,7 +167,7 @@ def as_fields(value: Any, name: str) -> Fields | None:
     """The fields of a dict, which NumPy saves within an array of shape ()."""
     if isinstance(value, np.ndarray) and value.dtype.hasobject and value.size == 1:
         value = value.item()
-    return Bundle(value, name) if isinstance(value, dict) else None
+    return DictFields(value, name) if isinstance(value, dict) else None
 
 
 def read_npy(path: Path) -> np.ndarray:

@@ -12,9 +12,10 @@ import numpy as np
 from posejax.errors import PosejaxError
 from posejax.formats import limits, text
 from posejax.formats.euler import from_euler
+from posejax.formats.inferred.sampling import sampled_frames
+from posejax.formats.inferred.up_axis import with_inferred_up, with_skeleton_fields
 from posejax.formats.on_demand import LazyMotion, index_lines
 from posejax.formats.text import Line
-from posejax.formats.upright import restate, sampled_frames, with_inferred_up
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton
 from posejax.geometry.unwrapping import unwrap
@@ -54,7 +55,7 @@ class _Content(NamedTuple):
         values = text.parse_rows(self.rows[frames], sum(widths), self.name)
         columns = np.split(values, np.cumsum(widths)[:-1], axis=1)
         fps = self.fps / abs(frames.step or 1)
-        return [_animate(*each, fps) for each in zip(self.bodies, columns, strict=True)]
+        return [_to_motion(*each, fps) for each in zip(self.bodies, columns, strict=True)]
 
 
 def parse_bvh(data: bytes, name: str, *, fps: float | None = None) -> list[Motion]:
@@ -72,7 +73,7 @@ def open_bvh(path: Path, fps: float | None) -> list[LazyMotion]:
         return LazyMotion(
             len(content.rows),
             content.fps,
-            lambda frames: restate(content.convert(frames)[index], up=up),
+            lambda frames: with_skeleton_fields(content.convert(frames)[index], up=up),
         )
 
     samples = content.convert(sampled_frames(len(content.rows)))
@@ -215,7 +216,7 @@ def _join_wrapped(rows: Sequence[Line], width: int, declared: int | None) -> Seq
     ]
 
 
-def _animate(joints: list[_Joint], values: np.ndarray, fps: float) -> Motion:
+def _to_motion(joints: list[_Joint], values: np.ndarray, fps: float) -> Motion:
     skeleton = Skeleton(
         names=text.distinct(joint.name for joint in joints),
         parents=tuple(joint.parent for joint in joints),

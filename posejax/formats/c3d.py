@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from posejax.errors import PosejaxError
-from posejax.formats import doubts, isolation, text
+from posejax.formats import isolation, text
+from posejax.formats.inferred import validation
+from posejax.formats.inferred.units import length_unit
 from posejax.formats.positions import Points, by_subject
-from posejax.formats.units import length_unit
 from posejax.geometry.skeleton import AXES
 
 __all__ = ["read_c3d"]
@@ -35,9 +36,9 @@ def read_c3d(path: Path, fps: float | None) -> list[Points]:
     names = [label or f"joint{j}" for j, label in zip(range(positions.shape[1]), labels)]  # noqa: B905
     others = {name for key in _OTHER_POINTS for name in _strings(parameters, key)}
     if not others:
-        others = {name for name in names if not doubts.is_position_name(name)}
+        others = {name for name in names if not validation.is_position_name(name)}
     kept = [joint for joint, name in enumerate(names) if name not in others]
-    doubts.note_left_out([name for name in names if name in others], str(path), kept)
+    validation.report_non_positions([name for name in names if name in others], str(path), kept)
     unit, screen = ("".join(_strings(parameters, key)[:1]) for key in ("UNITS", "Y_SCREEN"))
     points = Points(
         positions[:, kept],
@@ -52,7 +53,7 @@ def read_c3d(path: Path, fps: float | None) -> list[Points]:
 
 
 def _declared_frames(path: Path) -> int:
-    """The frames that the header promises. ezc3d reads a file that lacks some without a word."""
+    """The frames that the header promises. ezc3d reads a file that lacks some with no error."""
     start = text.read_start(path)
     processor = (start[0] - 1) * _BLOCK + 3 if start else 0
     if len(start) < _BLOCK or start[1] != _MAGIC:

@@ -50,6 +50,11 @@ def is_numeric(cells: list[str]) -> bool:
     return len(cells) > 2 and all(_NUMBER.fullmatch(x) or x.lower() in MISSING for x in cells)
 
 
+def used_width(cells: list[str]) -> int:
+    """The number of cells up to the last one that is not empty."""
+    return max(column for column, cell in enumerate(cells) if cell) + 1
+
+
 def padded(rows: list[Row], width: int, name: str) -> list[Row]:
     """Rows of `width` cells, from a writer that leaves out the empty ones at the end."""
     # A last row that is shorter than any other was cut off.

@@ -7,8 +7,10 @@ import unicodedata
 from collections.abc import Sequence
 
 from posejax.errors import PosejaxError
-from posejax.formats import doubts, text
-from posejax.formats.units import length_unit
+from posejax.formats import text
+from posejax.formats.cells import used_width
+from posejax.formats.inferred import validation
+from posejax.formats.inferred.units import length_unit
 
 __all__ = ["Columns", "escape", "is_header", "is_length", "parse_header"]
 
@@ -19,7 +21,7 @@ _AXIS_FIRST = re.compile(r"(?P<axis>[xyz])[\s_.:/-]?(?P<joint>.+)", re.IGNORECAS
 _BVH_CHANNEL = re.compile(r"[\s_.:-]?([xyz])(position|rotation)$", re.IGNORECASE)
 _POSITION = re.compile(r"(?<=.)[\s_.:/-]?pos(ition)?$", re.IGNORECASE)
 # As in hip_qx, hip_rx, hip_vx and hip_ax, beside hip_x, hip_px or hip_tx.
-_LETTERED = re.compile(r"(.+?)([\s_.:/-])[qrva]", re.IGNORECASE)
+_QUANTITY_SUFFIX = re.compile(r"(.+?)([\s_.:/-])[qrva]", re.IGNORECASE)
 _SCORE = r"(visibility|vis|v|confidence|conf|c|score|likelihood|prob|trackingstate)"
 _ROLES = {
     "time": re.compile(r"t|time.?(stamp)?|sec(ond)?s?"),
@@ -92,7 +94,7 @@ def is_length(name: str, unit: str | None) -> bool:
     """Whether a column holds a position, going by its unit or, failing that, by its name."""
     if length_unit(unit):
         return True
-    return not _OTHER_UNIT.fullmatch(unit or "") and doubts.is_position_name(name)
+    return not _OTHER_UNIT.fullmatch(unit or "") and validation.is_position_name(name)
 
 
 def parse_header(row: list[str], above: list[str], below: list[str], place: str) -> Columns:
@@ -107,10 +109,11 @@ def parse_header(row: list[str], above: list[str], below: list[str], place: str)
     others = [
         joint
         for joint, own in groups.items()
-        if not is_length(joint, units[own[0][1]]) or _is_lettered(joint, labels[own[0][1]], groups)
+        if not is_length(joint, units[own[0][1]])
+        or _is_derived_quantity(joint, labels[own[0][1]], groups)
     ]
     groups = {joint: own for joint, own in groups.items() if joint not in others}
-    doubts.note_left_out(others, place, groups)
+    validation.report_non_positions(others, place, groups)
     joints = _triples(groups, place)
     lengths = {length_unit(units[column]) for own in joints.values() for column in own} - {None}
     if len(lengths) > 1:
@@ -123,7 +126,7 @@ def parse_header(row: list[str], above: list[str], below: list[str], place: str)
     return Columns(
         joints,
         roles,
-        width=max(column for column, cell in enumerate(row) if cell) + 1,
+        width=used_width(row),
         metres_per_unit=next(iter(lengths), None),
         time_unit=units[roles["time"]] if "time" in roles else None,
         scores=_scores(labels, joints),
@@ -169,7 +172,7 @@ def _groups(labels: Sequence[str], above: list[str], roles: dict[str, int]) -> _
     # One column alone, such as `index`, only happens to end in the letter of an axis.
     groups = {joint: sorted(own) for joint, own in groups.items() if len(dict(own)) > 1}
     # With a row for each joint, the columns may be named as `pos_x` is.
-    points = [joint for joint in groups if doubts.is_position_name(joint)]
+    points = [joint for joint in groups if validation.is_position_name(joint)]
     return {"": groups[points[0]]} if "joint" in roles and len(points) == 1 else groups
 
 
@@ -189,8 +192,8 @@ def _named_above(bare: list[tuple[int, str]], above: list[str]) -> list[tuple[st
     return found
 
 
-def _is_lettered(joint: str, label: str, groups: _Groups) -> bool:
-    match = _LETTERED.fullmatch(joint)
+def _is_derived_quantity(joint: str, label: str, groups: _Groups) -> bool:
+    match = _QUANTITY_SUFFIX.fullmatch(joint)
     if not match or label[:-1] != joint:
         return False
     stem, mark = match.groups()
@@ -200,7 +203,7 @@ def _is_lettered(joint: str, label: str, groups: _Groups) -> bool:
 def _triples(groups: _Groups, place: str) -> dict[str, list[int]]:
     axes = {joint: "".join(axis for axis, _ in own) for joint, own in groups.items()}
     if not any("z" in own for own in axes.values()):
-        raise doubts.flat_refusal(place, "it has columns for x and y, and none for z")
+        raise validation.keypoints_2d_error(place, "it has columns for x and y, and none for z")
     for joint, own in axes.items():
         if own != "xyz":
             counts = ", ".join(f"{own.count(axis)} for {axis}" for axis in "xyz")

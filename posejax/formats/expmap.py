@@ -158,12 +158,14 @@ def _level(motion: Motion) -> tuple[np.ndarray, np.ndarray]:
     # A first guess: where the body is at its longest, it stands.
     body = positions[:, names.index("Neck")] - feet.mean(axis=1)
     length = np.linalg.norm(body, axis=-1)
-    turn = _raising(body[length >= np.quantile(length, 0.9)].mean(axis=0))
+    turn = _rotation_to_y(body[length >= np.quantile(length, 0.9)].mean(axis=0))
     # Then the plane through the lowest point of the feet, refitted as that point may change.
     for _ in range(4):
         turned = feet @ turn.as_matrix().T
         turn = (
-            _raising(_floor_normal(turned[np.arange(len(feet)), turned[..., 1].argmin(axis=1)]))
+            _rotation_to_y(
+                _floor_normal(turned[np.arange(len(feet)), turned[..., 1].argmin(axis=1)])
+            )
             * turn
         )
     floor = np.quantile((feet @ turn.as_matrix().T)[..., 1].min(axis=1), 0.25)
@@ -172,7 +174,7 @@ def _level(motion: Motion) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _floor_normal(prints: np.ndarray) -> np.ndarray:
-    """The normal of a nearly level plane through `[N, 3]`, paying little heed to lifted feet."""
+    """The normal of a nearly level plane through `[N, 3]`, with little weight on lifted feet."""
     weights = 1 / (1 + ((prints[:, 1] - np.quantile(prints[:, 1], 0.25)) / _LIFTED) ** 2)
     weights /= weights.sum()
     spread = prints - weights @ prints
@@ -182,7 +184,7 @@ def _floor_normal(prints: np.ndarray) -> np.ndarray:
     return np.array([-slope[0], 1, -slope[1]])
 
 
-def _raising(direction: np.ndarray) -> Rotation:
+def _rotation_to_y(direction: np.ndarray) -> Rotation:
     """The smallest rotation that takes `direction` to y."""
     x, y, z = direction
     lean = np.hypot(x, z)

@@ -13,7 +13,7 @@ import numpy as np
 from posejax.errors import PosejaxError, suggest
 from posejax.formats import (
     amc,
-    bundles,
+    array_files,
     bvh,
     bvh_writer,
     c3d,
@@ -28,11 +28,10 @@ from posejax.formats import (
     table,
     trc,
 )
-from posejax.formats.doubts import some_of
+from posejax.formats.inferred.up_axis import with_skeleton_fields
 from posejax.formats.on_demand import LazyMotion
 from posejax.formats.positions import Points, Take, close_gaps, to_motion
-from posejax.formats.text import read_bytes
-from posejax.formats.upright import restate
+from posejax.formats.text import quote_names, read_bytes
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import AXES, METRES_PER_UNIT, Axis
 from posejax.geometry.subsets import keep_joints, match_joints
@@ -68,7 +67,7 @@ _TABLE = _Format(
     lambda path, fps: table.parse_table(read_bytes(path), str(path), fps), table.is_position_table
 )
 _GLTF = _Format(gltf.read_gltf, gltf.is_animated_gltf)
-_HDF5 = _Format(bundles.read_hdf5, bundles.is_motion_hdf5)
+_HDF5 = _Format(array_files.read_hdf5, array_files.is_motion_hdf5)
 _READERS = {
     ".bvh": _Format(lambda path, fps: bvh.parse_bvh(read_bytes(path), str(path), fps=fps)),
     ".amc": _Format(lambda path, fps: [amc.read_amc(path, fps)]),
@@ -79,13 +78,13 @@ _READERS = {
     ".trc": _Format(lambda path, fps: trc.parse_trc(read_bytes(path), str(path), fps)),
     ".csv": _TABLE,
     ".tsv": _TABLE,
-    ".npz": _Format(bundles.read_npz, bundles.is_motion_npz),
-    ".npy": _Format(bundles.read_npy, bundles.is_motion_npy),
-    ".pkl": _Format(bundles.read_pickle, bundles.is_motion_pickle),
+    ".npz": _Format(array_files.read_npz, array_files.is_motion_npz),
+    ".npy": _Format(array_files.read_npy, array_files.is_motion_npy),
+    ".pkl": _Format(array_files.read_pickle, array_files.is_motion_pickle),
     ".json": _Format(keypoints.read_json, keypoints.is_motion_json),
     ".h5": _HDF5,
     ".hdf5": _HDF5,
-    ".cdf": _Format(bundles.read_cdf),
+    ".cdf": _Format(array_files.read_cdf),
     ".skeleton": _Format(lambda path, _: ntu.parse_ntu(read_bytes(path), str(path))),
     ".txt": _Format(
         lambda path, fps: [expmap.parse_expmap(read_bytes(path), str(path), fps=fps)],
@@ -131,15 +130,15 @@ def read_motion(
     takes = _read_takes(path, fps)
     clips = list(dict.fromkeys(take.clip for take in takes))
     if clip is not None and clip not in clips:
-        choices = suggest(clip, clips) if len(clips) < 20 else f"It has {some_of(clips)}."
+        choices = suggest(clip, clips) if len(clips) < 20 else f"It has {quote_names(clips)}."
         raise PosejaxError(f"{path} has no clip {clip!r}. {choices if any(clips) else ''}".strip())
     if clip is None and len(clips) > 1:
         logger.warning(
             "%s has %d clips: %s. The first is read; choose another with --clip, or clip=.",
-            *(path, len(clips), some_of(clips)),
+            *(path, len(clips), quote_names(clips)),
         )
     people = [take for take in takes if take.clip == (clips[0] if clip is None else clip)]
-    return _finish(_choose(people, person, path), path, unit, up, joints)
+    return _apply_options(_choose(people, person, path), path, unit, up, joints)
 
 
 def open_motion(path: PathLike, **options: Any) -> Motion | LazyMotion:
@@ -155,7 +154,7 @@ def open_motion(path: PathLike, **options: Any) -> Motion | LazyMotion:
 
     def read(frames: slice) -> Motion:
         with _reading(path):
-            return _finish(Take(source[frames]), path, unit, up, joints)
+            return _apply_options(Take(source[frames]), path, unit, up, joints)
 
     return LazyMotion(len(source), source.fps, read)
 
@@ -172,11 +171,13 @@ def read_motions(
     path = Path(path).expanduser()
     _check_options(fps, unit, up)
     first, *others = _read_takes(path, fps)
-    motions = [_finish(first, path, unit, up, joints)]
+    motions = [_apply_options(first, path, unit, up, joints)]
     for take in others:
         try:
-            motions.append(_finish(take, path, unit, up, joints))
-        except PosejaxError as error:  # A passer-by is no reason to refuse the main person.
+            motions.append(_apply_options(take, path, unit, up, joints))
+        except (
+            PosejaxError
+        ) as error:  # A badly tracked bystander must not make the file unreadable.
             logger.warning("Left out one further person or clip. %s", error)
     return motions
 
@@ -237,7 +238,7 @@ def _choose(people: Sequence[_Person], person: int, path: Path) -> _Person:
     return people[person]
 
 
-def _finish(
+def _apply_options(
     take: Take, path: Path, unit: str | None, up: str | None, joints: Sequence[str] | None
 ) -> Motion:
     """The take as a motion, with the user's choices."""
@@ -246,13 +247,13 @@ def _finish(
         motion = to_motion(motion, joints, cast(Axis | None, up))
     elif motion.has_gaps:
         motion = close_gaps(motion, str(path), joints)
-    elif not all((np.abs(x) < 1e15).all() for x in _numbers(motion)):
+    elif not all((np.abs(x) < limits.MAX_MAGNITUDE).all() for x in _numbers(motion)):
         raise PosejaxError(f"{path} holds numbers far too large for a motion. Export it again.")
     elif joints:
         motion = keep_joints(motion, match_joints(joints, motion.skeleton.names, str(path)))
     if unit and not motion.skeleton.metres_per_unit:
-        motion = restate(motion, metres_per_unit=METRES_PER_UNIT[unit])
-    return restate(motion, up=up) if up else motion
+        motion = with_skeleton_fields(motion, metres_per_unit=METRES_PER_UNIT[unit])
+    return with_skeleton_fields(motion, up=up) if up else motion
 
 
 def _numbers(motion: Motion) -> list[np.ndarray]:

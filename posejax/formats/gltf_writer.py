@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from posejax.formats.gltf_buffers import BINARY_CHUNK, COMPONENTS, JSON_CHUNK, MAGIC, WIDTHS
-from posejax.formats.units import assumed_unit
+from posejax.formats.inferred.units import assumed_unit
 from posejax.geometry.body import body_size, find_pelvis
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton, y_up_rotation

@@ -1,4 +1,4 @@
-"""Runs the parsers in `natives` in a child process, as a damaged file can crash or hang them."""
+"""Runs the third-party readers in a child process, as a damaged file can crash or hang them."""
 
 import atexit
 import contextlib
@@ -16,8 +16,8 @@ from posejax.formats.pickles import load_plain
 
 __all__ = ["parse"]
 
-# A whole file takes a small share of this.
-PATIENCE_SECONDS = 20.0
+# An intact file takes a small share of this.
+TIMEOUT_SECONDS = 20.0
 _SECONDS_PER_BYTE = 3e-6
 
 _lock = threading.Lock()
@@ -33,22 +33,22 @@ def parse(kind: str, path: Path) -> dict[str, Any]:
         child = _idle.pop(os.getpid(), None)
     if child is None or child.poll() is not None:
         child = _start()
-    status, content = "damage", "the parser crashed or did not finish"
+    status, content = "damaged", "the parser crashed or did not finish"
     try:
-        if answer := _ask(child, kind, path, PATIENCE_SECONDS + size * _SECONDS_PER_BYTE):
+        if answer := _ask(child, kind, path, TIMEOUT_SECONDS + size * _SECONDS_PER_BYTE):
             status, content = load_plain(answer, str(path))
     finally:
-        # A failure may have left the child unsound, and ufbx never gives its memory back.
+        # A failure may have corrupted the child, and ufbx never gives its memory back.
         with _lock:
-            is_sound = status == "content" and kind != "fbx"
-            is_kept = is_sound and _idle.setdefault(os.getpid(), child) is child
+            is_reusable = status == "content" and kind != "fbx"
+            is_kept = is_reusable and _idle.setdefault(os.getpid(), child) is child
         if not is_kept:
             _stop(child)
     if isinstance(content, dict):
         return content
-    if status == "refusal":
+    if status == "error":
         raise PosejaxError(content)
-    if status == "library":
+    if status == "missing library":
         raise PosejaxError(
             f"{path} needs a library that is not installed ({content[:100]}). In posejax's folder, "
             'run: pip install ".[formats]"'
@@ -63,7 +63,7 @@ def _start() -> subprocess.Popen[bytes]:
     home = str(Path(__file__).parents[2])
     settings = {"PYTHONPATH": os.pathsep.join([*filter(None, sys.path), home])}
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", "posejax.formats.natives"],
+        [sys.executable, "-P", "-m", "posejax.formats.third_party"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,

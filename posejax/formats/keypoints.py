@@ -9,8 +9,10 @@ import numpy as np
 import scipy
 
 from posejax.errors import PosejaxError
-from posejax.formats import bundles, doubts, limits, text
-from posejax.formats.arrays import Bundle
+from posejax.formats import array_files, limits, text
+from posejax.formats.arrays import DictFields
+from posejax.formats.inferred import validation
+from posejax.formats.inferred.frame_times import on_grid
 from posejax.formats.positions import Points, Take
 
 __all__ = ["is_motion_json", "read_json"]
@@ -18,9 +20,9 @@ __all__ = ["is_motion_json", "read_json"]
 logger = logging.getLogger(__name__)
 
 _MMPOSE = re.compile(r'"(instance_info|keypoint_id2name|keypoint_scores)"\s*:')
-_ARRAY = re.compile(rf'"({"|".join(bundles.POSITION_KEYS)})"\s*:\s*\[\s*\[\s*\[')
+_ARRAY = re.compile(rf'"({"|".join(array_files.POSITION_KEYS)})"\s*:\s*\[\s*\[\s*\[')
 # Someone seen for less than this share of the main person's time is a false detection.
-_GHOST_SHARE = 0.1
+_MIN_TRACK_SHARE = 0.1
 
 # One person's x, y, z and score `[J, 4]` in each frame that shows them.
 _Track = dict[int, np.ndarray]
@@ -33,16 +35,18 @@ def read_json(path: Path, fps: float | None) -> list[Take]:
     frames = content.get("instance_info") if isinstance(content, dict) else content
     if isinstance(content, dict) and frames is None:
         if "people" in content:
-            raise doubts.flat_refusal(name, "it is one frame from OpenPose")
-        return bundles.find_takes(Bundle(content, name), fps)
+            raise validation.keypoints_2d_error(name, "it is one frame from OpenPose")
+        return array_files.find_takes(DictFields(content, name), fps)
     if not isinstance(frames, list) or not frames or not isinstance(frames[0], dict):
-        return bundles.find_takes(Bundle({"positions": frames}, name), fps)
+        return array_files.find_takes(DictFields({"positions": frames}, name), fps)
     with text.reporting_damage(name, "MMPose"):
         about = content.get("meta_info", {}) if isinstance(content, dict) else {}
         labels = about.get("keypoint_id2name", {})
         names = text.distinct(str(labels[key] or f"joint{key}") for key in sorted(labels, key=int))
         # The predictions for an image are its instances alone.
-        tracks = _follow(frames if "instances" in frames[0] else [{"instances": frames}], name)
+        tracks = _track_people(
+            frames if "instances" in frames[0] else [{"instances": frames}], name
+        )
         spans = (max(track) - min(track) + 1 for track in tracks)
         limits.check_total(sum(spans) * len(next(iter(tracks[0].values()))), name)
         return [Take(_points(track, names, fps, name)) for track in tracks]
@@ -54,7 +58,7 @@ def is_motion_json(path: Path) -> bool:
     return bool(_MMPOSE.search(start) or _ARRAY.search(start))
 
 
-def _follow(frames: list[dict[str, Any]], name: str) -> list[_Track]:
+def _track_people(frames: list[dict[str, Any]], name: str) -> list[_Track]:
     """People by their `track_id` or, without one, by who was last seen nearest."""
     tracks: dict[Any, _Track] = {}
     for index, frame in enumerate(frames):
@@ -72,7 +76,7 @@ def _follow(frames: list[dict[str, Any]], name: str) -> list[_Track]:
     if not tracks:
         raise PosejaxError(f"{name} shows nobody in any frame. Leave it out.")
     ranked = sorted(tracks.values(), key=len, reverse=True)
-    people = [track for track in ranked if len(track) >= _GHOST_SHARE * len(ranked[0])]
+    people = [track for track in ranked if len(track) >= _MIN_TRACK_SHARE * len(ranked[0])]
     # A tracker gives a new id to whoever it finds again, so this is no reason to refuse the file.
     if len(people) > limits.MAX_PEOPLE:
         logger.warning(
@@ -85,7 +89,7 @@ def _pose(instance: dict[str, Any], name: str) -> np.ndarray:
     points = np.array(instance["keypoints"], np.float64)
     points = points[0] if points.ndim == 3 and len(points) == 1 else points
     if points.ndim == 2 and points.shape[1] == 2:
-        raise doubts.flat_refusal(name, "each has an x and a y")
+        raise validation.keypoints_2d_error(name, "each has an x and a y")
     if points.ndim != 2 or points.shape[1] != 3:
         raise ValueError(f"keypoints have shape {points.shape}")
     scores = np.array(instance.get("keypoint_scores", np.ones(len(points))), np.float64)
@@ -98,16 +102,13 @@ def _nearest(poses: list[np.ndarray], tracks: dict[Any, _Track]) -> list[Any]:
     if known and poses:
         last = np.array([next(reversed(tracks[owner].values())) for owner in known])
         apart = np.abs(np.array(poses)[:, None] - last)[..., :3]
-        costs = np.nan_to_num(apart).clip(max=1e15).mean(axis=(2, 3))
+        costs = np.nan_to_num(apart).clip(max=limits.MAX_MAGNITUDE).mean(axis=(2, 3))
         for pose, track in zip(*scipy.optimize.linear_sum_assignment(costs), strict=True):
             owners[pose] = known[track]
     return owners
 
 
 def _points(track: _Track, names: tuple[str, ...], fps: float | None, name: str) -> Points:
-    first, poses = min(track), np.array(list(track.values()))
-    limits.check_size(max(track) - first + 1, poses.shape[1], name)
-    values = np.full((max(track) - first + 1, *poses.shape[1:]), np.nan)
-    values[[frame - first for frame in track]] = poses
+    values = on_grid(np.array(list(track.values())), np.array(list(track)) - min(track), name)
     # MMPose's 3D demos turn their poses to stand on z = 0.
     return Points(values[..., :3], fps, name, names or None, None, None, values[..., 3], "z")

@@ -10,6 +10,8 @@ MAX_JOINT_FRAMES = 50_000_000
 MAX_PEOPLE = 32
 MAX_CLIPS = 10_000
 MAX_NODES = 100_000
+# A larger coordinate or angle is damage, or a tracker's placeholder.
+MAX_MAGNITUDE = 1e15
 
 
 def check_limit(count: int, limit: int, what: str, place: str) -> None:

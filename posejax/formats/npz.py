@@ -7,7 +7,7 @@ import numpy as np
 
 from posejax.errors import PosejaxError
 from posejax.formats import limits
-from posejax.formats.arrays import Archive, as_numbers
+from posejax.formats.arrays import NpzFields, as_numbers
 from posejax.formats.bvh import POSITIONS, ROTATIONS
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import AXES, Skeleton
@@ -40,12 +40,12 @@ def format_npz(motion: Motion, name: str) -> bytes:
     return file.getvalue()
 
 
-def is_ours(archive: Archive) -> bool:
+def is_ours(archive: NpzFields) -> bool:
     """Whether posejax wrote the file."""
     return "format_version" in archive and "translations" in archive
 
 
-def read_ours(archive: Archive) -> Motion:
+def read_ours(archive: NpzFields) -> Motion:
     """The motion that `format_npz` wrote."""
     if (version := archive.number("format_version")) not in range(1, FORMAT_VERSION + 1):
         raise PosejaxError(

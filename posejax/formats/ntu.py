@@ -7,44 +7,27 @@ import numpy as np
 
 from posejax.errors import PosejaxError
 from posejax.formats import limits, text
-from posejax.formats.gaps import fill_gaps, longest_gap
+from posejax.formats.inferred.frame_times import on_grid
+from posejax.formats.inferred.gaps import fill_gaps, visible_runs
 from posejax.formats.positions import posed
 from posejax.formats.text import Line
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton
+from posejax.skeletons.layouts import LAYOUTS
 
 logger = logging.getLogger(__name__)
 
 NTU_FPS = 30.0
 
-# The joints of the Kinect v2, in the file's order, and their parents.
-_JOINTS = {
-    "SpineBase": -1,
-    "SpineMid": 0,
-    "Neck": 20,
-    "Head": 2,
-    "ShoulderLeft": 20,
-    "ElbowLeft": 4,
-    "WristLeft": 5,
-    "HandLeft": 6,
-    "ShoulderRight": 20,
-    "ElbowRight": 8,
-    "WristRight": 9,
-    "HandRight": 10,
-    "HipLeft": 0,
-    "KneeLeft": 12,
-    "AnkleLeft": 13,
-    "FootLeft": 14,
-    "HipRight": 0,
-    "KneeRight": 16,
-    "AnkleRight": 17,
-    "FootRight": 18,
-    "SpineShoulder": 1,
-    "HandTipLeft": 7,
-    "ThumbLeft": 7,
-    "HandTipRight": 11,
-    "ThumbRight": 11,
-}
+# The joints of the Kinect v2, in the file's order.
+_JOINTS = (
+    *("SpineBase", "SpineMid", "Neck", "Head"),
+    *("ShoulderLeft", "ElbowLeft", "WristLeft", "HandLeft"),
+    *("ShoulderRight", "ElbowRight", "WristRight", "HandRight"),
+    *("HipLeft", "KneeLeft", "AnkleLeft", "FootLeft"),
+    *("HipRight", "KneeRight", "AnkleRight", "FootRight"),
+    *("SpineShoulder", "HandTipLeft", "ThumbLeft", "HandTipRight", "ThumbRight"),
+)
 # A body in view for this share of the longest track may be the main one.
 _MAIN_SHARE = 0.8
 
@@ -53,7 +36,7 @@ _Track = dict[int, np.ndarray]
 
 
 class NobodyInView(PosejaxError):
-    """The file is whole, but the sensor saw no one. The dataset has hundreds of these."""
+    """The file is intact, but the sensor saw no one. The dataset has hundreds of these."""
 
 
 def parse_ntu(data: bytes, name: str) -> list[Motion]:
@@ -68,7 +51,7 @@ def parse_ntu(data: bytes, name: str) -> list[Motion]:
     text.warn_of_frame_count(declared, frames, name)
     if not tracks:
         raise NobodyInView(f"{name} shows nobody in any frame. Leave it out.")
-    motions = [_animate(track, f"{name}, body {body}") for body, track in tracks.items()]
+    motions = [_to_motion(track, f"{name}, body {body}") for body, track in tracks.items()]
     enough = _MAIN_SHARE * max(map(len, motions))
     motions.sort(key=lambda motion: (min(len(motion), enough), _movement(motion)), reverse=True)
     if len(motions[0]) < frames:
@@ -119,16 +102,12 @@ def _parse_joints(lines: list[Line], name: str) -> np.ndarray:
     return np.array(positions)
 
 
-def _animate(track: _Track, place: str) -> Motion:
-    """The body's longest stay in view."""
-    seen = np.array(list(track))
-    stays = np.split(seen, np.flatnonzero(np.diff(seen) > longest_gap(NTU_FPS) + 1) + 1)
-    stay = max(stays, key=len)
-    limits.check_size(stay[-1] - stay[0] + 1, len(_JOINTS), place)
-    positions = np.full((stay[-1] - stay[0] + 1, len(_JOINTS), 3), np.nan)
-    positions[stay - stay[0]] = [track[frame] for frame in stay]
-    positions = fill_gaps(positions, np.isnan(positions[..., 0]), NTU_FPS, list(_JOINTS), place)
-    tree = Skeleton(tuple(_JOINTS), tuple(_JOINTS.values()), positions[0], metres_per_unit=1.0)
+def _to_motion(track: _Track, place: str) -> Motion:
+    """The body's longest run of frames in view."""
+    run = max(visible_runs(np.array(list(track)), NTU_FPS), key=len)
+    positions = on_grid(np.array([track[frame] for frame in run]), run - run[0], place)
+    positions = fill_gaps(positions, np.isnan(positions[..., 0]), NTU_FPS, _JOINTS, place)
+    tree = Skeleton(_JOINTS, LAYOUTS["Kinect v2"].parents, positions[0], metres_per_unit=1.0)
     return posed(tree, NTU_FPS, positions)
 
 

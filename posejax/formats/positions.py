@@ -8,8 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from posejax.errors import PosejaxError
-from posejax.formats import doubts, limits, text, upright
-from posejax.formats.gaps import MAX_GAP_SECONDS, fill_gaps, find_gaps, frames_in_view, patchy
+from posejax.formats import limits, text
+from posejax.formats.inferred import up_axis, validation
+from posejax.formats.inferred.gaps import (
+    MAX_GAP_SECONDS,
+    fill_gaps,
+    find_gaps,
+    frames_in_view,
+    has_long_gaps,
+)
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Axis, Skeleton
 from posejax.geometry.subsets import match_joints, parents_among
@@ -84,38 +91,38 @@ def motion_from_positions(
 def to_motion(
     points: Points, joints: Sequence[str] | None = None, up: Axis | None = None
 ) -> Motion:
-    """The points without gaps, on a tree, and with a direction that is up.
+    """The points as a motion: gaps filled, and the tree and up axis inferred if need be.
 
     A joint with a long gap is left out, unless `joints` names it.
     """
     place, names = points.place, _checked_names(points)
     positions = np.asarray(points.positions, np.float64)
     if points.names is None:
-        doubts.refuse_angles(positions, place)
-    doubts.refuse_pixels(positions, place)
+        validation.refuse_angles(positions, place)
+    validation.refuse_2d_keypoints(positions, place)
     if (fps := points.fps) is None:
         raise text.missing_rate(place)
     gaps = find_gaps(positions, names, points.confidence)
     kept = np.array(match_joints(joints, names, place) if joints else _usual_joints(points, names))
-    # A layout is an order of all the joints, so it is looked for before any is left out.
+    # A known layout is recognised by all its joints, so this comes before any is left out.
     some = slice(None, None, max(1, len(positions) // 256))
     sample = np.where(gaps[some, :, None], np.nan, positions[some])
     layout, whole = find_layout(sample, names), sample[~gaps[some].any(axis=1)]
-    telling = layout_names(names, layout)
+    anatomical = layout_names(names, layout)
 
     frames = frames_in_view(gaps[:, kept], fps, place)
     kept = kept[_usable(gaps[frames, kept], fps, [names[j] for j in kept], joints or (), place)]
-    own, own_telling = (tuple(each[joint] for joint in kept) for each in (names, telling))
+    own, kept_anatomical = (tuple(each[joint] for joint in kept) for each in (names, anatomical))
     positions = fill_gaps(positions[frames, kept], gaps[frames, kept], fps, own, place)
 
     if stated := points.parents or (layout and len(layout.names) == len(names) and layout.parents):
         parents = parents_among(stated, kept.tolist())
     else:
-        parents = infer_parents(positions, own if len(kept) == len(names) else own_telling)
+        parents = infer_parents(positions, own if len(kept) == len(names) else kept_anatomical)
         if not layout:
-            doubts.warn_if_unsteady(positions, place)
+            validation.warn_if_not_rigid(positions, place)
     # A few chosen joints may not show which way the body stands.
-    body = (whole, telling) if joints and len(whole) else (positions, own_telling)
+    body = (whole, anatomical) if joints and len(whole) else (positions, kept_anatomical)
     up = up or _find_up(points, *body)
     skeleton = Skeleton(own, parents, np.zeros((len(own), 3)), points.metres_per_unit, up)
     return posed(skeleton, fps, positions)
@@ -178,7 +185,7 @@ def posed(tree: Skeleton, fps: float, positions: np.ndarray) -> Motion:
 
 
 def _checked_names(points: Points) -> tuple[str, ...]:
-    """A name for each joint, once the size, the names and any tree are known to be sound."""
+    """A name for each joint, once the size, the names and any tree are known to be valid."""
     frames, joints, _ = points.positions.shape
     limits.check_size(frames, joints, points.place)
     names = tuple(points.names or (f"joint{joint}" for joint in range(joints)))
@@ -196,7 +203,9 @@ def _checked_names(points: Points) -> tuple[str, ...]:
 def _usual_joints(points: Points, names: Sequence[str]) -> Sequence[int]:
     usual = points.usual_joints or range(len(names))
     if others := [name for joint, name in enumerate(names) if joint not in usual]:
-        logger.warning("%s: kept the body, and left out %s.", points.place, doubts.some_of(others))
+        logger.warning(
+            "%s: kept the body, and left out %s.", points.place, text.quote_names(others)
+        )
     return usual
 
 
@@ -206,8 +215,10 @@ def _usable(
     """`[J]`, the joints whose gaps are short, and those that were asked for by name."""
     named = np.array([name in asked or name.split(":")[-1] in asked for name in names])
     if unseen := [names[joint] for joint in np.flatnonzero(named & gaps.all(axis=0))]:
-        raise PosejaxError(f"{place}: {doubts.some_of(unseen)} is never seen. Choose other joints.")
-    long = patchy(gaps, fps)
+        raise PosejaxError(
+            f"{place}: {text.quote_names(unseen)} is never seen. Choose other joints."
+        )
+    long = has_long_gaps(gaps, fps)
     lost, forced = ([names[j] for j in np.flatnonzero(long & x)] for x in (~named, named))
     reason = f"missing for over {MAX_GAP_SECONDS} s or in most frames"
     if len(lost) == len(names):
@@ -219,24 +230,26 @@ def _usable(
         logger.warning(
             "%s: left out %s, %s. To fill a joint's gaps instead, name it among the joints to "
             "keep.",
-            *(place, doubts.some_of(lost), reason),
+            *(place, text.quote_names(lost), reason),
         )
     if forced:
-        logger.warning("%s: %s is %s, and is guessed there.", place, doubts.some_of(forced), reason)
+        logger.warning(
+            "%s: %s is %s, and is guessed there.", place, text.quote_names(forced), reason
+        )
     return named | ~long
 
 
 def _find_up(points: Points, positions: np.ndarray, names: Sequence[str]) -> Axis:
-    hint = (points.usual_up, upright.CUSTOM) if points.usual_up else None
+    hint = (points.usual_up, up_axis.WEAK_HINT) if points.usual_up else None
     from_camera = points.confidence is not None or "left_eye_inner" in names
-    if from_camera and not points.metres_per_unit and doubts.is_image_landmarks(positions):
-        hint = ("-y", upright.RULE)
-    up = upright.infer_up(positions, names, hint)
+    if from_camera and not points.metres_per_unit and validation.is_image_landmarks(positions):
+        hint = ("-y", up_axis.STRONG_HINT)
+    up = up_axis.infer_up(positions, names, hint)
     if up.startswith("-"):
         stretched = " Its x and y seem to be shares of an image, which stretches the body."
         logger.warning(
             "%s: up is taken to be %s, as in a camera's axes. If it is not, state it: --up, or "
             "up= in Python.%s",
-            *(points.place, up, stretched if hint == ("-y", upright.RULE) else ""),
+            *(points.place, up, stretched if hint == ("-y", up_axis.STRONG_HINT) else ""),
         )
     return up

@@ -26,7 +26,7 @@ def pw3d_actors(fields: dict[Any, Any], name: str) -> list[Motion]:
         raise PosejaxError(
             f"{name}: 'poses' and 'jointPositions' differ in actors or frames. Copy it again."
         )
-    return [_animate(*actor) for actor in zip(poses, positions, strict=True)]
+    return [_to_motion(*actor) for actor in zip(poses, positions, strict=True)]
 
 
 def _actors(fields: dict[Any, Any], key: str, name: str) -> list[np.ndarray]:
@@ -52,7 +52,7 @@ def _actors(fields: dict[Any, Any], key: str, name: str) -> list[np.ndarray]:
     return arrays
 
 
-def _animate(rotations: np.ndarray, positions: np.ndarray) -> Motion:
+def _to_motion(rotations: np.ndarray, positions: np.ndarray) -> Motion:
     skeleton = smpl.approximate_skeleton(smpl.SMPL_JOINTS)
     turned, _ = Motion.from_rotations(skeleton, PW3D_FPS, rotations, positions[:, 0]).world()
     # Each bone, seen from its parent: this needs no body model, and gives the positions back.

@@ -60,7 +60,10 @@ class SceneRig:
         world = {-1: (np.eye(3)[None], np.eye(3)[None], np.zeros((1, 3)))}
         for node in dict.fromkeys(node for joint in joints for node in self.lineage(joint)):
             own, (axes, turned, origin) = transforms[node], world[self.parents[node]]
-            if not (np.abs(own) < 1e15).all() or np.abs(own[:, ROTATION]).max(axis=1).min() < 1e-9:
+            if (
+                not (np.abs(own) < limits.MAX_MAGNITUDE).all()
+                or np.abs(own[:, ROTATION]).max(axis=1).min() < 1e-9
+            ):
                 raise PosejaxError(
                     f"{self.place}: node {self.names[node][:60]!r} has a damaged transform. "
                     "Export the file again."
@@ -82,7 +85,7 @@ class SceneRig:
 
 
 def no_animation(name: str) -> PosejaxError:
-    """The refusal of a model that does not move."""
+    """The error for a model that does not move."""
     return PosejaxError(
         f"{name} holds no skeletal animation, or is cut off. Export it with its animation."
     )

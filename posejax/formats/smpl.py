@@ -6,40 +6,41 @@ from pathlib import Path
 import numpy as np
 
 from posejax.errors import PosejaxError
-from posejax.formats.arrays import Archive
+from posejax.formats.arrays import NpzFields
 from posejax.formats.text import warn_once
 from posejax.geometry.skeleton import Skeleton
+from posejax.skeletons.layouts import LAYOUTS
 from posejax.skeletons.names import words_of
 
-# Name, parent, and a rough offset in metres for an adult of 1.7 m: x left, y up, z forward.
+# Each joint's rough offset in metres for an adult of 1.7 m: x left, y up, z forward.
 # The offsets are round figures of our own, and no part of the licensed model.
-_JOINTS = (
-    ("pelvis", -1, (0, -0.23, 0.02)),
-    ("left_hip", 0, (0.06, -0.09, -0.01)),
-    ("right_hip", 0, (-0.06, -0.09, -0.01)),
-    ("spine1", 0, (0, 0.12, -0.03)),
-    ("left_knee", 1, (0.04, -0.38, 0)),
-    ("right_knee", 2, (-0.04, -0.38, 0)),
-    ("spine2", 3, (0, 0.14, 0.01)),
-    ("left_ankle", 4, (-0.01, -0.41, -0.04)),
-    ("right_ankle", 5, (0.01, -0.41, -0.04)),
-    ("spine3", 6, (0, 0.05, 0.02)),
-    ("left_foot", 7, (0.03, -0.06, 0.12)),
-    ("right_foot", 8, (-0.03, -0.06, 0.12)),
-    ("neck", 9, (0, 0.21, -0.04)),
-    ("left_collar", 9, (0.08, 0.12, -0.03)),
-    ("right_collar", 9, (-0.08, 0.12, -0.03)),
-    ("head", 12, (0, 0.08, 0.05)),
-    ("left_shoulder", 13, (0.1, 0.04, -0.01)),
-    ("right_shoulder", 14, (-0.1, 0.04, -0.01)),
-    ("left_elbow", 16, (0.26, -0.01, -0.03)),
-    ("right_elbow", 17, (-0.26, -0.01, -0.03)),
-    ("left_wrist", 18, (0.25, 0.01, 0)),
-    ("right_wrist", 19, (-0.25, 0.01, 0)),
-    ("left_hand", 20, (0.08, -0.01, -0.01)),
-    ("right_hand", 21, (-0.08, -0.01, -0.01)),
-)
-SMPL_JOINTS = len(_JOINTS)
+_OFFSETS = {
+    "pelvis": (0, -0.23, 0.02),
+    "left_hip": (0.06, -0.09, -0.01),
+    "right_hip": (-0.06, -0.09, -0.01),
+    "spine1": (0, 0.12, -0.03),
+    "left_knee": (0.04, -0.38, 0),
+    "right_knee": (-0.04, -0.38, 0),
+    "spine2": (0, 0.14, 0.01),
+    "left_ankle": (-0.01, -0.41, -0.04),
+    "right_ankle": (0.01, -0.41, -0.04),
+    "spine3": (0, 0.05, 0.02),
+    "left_foot": (0.03, -0.06, 0.12),
+    "right_foot": (-0.03, -0.06, 0.12),
+    "neck": (0, 0.21, -0.04),
+    "left_collar": (0.08, 0.12, -0.03),
+    "right_collar": (-0.08, 0.12, -0.03),
+    "head": (0, 0.08, 0.05),
+    "left_shoulder": (0.1, 0.04, -0.01),
+    "right_shoulder": (-0.1, 0.04, -0.01),
+    "left_elbow": (0.26, -0.01, -0.03),
+    "right_elbow": (-0.26, -0.01, -0.03),
+    "left_wrist": (0.25, 0.01, 0),
+    "right_wrist": (-0.25, 0.01, 0),
+    "left_hand": (0.08, -0.01, -0.01),
+    "right_hand": (-0.08, -0.01, -0.01),
+}
+SMPL_JOINTS = len(_OFFSETS)
 # Without the hands, which each model of the family builds in its own way.
 BODY_JOINTS = 22
 # Each model of the family, by its number of joints.
@@ -50,8 +51,8 @@ _GENDERS = {"male": "male", "m": "male", "female": "female", "f": "female", "neu
 
 def approximate_skeleton(joints: int = BODY_JOINTS) -> Skeleton:
     """SMPL's first joints, in metres, with the bones of an average adult."""
-    names, parents, offsets = zip(*_JOINTS[:joints], strict=True)
-    return Skeleton(names, parents, np.array(offsets), metres_per_unit=1.0)
+    names, parents = LAYOUTS["SMPL"].names[:joints], LAYOUTS["SMPL"].parents[:joints]
+    return Skeleton(names, parents, np.array([_OFFSETS[x] for x in names]), metres_per_unit=1.0)
 
 
 def model_offsets(
@@ -82,7 +83,7 @@ def _find_model(body_model: Path, gender: str, family: str | None) -> Path:
         labels = (*words_of(model.stem), model.parent.name.lower())
         own = next((_GENDERS[label] for label in labels if label in _GENDERS), None)
         # Beside the models, AMASS keeps `dmpls`, which have the same file names and no joints.
-        if own in (gender, "neutral") and "J_regressor" in Archive(model):
+        if own in (gender, "neutral") and "J_regressor" in NpzFields(model):
             found = _family_of(model)
             other_shapes = (found == "smplx") != (family == "smplx")
             suitable.append((other_shapes, own != gender, found != family, model))
@@ -96,13 +97,13 @@ def _find_model(body_model: Path, gender: str, family: str | None) -> Path:
 
 @functools.cache
 def _family_of(model: Path) -> str | None:
-    return FAMILIES.get((*Archive(model).shape("J_regressor"), 0)[0])
+    return FAMILIES.get((*NpzFields(model).shape("J_regressor"), 0)[0])
 
 
 @functools.cache
 def _joint_model(path: Path) -> tuple[np.ndarray, np.ndarray]:
     """Rest joints `[22, 3]`, and how each shape coefficient moves them, `[22, 3, B]`."""
-    model = Archive(path)
+    model = NpzFields(path)
     regressor, vertices, directions = map(model.numbers, ("J_regressor", "v_template", "shapedirs"))
     is_model = (
         regressor.ndim == 2

@@ -11,9 +11,18 @@ from pathlib import Path
 import numpy as np
 
 from posejax.errors import PosejaxError
-from posejax.formats import doubts, labs, limits, text, timeline
-from posejax.formats.cells import MISSING, Row, check_widths, is_numeric, parse_numbers, split_rows
+from posejax.formats import limits, text, vendor_tables
+from posejax.formats.cells import (
+    MISSING,
+    Row,
+    check_widths,
+    is_numeric,
+    parse_numbers,
+    split_rows,
+    used_width,
+)
 from posejax.formats.columns import Columns, escape, is_header, parse_header
+from posejax.formats.inferred import frame_times, validation
 from posejax.formats.positions import Points, by_subject, to_motion
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import METRES_PER_UNIT
@@ -55,7 +64,7 @@ def parse_table(data: bytes, name: str, fps: float | None) -> list[Points]:
     """Each person in a table with a row for each frame, or for each joint of each frame."""
     rows = list(split_rows(text.decode(data), name))
     limits.check_size(len(rows), 1, name)
-    if parse_export := labs.parser_of(rows):
+    if parse_export := vendor_tables.parser_of(rows):
         return by_subject(parse_export(rows, name, fps))
     columns, body = _find_columns(rows, name)
     limits.check_size(len(body), len(columns.joints), name)
@@ -87,7 +96,7 @@ def is_position_table(path: Path) -> bool:
     start = [cells for _, cells in rows[:_MAX_TITLE_LINES]]
     return (
         not rows
-        or labs.parser_of(rows) is not None
+        or vendor_tables.parser_of(rows) is not None
         or any(map(is_header, start))
         or any(len(cells) >= _MIN_BARE_COLUMNS and is_numeric(cells) for cells in start)
     )
@@ -97,7 +106,7 @@ def _find_columns(rows: list[Row], name: str) -> tuple[Columns, list[Row]]:
     """The meaning of the columns, and the rows of data."""
     for index, (number, cells) in enumerate(rows[:_MAX_TITLE_LINES]):
         if is_header(cells):
-            data = [row for row in rows[index + 1 :] if not _is_aside(row[1], cells)]
+            data = [row for row in rows[index + 1 :] if not _is_not_data(row[1], cells)]
             units = data.pop(0)[1] if data and _is_units(data[0][1]) else []
             above = rows[index - 1][1] if index else []
             return parse_header(cells, above, units, f"{name}, line {number}"), data
@@ -127,7 +136,7 @@ def _stated_rate(cells: list[str]) -> float | None:
 
 def _bare_columns(rows: list[Row], name: str) -> Columns:
     """With no header: x, y and z for each joint, after a frame number, a time or both."""
-    width = max(i for _, cells in rows[:100] for i, cell in enumerate(cells) if cell) + 1
+    width = max(used_width(cells) for _, cells in rows[:100])
     leading = list(range(width % 3))
     stamps = parse_numbers([row for row in rows if len(row[1]) >= width], leading, name)
     if width < 3 or not (np.diff(stamps, axis=0) > 0).all():
@@ -145,7 +154,7 @@ def _is_title(cells: list[str]) -> bool:
     return cells[0].startswith("#") or (sum(map(bool, cells)) < 6 and not is_numeric(cells))
 
 
-def _is_aside(cells: list[str], header: list[str]) -> bool:
+def _is_not_data(cells: list[str], header: list[str]) -> bool:
     is_summary = cells[0].lower() in ("total", "sum", "mean", "average")
     return cells == header or is_summary or bool(text.COMMENT.match(cells[0]))
 
@@ -153,8 +162,10 @@ def _is_aside(cells: list[str], header: list[str]) -> bool:
 def _values(rows: list[Row], columns: Columns, name: str) -> np.ndarray:
     """`[rows, J, 4]`: x, y, z and a confidence, which is 1 where the table has none."""
     flat = parse_numbers(rows, list(itertools.chain(*columns.joints.values())), name)
-    if not columns.are_named and doubts.values_per_joint(flat) == 2:
-        raise doubts.flat_refusal(name, f"its {flat.shape[1]} columns go in pairs of x and y")
+    if not columns.are_named and validation.values_per_joint(flat) == 2:
+        raise validation.keypoints_2d_error(
+            name, f"its {flat.shape[1]} columns go in pairs of x and y"
+        )
     values = np.ones((len(rows), len(columns.joints), 4))
     values[..., :3] = flat.reshape(len(rows), -1, 3)
     for joint, label in enumerate(columns.joints):
@@ -212,8 +223,8 @@ def _space_evenly(
     lines = [number for number, _ in rows]
     if "time" in roles:
         times = parse_numbers(rows, [roles["time"]], name)[:, 0]
-        return timeline.by_time(values, times, time_unit, fps, lines, name)
+        return frame_times.by_time(values, times, time_unit, fps, lines, name)
     if "frame" in roles:
         frames = parse_numbers(rows, [roles["frame"]], name)[:, 0]
-        values = timeline.by_frame(values, frames, fps, lines, name)
+        values = frame_times.by_frame(values, frames, fps, lines, name)
     return values, fps

@@ -23,7 +23,7 @@ logger = logging.getLogger(__name__)
 Line = tuple[int, str]
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -91,7 +91,7 @@ def parse_json(data: bytes, name: str, parse_float: Callable[[str], Any] | None 
 
 @contextlib.contextmanager
 def reporting_damage(name: str, kind: str) -> Iterator[None]:
-    """For a walk through JSON, any part of which may be absent or of another type."""
+    """Turns the errors of reading JSON that lacks a key, or has another type, into ours."""
     try:
         yield
     except PosejaxError:
@@ -128,7 +128,7 @@ def parse_count(word: str, limit: int, what: str, place: str) -> int:
 def parse_rows(
     lines: Sequence[Line], width: int, name: str, delimiter: str | None = None
 ) -> np.ndarray:
-    """`[len(lines), width]` finite numbers, or a refusal that names the first bad line."""
+    """`[len(lines), width]` finite numbers, or an error that names the first bad line."""
     try:
         rows = np.loadtxt((x or "?" for _, x in lines), delimiter=delimiter, ndmin=2, comments=None)
         if rows.shape[1] == width and np.isfinite(rows).all():
@@ -164,8 +164,14 @@ def distinct(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(taken)
 
 
+def quote_names(names: list[str], most: int = 4) -> str:
+    """The first few names, for a message."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(repr(name[:40]) for name in names[:most]) + more
+
+
 def missing_rate(name: str, other_remedy: str = "") -> PosejaxError:
-    """The question to raise where neither the file nor the user gives a frame rate."""
+    """The error to raise where neither the file nor the user gives a frame rate."""
     return PosejaxError(
         f"{name} does not give its frame rate. State it: --config.data.fps=30 to train, "
         f"--fps=30 to predict, or fps=30 in Python. {other_remedy}".strip()
@@ -173,7 +179,7 @@ def missing_rate(name: str, other_remedy: str = "") -> PosejaxError:
 
 
 def wrong_width(found: int, expected: int, place: str) -> PosejaxError:
-    """The refusal of a row with too few or too many values."""
+    """The error for a row with too few or too many values."""
     return PosejaxError(
         f"{place}: {found} values where {expected} are expected. The row is "
         f"{'cut off' if found < expected else 'too long'}: correct it, or copy the file again."
@@ -194,7 +200,7 @@ def _parse_row(line: Line, width: int, name: str, delimiter: str | None) -> np.n
 
 
 def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows as a zero in every other byte.

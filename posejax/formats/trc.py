@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from posejax.errors import PosejaxError
-from posejax.formats import doubts, limits, text
+from posejax.formats import limits, text
 from posejax.formats.cells import Row, padded, parse_numbers, split_rows
 from posejax.formats.columns import escape, unescape
-from posejax.formats.labs import marker_positions, stated_rate
+from posejax.formats.inferred import validation
+from posejax.formats.inferred.units import assumed_unit, length_unit
 from posejax.formats.positions import Points, by_subject
-from posejax.formats.units import assumed_unit, length_unit
+from posejax.formats.vendor_tables import marker_positions, stated_rate
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import METRES_PER_UNIT
 
@@ -55,8 +56,10 @@ def parse_trc(data: bytes, name: str, fps: float | None) -> list[Points]:
         text.warn_of_frame_count(frames, len(body), name)
     if stated := stated_rate(settings.get("datarate"), place):
         _compare_with_times(stated, body, name)
-    kept = [marker for marker, label in enumerate(names) if doubts.is_position_name(label)]
-    doubts.note_left_out([x for x in names if not doubts.is_position_name(x)], name, kept)
+    kept = [marker for marker, label in enumerate(names) if validation.is_position_name(label)]
+    validation.report_non_positions(
+        [x for x in names if not validation.is_position_name(x)], name, kept
+    )
     points = Points(
         marker_positions(body, [2 + 3 * marker for marker in kept], 0, stated or fps, name),
         stated or fps,

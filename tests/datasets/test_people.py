@@ -9,7 +9,7 @@ from posejax.data import people_of
 from posejax.data.dataset import SPLITS
 from posejax.errors import PosejaxError
 from posejax.formats.files import write_motion
-from posejax.formats.upright import restate
+from posejax.formats.inferred.up_axis import with_skeleton_fields
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import y_up_rotation
 from posejax.skeletons import BODY, body_motion, find_body
@@ -38,7 +38,7 @@ def subjects_of(dataset):
 
 
 def test_any_skeletons_and_rates_become_bodies_at_their_own_rates(tmp_path):
-    z_up = restate(moved(take(0, "Unreal", 240, 120), y_up_rotation("z").T), up="z")
+    z_up = with_skeleton_fields(moved(take(0, "Unreal", 240, 120), y_up_rotation("z").T), up="z")
     files = {
         "ann/a.npz": z_up,
         "bo/a.bvh": take(1, "DAZ", 150, 100),

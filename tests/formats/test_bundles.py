@@ -122,7 +122,7 @@ def test_hdf5_gives_its_groups_and_attributes_but_no_other_file(tmp_path):
 def test_a_failing_library_is_a_refusal(tmp_path, monkeypatch, library, patience, message):
     save(tmp_path, "ufbx.py", library)
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(isolation, "PATIENCE_SECONDS", patience)
+    monkeypatch.setattr(isolation, "TIMEOUT_SECONDS", patience)
     monkeypatch.setattr(isolation, "_idle", {})
     with pytest.raises(PosejaxError, match=message):
         read_motion(save(tmp_path, "a.fbx", "Kaydara"))

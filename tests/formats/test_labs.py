@@ -8,7 +8,7 @@ from trc import TRCData
 
 from posejax.errors import PosejaxError
 from posejax.formats.files import is_motion_file, read_motion, read_motions, write_motion
-from posejax.formats.upright import restate
+from posejax.formats.inferred.up_axis import with_skeleton_fields
 from tests.formats.samples import CASES, NAMES, WALK, random_motion, save, table
 
 FLAT = WALK.reshape(30, -1)
@@ -106,7 +106,7 @@ def test_a_c3d_names_more_than_255_markers(tmp_path):
 )
 def test_another_reader_opens_our_trc(tmp_path, unit, written, scale):
     names = ("left hip", "b", "c", "d", "e", "rig:Épaule")
-    motion = restate(random_motion(0), names=names, metres_per_unit=unit)
+    motion = with_skeleton_fields(random_motion(0), names=names, metres_per_unit=unit)
     write_motion(motion, tmp_path / "a b.trc")
     (theirs := TRCData()).load(tmp_path / "a b.trc")
     assert (theirs["DataRate"], theirs["Units"], theirs["NumFrames"]) == (30, written, 5)

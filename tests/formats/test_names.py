@@ -10,7 +10,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from posejax import read_motion, write_motion
-from posejax.formats.doubts import is_position_name
+from posejax.formats.inferred.validation import is_position_name
 from tests.walkers import SKELETON, walker
 
 AWKWARD = "=+-@#'\"\\,;|\t\r\n {}()_.:/xcu0\0\x1a\x85\xa0\u0301\u200b\u2212\ufeff\U000e0001"

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from posejax.errors import PosejaxError
+from posejax.formats.inferred.up_axis import with_skeleton_fields
 from posejax.formats.positions import infer_parents, motion_from_positions, with_skeleton
 from posejax.formats.smpl import approximate_skeleton
-from posejax.formats.upright import restate
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import AXES, Skeleton, y_up_rotation
 from posejax.geometry.subsets import keep_joints, match_joints
@@ -22,7 +22,7 @@ STANDING = np.repeat(Motion(BODY, 30, BODY.offsets[None]).positions(), 40, axis=
 def test_the_tree_of_a_moving_chain_is_recovered():
     parents = (3, 0, -1, 2, 2, 4)
     names = ("a", "b", "Pelvis", "d", "e", "f")
-    motion = restate(random_motion(0, frames=60), names=names, parents=parents)
+    motion = with_skeleton_fields(random_motion(0, frames=60), names=names, parents=parents)
     offsets = motion.skeleton.offsets / np.linalg.norm(motion.skeleton.offsets, axis=1)[:, None]
     positions = Motion(
         motion.skeleton, 30, np.tile(offsets, (60, 1, 1)), motion.rotations
@@ -58,7 +58,7 @@ def test_frames_of_zeros_are_gaps_and_long_gaps_are_refused():
 
 def test_with_skeleton_changes_the_tree_and_not_the_positions():
     motion = motion_from_positions(random_motion(1).positions(), 30, "a", names="abcdef")
-    other = restate(random_motion(2, shuffle=True), names="fedcba").skeleton
+    other = with_skeleton_fields(random_motion(2, shuffle=True), names="fedcba").skeleton
     moved = with_skeleton(motion, other)
     assert moved.skeleton.difference(other) is None
     assert_allclose(by_name(moved, "abcdef"), motion.positions())

@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from posejax.errors import PosejaxError
 from posejax.formats.files import read_motion, read_motions, write_motion
-from posejax.formats.upright import restate
+from posejax.formats.inferred.up_axis import with_skeleton_fields
 from tests.formats.samples import CASES, random_motion, save
 
 TURN = [0, 0, 0.5**0.5, 0.5**0.5]
@@ -152,7 +152,9 @@ def skinned(path):
 
 
 def to_write(rotations, up="y", frames=5):
-    motion = restate(random_motion(3, frames=frames, shuffle=True), metres_per_unit=0.01, up=up)
+    motion = with_skeleton_fields(
+        random_motion(3, frames=frames, shuffle=True), metres_per_unit=0.01, up=up
+    )
     if rotations:
         return dataclasses.replace(motion, fps=7.5)
     return motion.from_positions(motion.skeleton, 7.5, motion.positions())

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 
 from posejax.errors import PosejaxError
 from posejax.formats.cells import parse_numbers
+from posejax.formats.inferred.up_axis import with_skeleton_fields
 from posejax.formats.table import format_csv, parse_csv
-from posejax.formats.upright import restate
 from tests.formats.samples import CSV, CSV_POSITIONS, random_motion
 
 HEADER, *ROWS = CSV.splitlines()
@@ -132,7 +132,7 @@ def test_refusals(message):
 def test_ours_reads_back_with_names_rate_and_unit(fps, unit):
     names = ("=1+1", 'a "b", c', "thorax", "x", "rig:Épaule (L)", "'-y")
     motion = dataclasses.replace(
-        restate(random_motion(0), names=names, metres_per_unit=unit), fps=fps
+        with_skeleton_fields(random_motion(0), names=names, metres_per_unit=unit), fps=fps
     )
     content = format_csv(motion, "a.csv")
     back = parse(content)

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
 from posejax.errors import PosejaxError
+from posejax.formats.inferred.up_axis import with_skeleton_fields
 from posejax.formats.positions import motion_from_positions
-from posejax.formats.upright import restate
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import AXES, Skeleton, direction, y_up_rotation
 from posejax.skeletons import BODY, body_motion, find_body
@@ -251,7 +251,7 @@ def test_nothing_at_all_is_refused():
         with pytest.raises(PosejaxError, match="no whole human body"):
             find_body(dataclasses.replace(motion, translations=motion.translations * values))
     with pytest.raises(PosejaxError, match="no frames"):
-        find_body(restate(motion[:0], up="z"))
+        find_body(with_skeleton_fields(motion[:0], up="z"))
 
 
 def test_jax_is_not_imported():

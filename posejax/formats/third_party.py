@@ -1,4 +1,4 @@
-"""Turns files into plain data with other people's parsers. `isolation` runs this as a process."""
+"""Third-party readers (ezc3d, h5py, cdflib, ufbx), which `isolation` runs in a child process."""
 
 import contextlib
 import json
@@ -92,15 +92,15 @@ def parse_fbx(path: Path) -> dict[str, Any]:
         inherit_mode_handling=ufbx.InheritModeHandling.HELPER_NODES,
     )
     settings, nodes, stacks = (
-        _kept(scene).settings,
-        _listed(scene.nodes),
-        _listed(scene.anim_stacks),
+        _keep_alive(scene).settings,
+        _keep_alive_list(scene.nodes),
+        _keep_alive_list(scene.anim_stacks),
     )
     limits.check_limit(len(stacks), limits.MAX_CLIPS, "clips", str(path))
-    parents = [parent.typed_id if (parent := _kept(node.parent)) else -1 for node in nodes]
-    fps, clips, size = _kept(settings).frames_per_second, [], 0
-    bakes = [_kept(ufbx.bake_anim(scene, _kept(stack.anim))) for stack in stacks]
-    moved = [{node.typed_id for node in _listed(bake.nodes)} for bake in bakes]
+    parents = [parent.typed_id if (parent := _keep_alive(node.parent)) else -1 for node in nodes]
+    fps, clips, size = _keep_alive(settings).frames_per_second, [], 0
+    bakes = [_keep_alive(ufbx.bake_anim(scene, _keep_alive(stack.anim))) for stack in stacks]
+    moved = [{node.typed_id for node in _keep_alive_list(bake.nodes)} for bake in bakes]
     joints = [i for i, node in enumerate(nodes) if node.attrib_type == ufbx.ElementType.BONE]
     # Some exporters build the skeleton from empty nodes.
     empty = (ufbx.ElementType.EMPTY, ufbx.ElementType.UNKNOWN, ufbx.ElementType.MARKER)
@@ -114,7 +114,7 @@ def parse_fbx(path: Path) -> dict[str, Any]:
         frames = int((stop - start) * fps + 1e-3) + 1
         size += frames * len(nodes)
         limits.check_limit(10 * 8 * size, limits.MAX_BYTES, "bytes of animation", str(path))
-        anim, transforms = _kept(stack.anim), np.zeros((frames, len(nodes), 10))
+        anim, transforms = _keep_alive(stack.anim), np.zeros((frames, len(nodes), 10))
         for index, node in enumerate(nodes):
             for frame in range(frames):
                 moved_to = ufbx.evaluate_transform(anim, node, start + frame / fps)
@@ -131,13 +131,13 @@ def parse_fbx(path: Path) -> dict[str, Any]:
     }
 
 
-def _kept(value: Any) -> Any:
+def _keep_alive(value: Any) -> Any:
     _KEPT_ALIVE.append(value)
     return value
 
 
-def _listed(values: Any) -> list[Any]:
-    return _kept(list(_kept(values)))
+def _keep_alive_list(values: Any) -> list[Any]:
+    return _keep_alive(list(_keep_alive(values)))
 
 
 _PARSERS = {"c3d": parse_c3d, "hdf5": parse_hdf5, "cdf": parse_cdf, "fbx": parse_fbx}
@@ -147,11 +147,11 @@ def _answer(kind: str, path: str) -> bytes:
     try:
         return pickle.dumps(("content", _PARSERS[kind](Path(path))), protocol=4)
     except PosejaxError as error:
-        return pickle.dumps(("refusal", str(error)))
+        return pickle.dumps(("error", str(error)))
     except ImportError as error:
-        return pickle.dumps(("library", str(error)))
+        return pickle.dumps(("missing library", str(error)))
     except Exception as error:  # Each library has errors of its own for a damaged file.
-        return pickle.dumps(("damage", str(error) or type(error).__name__))
+        return pickle.dumps(("damaged", str(error) or type(error).__name__))
 
 
 def _serve() -> None:

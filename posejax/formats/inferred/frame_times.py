@@ -7,7 +7,7 @@ import numpy as np
 
 from posejax.errors import PosejaxError
 from posejax.formats import limits, text
-from posejax.formats.gaps import MAX_GAP_SECONDS, find_gaps, longest_gap
+from posejax.formats.inferred.gaps import MAX_GAP_SECONDS, find_gaps, longest_gap
 
 logger = logging.getLogger(__name__)
 
@@ -20,10 +20,10 @@ def by_frame(
     positions: np.ndarray, frames: np.ndarray, fps: float | None, lines: Sequence[int], name: str
 ) -> np.ndarray:
     """`[T, J, 3]` with NaN for the frames that the rows skip."""
-    slots = _slots(frames, lines, name)
+    indices = _frame_indices(frames, lines, name)
     if fps:
-        _check_gaps(slots, fps, lines, name)
-    return _scatter(positions, slots, name)
+        _check_gaps(indices, fps, lines, name)
+    return on_grid(positions, indices, name)
 
 
 def by_time(
@@ -35,7 +35,7 @@ def by_time(
     name: str,
 ) -> tuple[np.ndarray, float]:
     """Evenly spaced `[T, J, 3]`, with NaN for skipped frames, and their rate."""
-    slots, times = _slots(times, lines, name), times - times[0]
+    indices, times = _frame_indices(times, lines, name), times - times[0]
     step = np.median(np.diff(times)) if len(times) > 1 else np.inf
     # A step of a second or more is no motion capture: the column is in some other unit.
     if len(times) == 1 or (unit not in _SECONDS and step > 0.99):
@@ -43,30 +43,30 @@ def by_time(
             raise text.missing_rate(name, "Or put the unit in the time column's name: time (ms).")
         return by_frame(positions, times, fps, lines, name), fps
     seconds = _SECONDS.get(unit or "s", 1.0)
-    _check_gaps(slots, 1 / (step * seconds), lines, name)
-    step, start = np.polyfit(slots, times, 1)
+    _check_gaps(indices, 1 / (step * seconds), lines, name)
+    step, start = np.polyfit(indices, times, 1)
     rate = float(1 / (step * seconds))
-    error = np.abs(times - start - step * slots).max() / step
+    error = np.abs(times - start - step * indices).max() / step
     if error > _ROUNDING:
         logger.warning("%s has uneven time stamps, and is resampled to %.4g Hz.", name, rate)
-        limits.check_size(slots[-1], positions.shape[1], name)
+        limits.check_size(indices[-1], positions.shape[1], name)
         grid = np.arange(0, times[-1] + 1e-9 * step, step)
         return _resampled(positions, times, grid), rate
     # A whole rate is the likeliest, if the stamps cannot tell it from the fitted one.
-    if abs(round(rate) / rate - 1) * slots[-1] <= 3 * error + 1e-6:
+    if abs(round(rate) / rate - 1) * indices[-1] <= 3 * error + 1e-6:
         rate = float(round(rate))
-    return _scatter(positions, slots, name), rate
+    return on_grid(positions, indices, name), rate
 
 
 def _resampled(values: np.ndarray, times: np.ndarray, grid: np.ndarray) -> np.ndarray:
-    """Gaps become NaN first, since a blend of a position and a placeholder would pass for seen."""
+    """Gaps become NaN first, so that no placeholder is interpolated into a plausible position."""
     confidence = values[..., 3] if values.shape[-1] > 3 else None
     gaps = find_gaps(values[..., :3], [""] * values.shape[1], confidence)
     values = np.where((gaps & ~gaps.all(axis=0))[..., None], np.nan, values)
     return np.apply_along_axis(lambda x: np.interp(grid, times, x), 0, values)
 
 
-def _slots(stamps: np.ndarray, lines: Sequence[int], name: str) -> np.ndarray:
+def _frame_indices(stamps: np.ndarray, lines: Sequence[int], name: str) -> np.ndarray:
     """The frame, from 0, in which each row falls."""
     steps = np.diff(stamps)
     wrong = ~np.isfinite(stamps) | np.concatenate([[False], steps <= 0])
@@ -82,16 +82,17 @@ def _slots(stamps: np.ndarray, lines: Sequence[int], name: str) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(np.clip(spans, 1, limits.MAX_FRAMES).astype(int))])
 
 
-def _check_gaps(slots: np.ndarray, fps: float, lines: Sequence[int], name: str) -> None:
-    if (wide := np.diff(slots) > longest_gap(fps) + 1).any():
+def _check_gaps(indices: np.ndarray, fps: float, lines: Sequence[int], name: str) -> None:
+    if (wide := np.diff(indices) > longest_gap(fps) + 1).any():
         raise PosejaxError(
             f"{name}, line {lines[int(wide.argmax()) + 1]}: more than {MAX_GAP_SECONDS} s is "
             "missing before this row. Split the file there."
         )
 
 
-def _scatter(positions: np.ndarray, slots: np.ndarray, name: str) -> np.ndarray:
-    limits.check_size(slots[-1] + 1, positions.shape[1], name)
-    grid = np.full((slots[-1] + 1, *positions.shape[1:]), np.nan)
-    grid[slots] = positions
+def on_grid(positions: np.ndarray, indices: np.ndarray, name: str) -> np.ndarray:
+    """`[T, J, C]` with rows `[N, J, C]` at their frame `indices` `[N]`, and NaN between."""
+    limits.check_size(indices[-1] + 1, positions.shape[1], name)
+    grid = np.full((indices[-1] + 1, *positions.shape[1:]), np.nan)
+    grid[indices] = positions
     return grid

@@ -1,0 +1,279 @@
+"""Finds the motions among the arrays of `.npz`, `.npy`, pickle, HDF5 and CDF files."""
+
+import contextlib
+import dataclasses
+import itertools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from posejax.errors import PosejaxError
+from posejax.formats import amass, arrays, isolation, limits, npz, pw3d, text
+from posejax.formats.arrays import DictFields, Fields, NpzFields
+from posejax.formats.expmap import h36m_skeleton
+from posejax.formats.inferred import array_layout, validation
+from posejax.formats.pickles import load_plain
+from posejax.formats.positions import Points, Take
+from posejax.geometry.skeleton import METRES_PER_UNIT
+
+__all__ = [
+    "POSITION_KEYS",
+    "find_takes",
+    "is_motion_hdf5",
+    "is_motion_npy",
+    "is_motion_npz",
+    "is_motion_pickle",
+    "read_cdf",
+    "read_hdf5",
+    "read_npy",
+    "read_npz",
+    "read_pickle",
+]
+
+POSITION_KEYS = (
+    *("positions", "joint_positions", "positions_3d", "3D_positions", "joints3d", "joints_3d"),
+    *("keypoints3d", "keypoints_3d", "posed_joints", "global_positions", "world_joints", "pose3d"),
+    *("pose_3d", "poses_3d", "poses3d", "kp3d", "joints", "keypoints", "xyz", "motion"),
+)
+_NAME_KEYS = ("names", "joint_names", "keypoint_names", "marker_labels")
+_SCORE_KEYS = ("confidence", "confidences", "scores", "keypoint_scores", "visibility")
+_NOT_POSITIONS = re.compile(r"2d|betas|verts|vertices|faces|cam|bbox|contact|rot_?mat", re.I)
+_MAX_NESTING = 4
+# To tell whether a larger pickle holds motion would take as long as to read it.
+_SMALL_BYTES = 2**22
+
+
+def read_npz(path: Path, fps: float | None) -> list[Take]:
+    """What an `.npz` file from posejax, a body model or a pose estimator holds."""
+    archive = NpzFields(path)
+    return [Take(npz.read_ours(archive))] if npz.is_ours(archive) else find_takes(archive, fps)
+
+
+def read_npy(path: Path, fps: float | None) -> list[Take]:
+    """What an `.npy` file of one array, or of a dict, holds."""
+    return _takes_of(arrays.read_npy(path), str(path), fps)
+
+
+def read_pickle(path: Path, fps: float | None) -> list[Take]:
+    """What a pickle of plain data holds."""
+    content = load_plain(text.read_bytes(path), str(path))
+    if pw3d.is_pw3d(content):
+        return [Take(motion) for motion in pw3d.pw3d_actors(content, str(path))]
+    return _takes_of(content, str(path), fps)
+
+
+def read_hdf5(path: Path, fps: float | None) -> list[Take]:
+    """What the datasets and groups of an HDF5 file hold."""
+    return find_takes(DictFields(isolation.parse("hdf5", path), str(path)), fps)
+
+
+def read_cdf(path: Path, fps: float | None) -> list[Take]:
+    """What the variables of a NASA CDF file hold."""
+    fields = DictFields(isolation.parse("cdf", path), str(path))
+    if "Pose" in fields and fields.shape("Pose")[-1:] == (78,):
+        raise PosejaxError(f"{path} holds Human3.6M's angles. Use its file in D3_Positions.")
+    return find_takes(fields, fps)
+
+
+def is_motion_npz(path: Path) -> bool:
+    """False for the `shape.npz` of AMASS, a body model, and other arrays that are not motion."""
+    archive = NpzFields(path)
+    return npz.is_ours(archive) or _holds_motion(archive)
+
+
+def is_motion_npy(path: Path) -> bool:
+    """False for labels, means and other arrays that cannot be joints through time."""
+    if shape := arrays.npy_shape(path):
+        return len(shape) > 2 or array_layout.may_be_positions(shape)
+    return path.stat().st_size > _SMALL_BYTES or _is_motion(arrays.read_npy(path))
+
+
+def is_motion_pickle(path: Path) -> bool:
+    """False for a small pickle of labels or settings."""
+    if path.stat().st_size > _SMALL_BYTES:
+        return True
+    content = load_plain(path.read_bytes(), str(path))
+    return pw3d.is_pw3d(content) or _is_motion(content)
+
+
+def is_motion_hdf5(path: Path) -> bool:
+    """False for a network's weights and other datasets that are not motion."""
+    is_network = re.search(b"keras_version|model_weights", text.read_start(path))
+    return not is_network and _holds_motion(DictFields(isolation.parse("hdf5", path), str(path)))
+
+
+def find_takes(fields: Fields, fps: float | None) -> list[Take]:
+    """Every person and clip among the arrays, and in the dicts within them."""
+    takes: list[Take] = []
+    size, clips = 0, set[str]()
+    for clip, owner, key in _sources(fields):
+        if clip == "positions_3d" or clip.startswith("positions_3d/"):
+            clip = clip.partition("/")[2]
+        found = (
+            [Take(amass.smpl_motion(owner, fps), clip)]
+            if key is None
+            else _people(owner, key, clip, _stated_rate(owner) or _stated_rate(fields), fps)
+        )
+        takes += found
+        size += sum(take.size for take in found)
+        clips.update(take.clip for take in found)
+        limits.check_total(size, fields.name)
+        limits.check_limit(len(clips), limits.MAX_CLIPS, "clips", fields.name)
+    if not takes:
+        raise _nothing_found(fields)
+    return takes
+
+
+def _takes_of(content: Any, name: str, fps: float | None) -> list[Take]:
+    if fields := arrays.as_fields(content, name):
+        return find_takes(fields, fps)
+    bare = DictFields({"positions": [] if content is None else content}, name)
+    return _people(bare, "positions", "", None, fps)
+
+
+def _is_motion(content: Any) -> bool:
+    fields = arrays.as_fields(content, "") or DictFields({"content": content}, "")
+    return _holds_motion(fields)
+
+
+def _holds_motion(fields: Fields) -> bool:
+    if any(key in fields and len(fields.shape(key)) > 1 for key in POSITION_KEYS):
+        return True
+    return bool(next(_sources(fields), None)) or len(_candidates(fields)) > 1
+
+
+def _sources(top: Fields) -> Iterator[tuple[str, Fields, str | None]]:
+    """Each clip's name, the fields it is among, and its array, or None for SMPL's angles."""
+    pending: list[tuple[tuple[str, ...], Fields]] = [((), top)]
+    seen = 0
+    for trail, fields in pending:
+        named = [key for key in POSITION_KEYS if key in fields]
+        usual = next(
+            (key for key in named if array_layout.may_be_positions(fields.shape(key))), None
+        )
+        if amass.is_amass(fields) or (amass.has_smpl_angles(fields) and not usual):
+            yield "/".join(trail), fields, None
+            continue
+        if usual:
+            yield "/".join(trail), fields, usual
+            continue
+        candidates = _candidates(fields)
+        # At the top, several arrays could be anything. Within a dict they are its clips.
+        if len(candidates) == 1 and not trail:
+            yield "", fields, candidates[0]
+            continue
+        yield from (("/".join((*trail, key)), fields, key) for key in candidates if trail)
+        for key in named or fields:
+            if len(trail) < _MAX_NESTING and (inner := _group(fields, key)):
+                # A pickled dict can hold itself.
+                seen += 1 + len(list(inner))
+                limits.check_limit(seen, 10 * limits.MAX_CLIPS, "arrays", top.name)
+                pending.append(((*trail, key), inner))
+
+
+def _group(fields: Fields, key: str) -> Fields | None:
+    """A dict that may hold motion. Other objects, such as a sparse matrix, are not our concern."""
+    if key in POSITION_KEYS:
+        return fields.group(key)
+    with contextlib.suppress(PosejaxError):
+        return fields.group(key) if _is_position_key(key) else None
+    return None
+
+
+def _candidates(fields: Fields) -> list[str]:
+    """The arrays that may be positions, going by their names and shapes."""
+    if fields.first("betas", "v_template"):
+        return []
+    return [key for key in fields if _is_position_key(key) and _is_clip(fields.shape(key))]
+
+
+def _is_position_key(key: str) -> bool:
+    return validation.is_position_name(key) and not _NOT_POSITIONS.search(key)
+
+
+def _is_clip(shape: tuple[int, ...]) -> bool:
+    return array_layout.may_be_positions(shape) or (
+        len(shape) == 3 and shape[0] == 1 and shape[2] > 4
+    )
+
+
+def _stated_rate(fields: Fields) -> float | None:
+    key = fields.first("fps", *amass.RATE_KEYS)
+    return fields.positive(key) if key else None
+
+
+def _people(
+    fields: Fields, key: str, clip: str, stated_fps: float | None, fps: float | None
+) -> list[Take]:
+    """The people in one array, or a generator's samples."""
+    place = f"{fields.name}, clip {clip[:60]!r}" if clip else fields.name
+    array = fields[key]
+    lengths = fields.numbers("lengths").ravel() if "lengths" in fields else ()
+    # MDM pads its samples to one length, and puts time last.
+    are_samples = array.ndim == 4 and array.shape[2] == 3 and len(lengths) == len(array)
+    if are_samples:
+        limits.check_limit(len(array), limits.MAX_CLIPS, "clips", place)
+        samples = arrays.as_numbers(array, place).transpose(0, 3, 1, 2)
+        people = [x[: int(max(0, min(n, len(x))))] for x, n in zip(samples, lengths, strict=True)]
+    else:
+        everyone = array_layout.to_standard_axes(array, place)
+        # Trackers pad the places of absent people with zeros or NaN.
+        people = [person for person in everyone if np.nan_to_num(person).any()] or [everyone[0]]
+        limits.check_limit(len(people), limits.MAX_PEOPLE, "people", place)
+    points = _with_metadata(Points(people[0][..., :3], stated_fps or fps, place), fields, key, clip)
+    takes = []
+    for index, person in enumerate(people):
+        confidence = person[..., 3] if person.shape[-1] == 4 else points.confidence
+        own = dataclasses.replace(points, positions=person[..., :3], confidence=confidence)
+        takes.append(Take(own, f"{clip}/{index}".lstrip("/") if are_samples else clip))
+    return takes
+
+
+def _with_metadata(points: Points, fields: Fields, array: str, clip: str) -> Points:
+    """The points, with what the arrays beside them, or the dataset they are from, say of them."""
+    known: dict[str, Any] = {}
+    joints, shape = points.positions.shape[1], fields.shape(array)
+    if joints == 32 and (array in ("3D_positions", "Pose") or re.fullmatch(r"S\d+/.+", clip)):
+        skeleton = h36m_skeleton()
+        unit = 1.0 if len(shape) == 3 and shape[-1] == 3 else 0.001
+        known = {"names": skeleton.names, "parents": skeleton.parents, "metres_per_unit": unit}
+        known |= {"fps": points.fps or 50.0, "usual_up": "z"}
+    elif joints == 15 and re.fullmatch(r"(Train|Validate|Unlabeled)/S\d/.+", clip):  # HumanEva
+        known = {"fps": points.fps or 60.0, "metres_per_unit": 1.0, "usual_up": "z"}
+    if key := fields.first(*_NAME_KEYS):
+        known["names"] = fields.strings(key)
+    if "parents" in fields:
+        parents = fields.numbers("parents").ravel()[: limits.MAX_JOINTS + 1]
+        known["parents"] = parents.clip(-2, limits.MAX_JOINTS).astype(int).tolist()
+    if key := fields.first("unit", "units"):
+        known["metres_per_unit"] = METRES_PER_UNIT.get("".join(fields.strings(key)))
+    key = fields.first(*_SCORE_KEYS)
+    if key and len(shape) < 4 and fields.shape(key) == points.positions.shape[:2]:
+        scores = fields[key]
+        known["confidence"] = arrays.as_numbers(
+            scores.astype(float) if scores.dtype == bool else scores, fields.place(key)
+        )
+    return dataclasses.replace(points, **known)
+
+
+def _nothing_found(fields: Fields) -> PosejaxError:
+    remedy = "Save joint positions as 'positions', of shape (frames, joints, 3)."
+    if len(candidates := _candidates(fields)) > 1:
+        return PosejaxError(
+            f"{fields.name}: cannot tell which array holds the motion, among "
+            f"{text.quote_names(candidates, 6)}. {remedy}"
+        )
+    for key in fields:
+        shape = fields.shape(key)
+        if "2d" in key.lower() or (len(shape) > 2 and shape[-1] == 2):
+            return validation.keypoints_2d_error(
+                fields.name, f"it has {key[:40]!r} and no 3D array"
+            )
+    held = [f"{key[:30]} {fields.shape(key)}" for key in itertools.islice(fields, 6)]
+    return PosejaxError(
+        f"{fields.name} holds neither 3D joint positions nor SMPL's angles, but "
+        f"{', '.join(held) or 'nothing'}. {remedy}"
+    )
