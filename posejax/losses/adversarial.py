@@ -74,9 +74,10 @@ def wgan_div_loss(
     `real` and `fake` hold its inputs, each `[N, ...]`. `alpha` `[N]` is the real share in each
     interpolated pair.
     """
+    fake_scores, real_scores = score(*fake), score(*real)
     mixed = [interpolate(*pair, alpha) for pair in zip(real, fake, strict=True)]
     gradients = jax.grad(lambda inputs: score(*inputs).sum())(mixed)
-    return wgan_div_objective(score(*real), score(*fake), gradients, penalty_weight, penalty_power)
+    return wgan_div_objective(real_scores, fake_scores, gradients, penalty_weight, penalty_power)
 
 
 def wasserstein_loss(real_scores: Array, fake_scores: Array) -> Array:
