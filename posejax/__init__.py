@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from posejax.data.dataset import Dataset
     from posejax.data.synthetic import example_motion
     from posejax.errors import PosejaxError
+    from posejax.evaluation.scores import Scores
     from posejax.formats.files import read_motion, write_motion
     from posejax.geometry.motion import Motion
     from posejax.geometry.skeleton import Skeleton
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from posejax.inference.synthesizer import Synthesizer
     from posejax.runs.fitting import fit
     from posejax.runs.recipes import ForecastRecipe, HumanoidRecipe, SynthesisRecipe, recipe
-    from posejax.runs.scores import Scores
     from posejax.runs.scoring import evaluate
     from posejax.viz.notebook import show
 else:

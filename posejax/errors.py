@@ -19,3 +19,8 @@ def require_choice(where: str, value: object, choices: Iterable[object]) -> None
     """Refuses a `value` of the setting `where` that is not among `choices`."""
     if value not in (options := list(choices)):
         raise PosejaxError(f"{where} cannot be {value!r}. {suggest(str(value), map(str, options))}")
+
+
+def require_range(field: str, number: float, low: float, high: float) -> None:
+    if not low <= number <= high:
+        raise PosejaxError(f"--config.{field} must be from {low} to {high}, not {number}.")

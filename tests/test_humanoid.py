@@ -14,11 +14,11 @@ from experiments.benchmarks import unseen
 from experiments.main import main
 from posejax import Motion, PosejaxError
 from posejax.data import people_of
+from posejax.data.bodies import as_bodies
 from posejax.data.dataset import SPLITS, Clip, Dataset
 from posejax.evaluation import glide
 from posejax.inference.provenance import Provenance
 from posejax.inference.saving import SHIPPED
-from posejax.runs.humanoid import as_bodies
 from posejax.skeletons import body_motion, find_body
 from tests.walkers import positions_only, walker
 

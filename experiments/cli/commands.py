@@ -15,10 +15,9 @@ from experiments.cli import base, terminal
 from experiments.cli.configs import load_config, override
 from experiments.cli.options import Options
 from posejax.errors import PosejaxError
+from posejax.evaluation.scoring import SCORING_OF_TASK
 from posejax.runs import folder, reporting
-from posejax.runs.forecast_scores import ForecastScoring
 from posejax.runs.recipes import Recipe, as_recipe
-from posejax.runs.synthesis import SynthesisScoring
 from posejax.settings import flatten
 from posejax.training import hosts
 
@@ -51,7 +50,7 @@ def evaluate(options: Options) -> None:
     config = ConfigDict(trained.settings())
     # A run that Python or an older version made has only some of the fields that flags may set.
     config.data = ConfigDict(base.common("").data.to_dict() | config.data.to_dict())
-    scoring = SynthesisScoring if isinstance(trained, posejax.SynthesisRecipe) else ForecastScoring
+    scoring = SCORING_OF_TASK[trained.task]
     config.eval = ConfigDict(dataclasses.asdict(scoring(**trained.eval)))
     if "data.path" in overrides:
         config.data.name = ""

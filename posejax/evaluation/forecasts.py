@@ -12,21 +12,16 @@ from posejax.data.dataset import Benchmark
 from posejax.data.representation import Representation
 from posejax.data.windows import Windows
 from posejax.evaluation import metrics
-from posejax.evaluation.recording import Recording, in_batches
+from posejax.evaluation.batches import StackedClips, in_batches
 from posejax.geometry.kinematics import forward_kinematics
 from posejax.geometry.rotations import expmap_to_matrix, matrix_to_euler
+from posejax.methods.base import Inputs
+from posejax.methods.forecaster import Forecaster
 
-# (weights, past [B, t, C], frames, key, samples) -> [B, samples, frames, C]
-Forecast = Callable[[Any, Array, int, Array, int], Array]
-Scorer = Callable[[Any, Recording, Windows], dict[str, np.ndarray]]
+Scorer = Callable[[Any, StackedClips, Windows], dict[str, np.ndarray]]
 
 _BATCH = 128
 _PLAIN = Benchmark()
-
-
-def zero_velocity(weights: Any, past: Array, frames: int, key: Array, samples: int) -> Array:
-    """The baseline beside every result. Its one frame broadcasts over the horizon."""
-    return past[:, None, -1:]
 
 
 class Future(NamedTuple):
@@ -37,43 +32,43 @@ class Future(NamedTuple):
 
 
 def forecast_poses(
-    forecast: Forecast,
+    method: Forecaster,
     representation: Representation,
-    history: int,
     frames: int,
     weights: Any,
-    recording: Recording,
+    stacked: StackedClips,
     windows: Windows,
     key: Array,
 ) -> tuple[Future, Future]:
     """One forecast of each window, and the truth."""
+    history = method.window[0]
     numbers = windows.frames(history, frames)
     now, future = numbers[:, history - 1, None], numbers[:, history:]
-    features = forecast(weights, recording.features[numbers[:, :history]], frames, key, 1)
-    poses = positions = representation.decode(features[:, 0], recording.poses[now])
+    inputs = Inputs(stacked.features[numbers[:, :history]], frames, representation.fps)
+    features = method.sample(weights, inputs, key, 1).futures
+    poses = positions = representation.decode(features[:, 0], stacked.poses[now])
     if representation.features == "angles":
-        turns, bones = expmap_to_matrix(poses), recording.translations[now]
+        turns, bones = expmap_to_matrix(poses), stacked.translations[now]
         positions = forward_kinematics(representation.skeleton, turns, bones)[1]
-    true = Future(recording.poses[future], recording.positions[future])
+    true = Future(stacked.poses[future], stacked.positions[future])
     return Future(*(jnp.broadcast_to(x, true.poses.shape) for x in (poses, positions))), true
 
 
 def whole_futures(
-    forecast: Forecast,
+    method: Forecaster,
     representation: Representation,
-    history: int,
     weights: Any,
-    recording: Recording,
+    stacked: StackedClips,
     windows: Windows,
     frames: int,
 ) -> Future:
     """One forecast of each window, on the host."""
 
     @jax.jit
-    def futures(shared: tuple[Any, Recording], windows: Windows, key: Array) -> Future:
-        return forecast_poses(forecast, representation, history, frames, *shared, windows, key)[0]
+    def futures(shared: tuple[Any, StackedClips], windows: Windows, key: Array) -> Future:
+        return forecast_poses(method, representation, frames, *shared, windows, key)[0]
 
-    batches = in_batches(futures, (weights, recording), windows, _BATCH // 4)
+    batches = in_batches(futures, (weights, stacked), windows, _BATCH // 4)
     return jax.tree.map(lambda *parts: np.concatenate(parts), *batches)
 
 
@@ -109,14 +104,13 @@ def length_scale(representation: Representation) -> float:
 
 
 def forecast_scorer(
-    forecast: Forecast,
+    method: Forecaster,
     representation: Representation,
-    history: int,
     frames: int,
     names: Sequence[str],
     benchmark: Benchmark = _PLAIN,
 ) -> Scorer:
-    """`(weights, recording, windows) -> {metric: [W, frames]}`, compiled once.
+    """`(weights, stacked, windows) -> {metric: [W, frames]}`, compiled once.
 
     `names` are among `metric_names`, and `benchmark` says which joints and angles count.
     """
@@ -124,10 +118,8 @@ def forecast_scorer(
     angle_error = metrics.expmap_error if benchmark.raw_angles else metrics.angle_error
 
     @jax.jit
-    def errors(shared: tuple[Any, Recording], windows: Windows, key: Array) -> dict[str, Array]:
-        ours, true = forecast_poses(
-            forecast, representation, history, frames, *shared, windows, key
-        )
+    def errors(shared: tuple[Any, StackedClips], windows: Windows, key: Array) -> dict[str, Array]:
+        ours, true = forecast_poses(method, representation, frames, *shared, windows, key)
         found = {}
         if representation.features == "angles":
             found["angle_error"] = angle_error(ours.poses, true.poses)
@@ -136,8 +128,8 @@ def forecast_scorer(
         found["mpjpe"] = length_scale(representation) * distance
         return {name: found[name] for name in names}
 
-    def score(weights: Any, recording: Recording, windows: Windows) -> dict[str, np.ndarray]:
-        batches = list(in_batches(errors, (weights, recording), windows, _BATCH))
+    def score(weights: Any, stacked: StackedClips, windows: Windows) -> dict[str, np.ndarray]:
+        batches = list(in_batches(errors, (weights, stacked), windows, _BATCH))
         return {name: np.concatenate([batch[name] for batch in batches]) for name in names}
 
     return score

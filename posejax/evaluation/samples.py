@@ -14,10 +14,12 @@ from posejax.data.bones import bone_lengths, bone_map, stretch
 from posejax.data.representation import Representation
 from posejax.data.windows import Windows
 from posejax.evaluation import metrics
-from posejax.evaluation.forecasts import Forecast, Scorer
+from posejax.evaluation.batches import StackedClips, in_batches
+from posejax.evaluation.forecasts import Scorer
 from posejax.evaluation.protocols import Selection
-from posejax.evaluation.recording import Recording, in_batches
 from posejax.evaluation.regions import LEVELS, region_scores
+from posejax.methods.base import Inputs
+from posejax.methods.forecaster import Forecaster
 
 _BATCH = 32
 _NEIGHBOURS = 32
@@ -31,43 +33,40 @@ _STRETCH = 1.3
 
 
 def sample_scorer(
-    forecast: Forecast,
-    quality: Callable[[Any, Array], Array | None],
+    method: Forecaster,
     representation: Representation,
-    window: tuple[int, int],
     frames: int,
     samples: int,
-    multimodal: bool = True,
-    outlook: Callable[..., Any] | None = None,
+    complete: bool = True,
 ) -> Scorer:
-    """`(weights, recording, windows) -> {metric: [W]}`, as `score_samples` gives them.
+    """`(weights, stacked, windows) -> {metric: [W]}`, as `score_samples` gives them.
 
-    `quality` judges windows of `sum(window)` frames. A method's `outlook` stands in for its
-    `forecast`, and adds what `regions.with_calibration` needs.
+    `complete` adds the multimodal metrics and, for a calibrated method, what
+    `regions.with_calibration` needs. Validation does without them.
     """
-    history, horizon = window
+    (history, horizon), levels = method.window, LEVELS if complete and method.calibrated else ()
     bones, unit = bone_map(representation), representation.skeleton.metres_per_unit or 1.0
 
     @jax.jit
     def draw(shared: tuple[Any, Array], windows: Windows, key: Array) -> tuple[Array, Any]:
         weights, features = shared
         past, truth = jnp.split(features[windows.frames(history, frames)], [history], axis=1)
-        if outlook is None:
-            futures, found = forecast(weights, past, frames, key, samples), {}
-        else:
-            futures, stated, centre, radii = outlook(weights, past, frames, key, samples, LEVELS)
+        inputs = Inputs(past, frames, representation.fps, levels)
+        futures, probabilities, centre, radii, _ = method.sample(weights, inputs, key, samples)
+        found = {}
+        if levels:
             misses = ((truth - centre) * representation.scale).reshape(len(past), frames, -1, 3)
-            found = {"probabilities": stated, **region_scores(unit * misses, unit * radii)}
+            found = {"probabilities": probabilities, **region_scores(unit * misses, unit * radii)}
         if frames >= horizon:
-            judge = functools.partial(quality, weights)
-            found |= _judgements(
-                judge, bones, past, truth[:, :horizon], futures[:, :, :horizon], key
+            quality = functools.partial(method.quality, weights)
+            found |= _quality_scores(
+                quality, bones, past, truth[:, :horizon], futures[:, :, :horizon], key
             )
         return jnp.broadcast_to(futures, (*futures.shape[:2], *truth.shape[1:])), found
 
-    def score(weights: Any, recording: Recording, windows: Windows) -> dict[str, np.ndarray]:
-        batches = in_batches(draw, (weights, recording.features), windows, _BATCH)
-        return score_samples(batches, representation, recording, windows, frames, multimodal)
+    def score(weights: Any, stacked: StackedClips, windows: Windows) -> dict[str, np.ndarray]:
+        batches = in_batches(draw, (weights, stacked.features), windows, _BATCH)
+        return score_samples(batches, representation, stacked, windows, frames, complete)
 
     return score
 
@@ -75,7 +74,7 @@ def sample_scorer(
 def score_samples(
     batches: Iterable[tuple[np.ndarray, Mapping[str, np.ndarray]]],
     representation: Representation,
-    recording: Recording,
+    stacked: StackedClips,
     windows: Windows,
     frames: int,
     multimodal: bool = True,
@@ -91,7 +90,7 @@ def score_samples(
     similar = _SIMILAR_METRES * unit / representation.metres
     # Each window starts at its last observed frame.
     numbers = np.asarray(windows.frames(1, frames))
-    seen = recording.features[numbers]
+    seen = stacked.features[numbers]
     candidates = _candidates(seen, scale) if multimodal else None
     bones = bone_map(representation)
     found: defaultdict[str, list[np.ndarray]] = defaultdict(list)
@@ -211,23 +210,23 @@ def _smoothness(futures: Array, seen: Array, scale: Array, bones: Any) -> dict[s
     }
 
 
-def _judgements(
-    judge: Callable[[Array], Any],
+def _quality_scores(
+    quality: Callable[[Array], Any],
     bones: dict[str, Any],
     past: Array,
     truth: Array,
     futures: Array,
     key: Array,
 ) -> dict[str, Array]:
-    """The share of samples scored above 0.5, and the scores of real and spoiled windows."""
+    """The share of samples scored above 0.5, and the scores of real and corrupted windows."""
     real = jnp.concatenate([past, truth], axis=1)
-    if (real_scores := judge(real)) is None:
+    if (real_scores := quality(real)) is None:
         return {}
     pasts = jnp.repeat(past[:, None], futures.shape[1], axis=1)
-    scores = judge(jax.lax.collapse(jnp.concatenate([pasts, futures], axis=2), 0, 2))
+    scores = quality(jax.lax.collapse(jnp.concatenate([pasts, futures], axis=2), 0, 2))
     return {
         "plausible": jnp.mean(scores.reshape(len(past), -1) > 0.5, axis=1),
         "quality_real": real_scores,
-        "quality_shuffled": judge(jax.random.permutation(key, real, axis=1)),
-        "quality_stretched": judge(stretch(bones, real, jnp.full(len(bones["rest"]), _STRETCH))),
+        "quality_shuffled": quality(jax.random.permutation(key, real, axis=1)),
+        "quality_stretched": quality(stretch(bones, real, jnp.full(len(bones["rest"]), _STRETCH))),
     }

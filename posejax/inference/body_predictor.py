@@ -24,6 +24,8 @@ _REST_RATE = 30.0
 class BodyPredictor(Model):
     """A `Model` on 15 joints, which are retargeted to any rig, as the shipped model is."""
 
+    task = "humanoid"
+
     method: Humanoid
     weights: Weights
     provenance: Provenance | None = None

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -32,11 +32,13 @@ class Model:
     `"left_wrist=LHand"`.
 
     Attributes:
+        task: that of the recipe which trains it. It decides how the model is scored.
         method: the method's settings.
         weights: its trained arrays.
         provenance: what it was trained on, if that was recorded.
     """
 
+    task: ClassVar[str]
     method: Method
     weights: Weights
     provenance: Provenance | None

@@ -38,6 +38,8 @@ class Predictor(Model):
         context: the fewest frames of history it accepts, at its own rate.
     """
 
+    task = "forecasting"
+
     method: Forecaster
     weights: Weights
     representation: Representation

@@ -50,6 +50,8 @@ class Synthesizer(Model):
         provenance: the motion that it was trained on, if that was recorded.
     """
 
+    task = "synthesis"
+
     agent: Agent
     weights: Weights
     manifold: PoseVae | None

@@ -8,16 +8,16 @@ from posejax import registry
 from posejax.data.dataset import Dataset
 from posejax.data.representation import Features, Representation
 from posejax.errors import PosejaxError
+from posejax.evaluation.batches import stack_clips
+from posejax.evaluation.forecast_scoring import ForecastScoring, short_clips
 from posejax.evaluation.forecasts import forecast_scorer, metric_names
 from posejax.evaluation.protocols import select
-from posejax.evaluation.recording import record
 from posejax.evaluation.rows import group_mean
 from posejax.evaluation.samples import sample_scorer
 from posejax.inference.predictor import Predictor
 from posejax.methods.base import TrainingData
 from posejax.methods.forecaster import Forecaster
 from posejax.methods.root_motion import RootMotionStage
-from posejax.runs.forecast_scores import ForecastScoring, short_clips
 from posejax.runs.plan import Plan
 from posejax.runs.recipes import ForecastRecipe
 from posejax.training.stage import Weights
@@ -90,21 +90,18 @@ def _validator(
 ) -> Callable[[Weights], float]:
     """The method's criterion, averaged over groups and over the frames it is trained on."""
     clips, benchmark = dataset.splits["validation"], dataset.benchmark
-    recording, (history, horizon) = record(clips, representation), method.window
+    stacked, horizon = stack_clips(clips, representation), method.window[1]
     selection = select("all", clips, benchmark, horizon)
     name = method.criterion or metric_names(representation, benchmark)[0]
     if method.stochastic:
         selection = selection.thin(_VALIDATION_WINDOWS_WITH_SAMPLES)
-        shape = (method.window, horizon, samples)
-        score = sample_scorer(method.forecast, method.quality, representation, *shape, False)
+        score = sample_scorer(method, representation, horizon, samples, complete=False)
     else:
         selection = selection.thin(_VALIDATION_WINDOWS)
-        score = forecast_scorer(
-            method.forecast, representation, history, horizon, [name], benchmark
-        )
+        score = forecast_scorer(method, representation, horizon, [name], benchmark)
 
     def validate(weights: Weights) -> float:
-        value = group_mean(score(weights, recording, selection.windows)[name], selection).mean()
+        value = group_mean(score(weights, stacked, selection.windows)[name], selection).mean()
         return float(1 - value if name == "plausible" else value)
 
     return validate

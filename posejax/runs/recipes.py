@@ -9,10 +9,11 @@ from typing import Any, ClassVar, Literal
 from posejax import registry
 from posejax.compat.names import moved
 from posejax.data.representation import Normalisation
-from posejax.errors import PosejaxError, require_choice
+from posejax.errors import PosejaxError, require_choice, require_range
 from posejax.methods.cvae_gail.environments.plane import SCENARIOS
 from posejax.methods.cvae_gail.manifold import ManifoldTraining
 from posejax.methods.cvae_gail.method import CvaeGail, Variant
+from posejax.methods.cvae_gail.splits import PLANE_DEMONSTRATIONS
 from posejax.methods.forecaster import Forecaster
 from posejax.methods.humanoid.method import Humanoid
 from posejax.methods.root_motion import RootMotionTraining
@@ -149,7 +150,9 @@ class SynthesisRecipe(Recipe):
     env: str = "auto"
     variant: Variant = "full"
     manifold: bool = True
-    plane: Mapping[str, int] = dataclasses.field(default_factory=lambda: {"demonstrations": 1024})
+    plane: Mapping[str, int] = dataclasses.field(
+        default_factory=lambda: {"demonstrations": PLANE_DEMONSTRATIONS}
+    )
     motion: Mapping[str, Any] = dataclasses.field(default_factory=_plain_motion)
 
     def __post_init__(self) -> None:
@@ -211,8 +214,3 @@ def as_recipe(source: Any) -> Recipe:
     names = {field.name for field in dataclasses.fields(kind)} - {"changes"}
     known = {name: fields.pop(name) for name in names if name in fields}
     return kind(**known | {"extra": fields})
-
-
-def require_range(field: str, number: float, low: float, high: float) -> None:
-    if not low <= number <= high:
-        raise PosejaxError(f"--config.{field} must be from {low} to {high}, not {number}.")

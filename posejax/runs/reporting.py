@@ -16,7 +16,6 @@ import numpy as np
 from posejax import __version__
 from posejax.cores import devices_for
 from posejax.data.dataset import Dataset
-from posejax.data.takes import listed
 from posejax.errors import PosejaxError
 from posejax.inference.saving import DamagedError
 from posejax.runs import folder
@@ -67,13 +66,6 @@ def read_history(workdir: Path) -> dict[str, Any]:
     )
     write_history(workdir, last.records, last.curves)
     return folder.read(path)
-
-
-def data_notices(dataset: Dataset | None) -> list[str]:
-    if dataset is None:
-        return []
-    lacks = [f"This copy of {dataset.name} lacks {listed(dataset.missing)}."]
-    return [*(lacks if dataset.missing else []), *dataset.notes]
 
 
 def stage_notices(stages: Sequence[dict[str, Any]]) -> list[str]:

@@ -10,11 +10,12 @@ from posejax.data.dataset import Benchmark, Clip
 from posejax.data.representation import Representation
 from posejax.data.windows import Windows
 from posejax.evaluation import metrics
-from posejax.evaluation.forecasts import forecast_scorer, zero_velocity
+from posejax.evaluation.batches import stack_clips
+from posejax.evaluation.forecasts import forecast_scorer
 from posejax.evaluation.protocols import Selection, select
-from posejax.evaluation.recording import record
 from posejax.evaluation.rows import block_bootstrap, metric_rows
 from posejax.evaluation.samples import sample_scorer
+from posejax.methods.baselines import Extrapolation
 from tests.walkers import walker, walkers, with_reference_joint
 
 RANDOM = np.random.default_rng(0)
@@ -44,8 +45,10 @@ def test_only_the_geodesic_sees_that_both_sides_of_pi_are_close():
 def test_mpjpe_is_over_the_body_with_the_root_zeroed(features):
     hung = with_reference_joint(walker(30, heading=1.0))
     representation, clips = Representation.fit([hung], features), [Clip("a", "walk", hung)]
-    scorer = forecast_scorer(zero_velocity, representation, 2, 5, ["mpjpe"])
-    found = scorer({}, record(clips, representation), select("all", clips, Benchmark(), 5).windows)
+    scorer = forecast_scorer(Extrapolation(), representation, 5, ["mpjpe"])
+    found = scorer(
+        {}, stack_clips(clips, representation), select("all", clips, Benchmark(), 5).windows
+    )
     poses = walker(30).positions()
     poses -= poses[:, :1]
     expected = [
@@ -59,9 +62,15 @@ def test_sample_metrics_against_plain_loops(monkeypatch):
     monkeypatch.setattr("posejax.evaluation.samples._NEIGHBOURS", 5)
     representation, clips = Representation.fit(walkers(), "positions"), [Clip("a", "g", walker(50))]
     shifts = RANDOM.normal(size=(3, 4, 15)).astype("f4")
-    forecast = lambda weights, past, frames, key, samples: past[:, None, -1:] + shifts  # noqa: E731
-    scorer = sample_scorer(forecast, lambda *_: None, representation, (2, 4), 4, 3)
-    found = scorer({}, record(clips, representation), select("all", clips, Benchmark(), 4).windows)
+
+    class Shifted(Extrapolation):
+        def forecast(self, weights, past, frames, key, samples=1):
+            return past[:, None, -1:] + shifts
+
+    scorer = sample_scorer(Shifted(), representation, 4, 3)
+    found = scorer(
+        {}, stack_clips(clips, representation), select("all", clips, Benchmark(), 4).windows
+    )
 
     x = clips[0].motion.positions()
     x = (x - x[:, :1])[:, [2, 3, 5, 6, 8]].reshape(50, 15)

@@ -9,9 +9,9 @@ import pytest
 
 import posejax
 from posejax.data.splitting import dataset_of
+from posejax.evaluation.reports.forecasts import describe, verdict
 from posejax.methods.baselines import Extrapolation
 from posejax.methods.forecaster import Forecaster, Outlook
-from posejax.runs.forecast_report import describe, verdict
 from posejax.viz.calibration import CalibrationCurves
 from posejax.viz.report import Player, write_report
 from tests.walkers import walkers

@@ -85,7 +85,7 @@ def test_codes_separate_the_gaits_and_both_keep_moving(gaits):
 
 
 def test_a_harder_jolt_raises_only_the_disturbed_distance(gaits, dataset, monkeypatch):
-    monkeypatch.setattr("posejax.runs.synthesis_scores._JOLT", 2.0)
+    monkeypatch.setattr("posejax.evaluation.synthesis_scores._DISTURBANCE", 2.0)
     harder = posejax.evaluate(gaits[0], dataset, demonstrations=2, seconds=4.0).results["metrics"]
     usual = gaits[1]["metrics"]
     assert values(harder, "frechet") == values(usual, "frechet")

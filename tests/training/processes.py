@@ -19,9 +19,9 @@ import orbax.checkpoint as ocp
 from experiments.main import main
 from posejax.cores import devices_for, use_cores
 from posejax.data.dataset import Benchmark, Clip
+from posejax.evaluation.batches import stack_clips
 from posejax.evaluation.forecasts import forecast_scorer
 from posejax.evaluation.protocols import select
-from posejax.evaluation.recording import record
 from posejax.training import loop
 from posejax.training.interruption import Interrupted
 from posejax.training.sharding import device_mesh, shard_batch
@@ -64,10 +64,10 @@ def share_compiled(folder):
 def scores(weights):
     """DCT-GCN's errors on 23 windows, which no number of devices divides."""
     representation, clips = problem("positions").representation, [Clip("a", "walk", walker(42))]
-    forecast = methods.FORECASTERS["dct_gcn"].forecast
-    scorer = forecast_scorer(forecast, representation, 10, 10, ["mpjpe"])
+    method = methods.FORECASTERS["dct_gcn"]
+    scorer = forecast_scorer(method, representation, 10, ["mpjpe"])
     windows = select("all", clips, Benchmark(), 10).windows
-    return scorer(weights, record(clips, representation), windows)["mpjpe"]
+    return scorer(weights, stack_clips(clips, representation), windows)["mpjpe"]
 
 
 def store(outcome, path):

@@ -4,27 +4,34 @@ import dataclasses
 import functools
 import logging
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
-from posejax.data.dataset import Clip, Dataset
+from posejax.data.bodies import as_bodies
+from posejax.data.dataset import Benchmark, Clip, Dataset
 from posejax.data.representation import Representation
 from posejax.data.takes import listed
 from posejax.errors import PosejaxError, require_choice
-from posejax.evaluation import forecasts, functions, long_motion, regions, samples, world
+from posejax.evaluation import adapters, forecasts, functions, long_motion, regions, samples, world
+from posejax.evaluation.adapters import Adapter, Errors
+from posejax.evaluation.batches import StackedClips, stack_clips
+from posejax.evaluation.held_out import without_training_clips
 from posejax.evaluation.protocols import PROTOCOLS, Selection, select
-from posejax.evaluation.recording import Recording, record
+from posejax.evaluation.reports.forecasts import describe
 from posejax.evaluation.rows import interval_rows, metric_rows, total_rows
-from posejax.inference.body_predictor import BodyPredictor
+from posejax.evaluation.scores import Scores
 from posejax.inference.conforming import on_model_skeleton
-from posejax.inference.predictor import Predictor
-from posejax.runs import forecast_report, subjects
-from posejax.runs.scores import Scores
-from posejax.runs.subjects import Errors, Subject
+from posejax.methods.humanoid.canonical import HORIZON
 
 logger = logging.getLogger(__name__)
+
+_CONTEXT_SECONDS = 1 / 3
+_USAGE = (
+    "Give evaluate a model from posejax.fit or posejax.load, or a function (past, frames), and "
+    "then the data from posejax_datasets.load."
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,6 +46,8 @@ class ForecastScoring:
         samples: the futures of each window, for a model that draws many.
         history: the frames that a function is given. By default they are the benchmark's.
     """
+
+    any_skeletons: ClassVar[bool] = False
 
     split: str = "test"
     protocols: Sequence[str] = ()
@@ -81,45 +90,76 @@ class ForecastScoring:
                 raise PosejaxError("dlow scores 3D positions. Use --config.features=positions.")
         return select(protocol, dataset.splits[self.split], dataset.benchmark, frames), frames
 
+    def evaluate(self, model: Any, dataset: Dataset | None, recipe: Mapping[str, Any]) -> Scores:
+        if dataset is None:
+            raise PosejaxError(_USAGE)
+        adapter, dataset, notices = self.adapt(model, dataset)
+        return _scores(adapter, dataset, self).with_notices(notices)
 
-def evaluate(
-    model: Predictor | BodyPredictor | functions.Function,
-    dataset: Dataset,
-    scoring: ForecastScoring,
-) -> Scores:
-    if isinstance(model, Predictor):
+    def adapt(self, model: Any, dataset: Dataset) -> tuple[Adapter, Dataset, list[str]]:
+        """The model's adapter, the data that it can be scored on, and notices of the rest."""
+        dataset, notices = without_training_clips(model.provenance, [dataset], self.split)
         dataset = _compatible(dataset, model.representation)
-        subject = subjects.of_model(model, dataset.benchmark, scoring.samples)
-    elif isinstance(model, BodyPredictor):
-        if set(scoring.protocols) - {"world"}:
+        return adapters.of_model(model, dataset.benchmark, self.samples), dataset, notices
+
+
+class BodyScoring(ForecastScoring):
+    """Scores a model of any skeleton in the world, on the 15 joints of `BODY`."""
+
+    any_skeletons = True
+
+    def adapt(self, model: Any, dataset: Dataset) -> tuple[Adapter, Dataset, list[str]]:
+        if set(self.protocols) - {"world"}:
             raise PosejaxError(
                 "This model forecasts in the world. Score it under the protocol `world` alone."
             )
-        subject = subjects.of_humanoid(model, dataset)
-    else:
-        subject = _function_subject(model, dataset, scoring)
-    body, clips = subject.representation, dataset.splits[scoring.split]
-    baseline, recording = subjects.baseline(body, dataset.benchmark), record(clips, body)
-    protocols = scoring.protocols_on(dataset, subject.stochastic)
+        # Its provenance is of bodies, unless posejax 0.3.0 trained it on data of one skeleton.
+        forms = [dataset, as_bodies(dataset)]
+        dataset, notices = without_training_clips(model.provenance, forms, self.split)
+        dataset, left_out = _at_one_rate(dataset, self.split)
+        return adapters.of_humanoid(model, dataset), dataset, notices + left_out
+
+
+class FunctionScoring(ForecastScoring):
+    """Scores a user's function of positions."""
+
+    def adapt(self, model: Any, dataset: Dataset) -> tuple[Adapter, Dataset, list[str]]:
+        if not callable(model):
+            raise PosejaxError(_USAGE)
+        benchmark, motions = dataset.benchmark, [clip.motion for clip in dataset.splits["train"]]
+        body = Representation.fit(motions, "positions", "global", benchmark.keep_root_rotation)
+        history = self.history or benchmark.context
+        # One call shows whether it draws many futures, which decides how it is scored.
+        first = body.poses(motions[0][:history]).astype(np.float32)
+        past = first[np.minimum(np.arange(history), len(first) - 1)][None]
+        drawn = functions.call(model, past, self.horizon(dataset, stochastic=False))
+        adapter = adapters.of_function(model, body, benchmark, history, drawn.shape[1] > 1)
+        notice = "If this function was trained with those copies, it scores too well."
+        return adapter, dataset, [notice] if dataset.copies and not dataset.keeps_copies else []
+
+
+def _scores(adapter: Adapter, dataset: Dataset, scoring: ForecastScoring) -> Scores:
+    body, clips = adapter.representation, dataset.splits[scoring.split]
+    baseline, stacked = adapters.baseline(body, dataset.benchmark), stack_clips(clips, body)
+    protocols = scoring.protocols_on(dataset, adapter.stochastic)
     rows: dict[str, list[Any]] = {"metrics": [], "baseline": [], "intervals": []}
     counts, groups, curves = {}, set(), {}
     for protocol in protocols:
-        selection, frames = scoring.select(protocol, dataset, body, subject.stochastic)
+        selection, frames = scoring.select(protocol, dataset, body, adapter.stochastic)
         counts[protocol] = len(selection.groups)
         groups |= set(selection.members())
         logger.info("Scoring %d %s windows under %s.", counts[protocol], scoring.split, protocol)
-        trial = _Trial(
-            protocol, dataset, body, clips, recording, selection, frames, subject.stochastic
+        scorer = _ProtocolScorer(
+            protocol, dataset, body, clips, stacked, selection, frames, adapter.stochastic
         )
         where = (selection, body.fps, scoring.split, protocol)
-        for key, scored in (("metrics", subject), ("baseline", baseline)):
-            errors, totals = trial.measure(scored)
+        for key, scored in (("metrics", adapter), ("baseline", baseline)):
+            errors, totals = scorer.measure(scored)
             if "covered" in errors:
                 errors, curves[protocol] = regions.with_calibration(errors, selection, body.fps)
             rows[key] += metric_rows(errors, *where) + total_rows(totals, scoring.split, protocol)
-            rows["intervals"] += interval_rows(errors, *where) if scored is subject else []
-    frames = scoring.horizon(dataset, subject.stochastic)
-    window = model.method.window if isinstance(model, Predictor) else None
+            rows["intervals"] += interval_rows(errors, *where) if scored is adapter else []
+    frames = scoring.horizon(dataset, adapter.stochastic)
     results = {
         "protocols": protocols,
         "baselines": {name: "glide" if name == "world" else "zero-velocity" for name in protocols},
@@ -127,11 +167,11 @@ def evaluate(
         "frames": frames,
         "groups": sorted(groups),
         "units": _units(body, [row["metric"] for row in rows["metrics"]]),
-        "notices": short_clips(dataset, window, frames),
+        "notices": short_clips(dataset, adapter.window, frames),
         **rows,
         **({"calibration": curves} if curves else {}),
     }
-    return forecast_report.describe(results, model, clips, dataset)
+    return describe(results, adapter.model, clips, dataset)
 
 
 def short_clips(dataset: Dataset, window: tuple[int, int] | None, frames: int) -> list[str]:
@@ -153,33 +193,33 @@ def short_clips(dataset: Dataset, window: tuple[int, int] | None, frames: int) -
 
 
 @dataclasses.dataclass(frozen=True)
-class _Trial:
-    """One protocol on one split, which a subject and its baseline go through alike."""
+class _ProtocolScorer:
+    """One protocol on one split, which measures a model and its baseline alike."""
 
     protocol: str
     dataset: Dataset
     body: Representation
     clips: Sequence[Clip]
-    recording: Recording
+    stacked: StackedClips
     selection: Selection
     frames: int
     sampled: bool
 
-    def measure(self, subject: Subject) -> tuple[Errors, dict[str, float]]:
+    def measure(self, adapter: Adapter) -> tuple[Errors, dict[str, float]]:
         """Each window's errors, and the figures that only all windows together have."""
         windows, body = self.selection.windows, self.body
         if self.protocol == "long":
-            return self._long_motion(subject)
+            return self._long_motion(adapter)
         if self.protocol == "world":
             joints = forecasts.scored_joints(body, self.dataset.benchmark)
-            errors = world.world_errors(subject.in_world, self.clips, windows, self.frames, joints)
+            errors = world.world_errors(adapter.in_world, self.clips, windows, self.frames, joints)
             return {"world_mpjpe": forecasts.length_scale(body) * errors}, {}
         if self.protocol == "dlow":
             # The protocol shows no more of the past than this, however much a model would read.
             windows = windows._replace(floors=windows.onsets - self.dataset.benchmark.context)
         elif not self.sampled:
-            return subject.errors(self.recording, windows, self.frames), {}
-        found = subject.sample_errors(self.recording, windows, self.frames)
+            return adapter.errors(self.stacked, windows, self.frames), {}
+        found = adapter.sample_errors(self.stacked, windows, self.frames)
         return samples.with_cmd(found, self.selection)
 
     @functools.cached_property
@@ -187,12 +227,12 @@ class _Trial:
         joints = list(self.body.skeleton.subtree(self.body.pelvis))
         return [self.body.path(c.motion).pose[:, joints] for c in self.dataset.splits["train"]]
 
-    def _long_motion(self, subject: Subject) -> tuple[Errors, dict[str, float]]:
+    def _long_motion(self, adapter: Adapter) -> tuple[Errors, dict[str, float]]:
         body, windows = self.body, self.selection.windows
         joints = list(body.skeleton.subtree(body.pelvis))
         numbers = np.asarray(windows.frames(0, self.frames))
-        ours = subject.future(self.recording, windows, self.frames)
-        true = forecasts.Future(self.recording.poses[numbers], self.recording.positions[numbers])
+        ours = adapter.future(self.stacked, windows, self.frames)
+        true = forecasts.Future(self.stacked.poses[numbers], self.stacked.positions[numbers])
         spectra = forecasts.spectral_features(ours, body), forecasts.spectral_features(true, body)
         positions = ours.positions[:, :, joints], true.positions[:, :, joints]
         return long_motion.long_motion_scores(
@@ -200,17 +240,26 @@ class _Trial:
         )
 
 
-def _function_subject(
-    function: functions.Function, dataset: Dataset, scoring: ForecastScoring
-) -> Subject:
-    benchmark, motions = dataset.benchmark, [clip.motion for clip in dataset.splits["train"]]
-    body = Representation.fit(motions, "positions", "global", benchmark.keep_root_rotation)
-    history = scoring.history or benchmark.context
-    # One trial shows whether it draws many futures, which decides how it is scored.
-    first = body.poses(motions[0][:history]).astype(np.float32)
-    past = first[np.minimum(np.arange(history), len(first) - 1)][None]
-    drawn = functions.call(function, past, scoring.horizon(dataset, stochastic=False))
-    return subjects.of_function(function, body, benchmark, history, drawn.shape[1] > 1)
+def _at_one_rate(dataset: Dataset, split: str) -> tuple[Dataset, list[str]]:
+    """The bodies of one split, as far as they share a rate and a unit; and a notice of the rest."""
+    bodies = dataset.splits[split]
+    finest = max((clip.motion for clip in bodies), key=lambda motion: (motion.fps, len(motion)))
+    clips = [
+        clip
+        for clip in bodies
+        if math.isclose(clip.motion.fps, finest.fps, rel_tol=1e-3)
+        and clip.motion.skeleton.metres_per_unit == finest.skeleton.metres_per_unit
+    ]
+    notice = (
+        f"Only the {len(clips)} of {len(bodies)} {split} clips at {finest.fps:g} Hz and in one "
+        "unit are scored."
+    )
+    context, horizon = (math.ceil(s * finest.fps - 1e-3) for s in (_CONTEXT_SECONDS, HORIZON))
+    benchmark = Benchmark(("world",), context=context, horizon=horizon)
+    scored = dataclasses.replace(
+        dataset, splits={"train": clips, split: clips}, benchmark=benchmark
+    )
+    return scored, [notice] * (len(clips) < len(bodies))
 
 
 def _without_all(protocols: Sequence[str]) -> list[str]:

@@ -15,7 +15,7 @@ from posejax.evaluation.synthesis import SAMPLES
 from posejax.geometry.motion import Motion
 from posejax.inference.synthesizer import Synthesizer
 from posejax.methods.cvae_gail.manifold import embed_demonstrations
-from posejax.runs.synthesis_data import Split
+from posejax.methods.cvae_gail.splits import Split
 
 PROTOCOL = f"samples{SAMPLES}"
 SHARES = np.linspace(0, 1, 9)
@@ -26,7 +26,7 @@ _STRETCH_SECONDS = 2.0
 _TRAVEL_SECONDS = 6.0
 _REFERENCE_POSES = 10_000
 _RUNS_OF_A_MODE = 32
-_JOLT = 0.5  # In the environment's coordinates, which are of about unit size.
+_DISTURBANCE = 0.5  # In the environment's coordinates, which are of about unit size.
 
 
 class Measurements(NamedTuple):
@@ -155,7 +155,7 @@ def long_motion(
     }
 
 
-def likeness(
+def frechet_scores(
     model: Synthesizer, train: Split, held_out: Split, seconds: float
 ) -> tuple[dict[str, list[float]], dict[str, list[float]]]:
     """Fréchet distances to each mode's held-out frames: the model's, and the training clips'.
@@ -169,14 +169,14 @@ def likeness(
     found = {}
     for mode in held_out.names:
         which = np.resize(np.flatnonzero(held_out.modes == mode), _RUNS_OF_A_MODE)
-        jolts = _JOLT * rng.standard_normal(starts[which, :1].shape, np.float32)
+        noise = _DISTURBANCE * rng.standard_normal(starts[which, :1].shape, np.float32)
         steady = model.trajectories(starts[which], codes[which], max(round(seconds * second), 2))
-        jolted = model.trajectories(starts[which] + jolts, codes[which], second)
+        disturbed = model.trajectories(starts[which] + noise, codes[which], second)
         seen = train.paths(mode) if mode in train.names else train.demonstrations.paths()
-        runs = (model.features(points) for points in (steady, jolted))
+        runs = (model.features(points) for points in (steady, disturbed))
         found[mode] = frechet_distances(held_out.paths(mode), seen, *runs)
-    floor, steadily, after_a_jolt = np.array([found[mode] for mode in held_out.modes]).T.tolist()
-    return {"frechet": steadily, "frechet_disturbed": after_a_jolt}, {"frechet": floor}
+    baseline, plain, recovering = np.array([found[mode] for mode in held_out.modes]).T.tolist()
+    return {"frechet": plain, "frechet_disturbed": recovering}, {"frechet": baseline}
 
 
 def mean_codes(model: Synthesizer, split: Split) -> np.ndarray:
@@ -217,8 +217,8 @@ def _score_experts(train: Split, held_out: Split, aligned: bool) -> dict[str, li
 
 def _ground_speed(motion: Motion, body: Representation) -> float:
     """How far the pelvis gets over the floor in a second, in metres: the mean over a clip."""
-    origin, sky = body.path(motion).origin, body.skeleton.up_vector
-    path = origin - np.outer(origin @ sky, sky)
+    origin, up = body.path(motion).origin, body.skeleton.up_vector
+    path = origin - np.outer(origin @ up, up)
     lag = max(round(body.fps), 1)
     covered = np.linalg.norm(path[lag:] - path[:-lag], axis=1).mean()
     return float(covered * body.metres * body.fps / lag)

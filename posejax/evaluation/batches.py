@@ -13,7 +13,7 @@ from posejax.data.windows import Windows
 from posejax.training.sharding import by_batch, device_mesh, everywhere
 
 
-class Recording(NamedTuple):
+class StackedClips(NamedTuple):
     """N frames of clips stored end to end.
 
     Attributes:
@@ -29,7 +29,7 @@ class Recording(NamedTuple):
     translations: Any
 
 
-def record(clips: Sequence[Clip], representation: Representation) -> Recording:
+def stack_clips(clips: Sequence[Clip], representation: Representation) -> StackedClips:
     skeleton = representation.skeleton
     below = np.isin(np.arange(len(skeleton)), skeleton.subtree(representation.pelvis)[1:])
     parts = [
@@ -41,7 +41,7 @@ def record(clips: Sequence[Clip], representation: Representation) -> Recording:
         )
         for clip in clips
     ]
-    return Recording(*(np.concatenate(part, dtype=np.float32) for part in zip(*parts, strict=True)))
+    return StackedClips(*(np.concatenate(p, dtype=np.float32) for p in zip(*parts, strict=True)))
 
 
 def in_batches(

@@ -13,6 +13,7 @@ from posejax.methods.cvae_gail.environments.motion import PoseSpace, segments
 from posejax.methods.cvae_gail.environments.plane import Scenario
 
 GAITS = ("walking", "running")
+PLANE_DEMONSTRATIONS = 1024  # Of each mode, unless a recipe says otherwise.
 
 
 class Split(NamedTuple):

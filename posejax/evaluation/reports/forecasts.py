@@ -9,10 +9,10 @@ import numpy as np
 
 from posejax.data.dataset import Clip, Dataset
 from posejax.evaluation.protocols import PAPER_FRAMES
+from posejax.evaluation.scores import Scores
 from posejax.geometry.motion import Motion
-from posejax.inference.body_predictor import BodyPredictor
-from posejax.inference.predictor import Predictor, labels
-from posejax.runs.scores import Scores
+from posejax.inference.futures import labels
+from posejax.inference.model import Model
 from posejax.viz.calibration import CalibrationCurves
 from posejax.viz.plots import pose_strips
 from posejax.viz.report import Block, Figure, Player, Section
@@ -35,8 +35,10 @@ _CALIBRATION = (
 )
 
 
-def describe(results: Results, model: Any, clips: Sequence[Clip], dataset: Dataset) -> Scores:
-    """`model` is a trained one, whose forecasts are drawn too, or a function."""
+def describe(
+    results: Results, model: Model | None, clips: Sequence[Clip], dataset: Dataset
+) -> Scores:
+    """The report also draws the forecasts of `model`, if there is one."""
     source = f"{dataset.name} {results['metrics'][0]['split']} split"
     protocols, frames = results["protocols"], _columns(dataset, results["frames"])
     by_frame = list(dict.fromkeys(row["protocol"] for row in results["metrics"] if row["frame"]))
@@ -55,8 +57,7 @@ def describe(results: Results, model: Any, clips: Sequence[Clip], dataset: Datas
     printed = tables[main][:2] + [tables[name][0] for name in others if name in ("world", "long")]
 
     def sections() -> list[Section]:
-        is_model = isinstance(model, Predictor | BodyPredictor)
-        scenes = _scenes(model, clips, dataset, results["frames"]) if is_model else []
+        scenes = _scenes(model, clips, dataset, results["frames"]) if model else []
         made_up = " (synthetic)" * (dataset.synthetic and dataset.name != "synthetic")
         opening: list[Block] = [verdict(results, source + made_up)]
         opening += [Player(scenes)] if scenes else []
@@ -85,23 +86,23 @@ def verdict(results: Results, source: str) -> str:
     shared = [key for key in ours if key in baseline and key[1] == "mean"]
     metric = "ade" if ("ade", "mean", None) in shared else shared[0][0]
     key = max((key for key in shared if key[0] == metric), key=lambda key: key[2] or 0)
-    value, rival = ours[key]["value"], baseline[key]["value"]
-    digits, which = _digits(rival), f" at {ours[key]['ms']:.0f} ms" if key[2] else ""
+    value, reference = ours[key]["value"], baseline[key]["value"]
+    digits, which = _digits(reference), f" at {ours[key]['ms']:.0f} ms" if key[2] else ""
     if metric == "ade" and ours.get(("apd", "mean", None), {}).get("value"):
         which = " of the best sample"
     line = (
         f"On the {source}, {metric}{which} is {value:.{digits}f} {results['units'][metric]}"
-        f"{_comparison(value, rival)} {results['baselines'][main]}'s {rival:.{digits}f}."
+        f"{_comparison(value, reference)} {results['baselines'][main]}'s {reference:.{digits}f}."
     )
     if held := ours.get(("coverage", "mean", None)):
         line += f" The 90% region holds the truth {held['value']:.0%} of the time."
     return line
 
 
-def _comparison(value: float, rival: float) -> str:
-    if not (rival > 0 and math.isfinite(value)):
+def _comparison(value: float, reference: float) -> str:
+    if not (reference > 0 and math.isfinite(value)):
         return ", against"
-    change = value / rival - 1
+    change = value / reference - 1
     if abs(change) < 0.005:
         return ", level with"
     return f", {abs(change):.0%} {'above' if change > 0 else 'below'}"
@@ -148,8 +149,8 @@ def _horizon_table(
     if bounds:
         rows.append(["95% interval", *(_interval(bounds[key], digits) for key in means)])
     title = f"{metric} in {results['units'][metric]}, {protocol}, {source}"
-    rival = results["baselines"][protocol].capitalize()
-    note = f"{rival} is in brackets. {_coverage(results, protocol)}"
+    reference = results["baselines"][protocol].capitalize()
+    note = f"{reference} is in brackets. {_coverage(results, protocol)}"
     return Table(title, ["ms", *(f"{ours[key]['ms']:.0f}" for key in means)], rows, [note])
 
 
@@ -176,9 +177,7 @@ def _coverage(results: Results, protocol: str) -> str:
     return f"The mean covers {results['windows'][protocol]:,} windows{groups}."
 
 
-def _scenes(
-    model: Predictor | BodyPredictor, clips: Sequence[Clip], dataset: Dataset, frames: int
-) -> list[Scene]:
+def _scenes(model: Model, clips: Sequence[Clip], dataset: Dataset, frames: int) -> list[Scene]:
     """The middle of the longest clip of some groups: a rule, so that nothing is picked by eye."""
     context = max(dataset.benchmark.context, getattr(model, "context", 0))
     usable = [clip for clip in clips if len(clip.motion) >= context + frames]
@@ -194,7 +193,7 @@ def _scenes(
     return scenes
 
 
-def _scene(model: Predictor | BodyPredictor, title: str, past: Motion, truth: Motion) -> Scene:
+def _scene(model: Model, title: str, past: Motion, truth: Motion) -> Scene:
     reach, region = model.region_seconds, None
     count = _WEIGHTED_SAMPLES if reach else _SAMPLES if model.method.stochastic else 1
     drawn = model.sample(past, truth.seconds, samples=count)

@@ -1,4 +1,4 @@
-"""One face for all that can be scored: a trained model, the baselines, or a user's function."""
+"""One interface to all that is scored: a trained model, the baselines, or a user's function."""
 
 import dataclasses
 import functools
@@ -6,22 +6,25 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from jax import Array
 
 from posejax.data.dataset import Benchmark, Dataset
 from posejax.data.representation import Representation
 from posejax.data.windows import Windows
 from posejax.evaluation import forecasts, functions, samples, world
-from posejax.evaluation.recording import Recording
+from posejax.evaluation.batches import StackedClips
 from posejax.geometry.motion import Motion
-from posejax.inference.body_predictor import BodyPredictor
+from posejax.inference.model import Model
 from posejax.inference.predictor import Predictor
+from posejax.methods.base import Inputs, Prediction
 from posejax.methods.baselines import Extrapolation
+from posejax.training.stage import Weights
 
 Errors = dict[str, np.ndarray]
 
 
 @dataclasses.dataclass(frozen=True)
-class Subject:
+class Adapter:
     """What the protocols ask of a forecaster. Each function takes the frames to predict last.
 
     Attributes:
@@ -31,61 +34,62 @@ class Subject:
         sample_errors: of all its futures, over the whole horizon.
         future: one future of each window, as poses and positions.
         in_world: continues one motion.
+        model: the trained model, whose forecasts the report draws, if it is one.
+        window: the frames of its training windows, if it has features of its own.
     """
 
     representation: Representation
     stochastic: bool
-    errors: Callable[[Recording, Windows, int], Errors]
-    sample_errors: Callable[[Recording, Windows, int], Errors]
-    future: Callable[[Recording, Windows, int], forecasts.Future]
+    errors: Callable[[StackedClips, Windows, int], Errors]
+    sample_errors: Callable[[StackedClips, Windows, int], Errors]
+    future: Callable[[StackedClips, Windows, int], forecasts.Future]
     in_world: world.WorldForecast
+    model: Model | None = None
+    window: tuple[int, int] | None = None
 
 
-def of_model(model: Predictor, benchmark: Benchmark, count: int) -> Subject:
+def of_model(model: Predictor, benchmark: Benchmark, count: int) -> Adapter:
     """`count` futures are drawn, if the model has many."""
     method, weights, body = model.method, model.weights, model.representation
-    forecast, history = method.forecast, method.window[0]
     names = forecasts.metric_names(body, benchmark)
 
     # Several protocols share one compiled program.
     @functools.cache
     def by_frame(frames: int) -> forecasts.Scorer:
-        return forecasts.forecast_scorer(forecast, body, history, frames, names, benchmark)
+        return forecasts.forecast_scorer(method, body, frames, names, benchmark)
 
     @functools.cache
     def by_sample(frames: int) -> forecasts.Scorer:
-        shape, outlook = (
-            (method.window, frames, count),
-            method.outlook if method.calibrated else None,
-        )
-        return samples.sample_scorer(forecast, method.quality, body, *shape, outlook=outlook)
+        return samples.sample_scorer(method, body, frames, count)
 
-    return Subject(
+    return Adapter(
         body,
         method.stochastic,
-        lambda recording, windows, frames: by_frame(frames)(weights, recording, windows),
-        lambda recording, windows, frames: by_sample(frames)(weights, recording, windows),
-        functools.partial(forecasts.whole_futures, forecast, body, history, weights),
+        lambda stacked, windows, frames: by_frame(frames)(weights, stacked, windows),
+        lambda stacked, windows, frames: by_sample(frames)(weights, stacked, windows),
+        functools.partial(forecasts.whole_futures, method, body, weights),
         functools.partial(_in_world, model),
+        model,
+        method.window,
     )
 
 
-def baseline(representation: Representation, benchmark: Benchmark) -> Subject:
+def baseline(representation: Representation, benchmark: Benchmark) -> Adapter:
     """Zero-velocity and, in the world, glide."""
-    still = of_model(Predictor(_Still(), {}, representation, 1), benchmark, 1)
+    still = of_model(Predictor(_ZeroVelocity(), {}, representation, 1), benchmark, 1)
     glide = functools.partial(world.glide, pelvis=representation.pelvis)
-    return dataclasses.replace(still, in_world=glide)
+    return dataclasses.replace(still, in_world=glide, model=None, window=None)
 
 
-def of_humanoid(model: BodyPredictor, dataset: Dataset) -> Subject:
+def of_humanoid(model: Model, dataset: Dataset) -> Adapter:
     """It forecasts in the world alone. `dataset` is on its own joints."""
     body = Representation.fit([clip.motion for clip in dataset.splits["train"]], "positions")
     return dataclasses.replace(
-        baseline(body, dataset.benchmark), in_world=functools.partial(_in_world, model)
+        baseline(body, dataset.benchmark), in_world=functools.partial(_in_world, model), model=model
     )
 
 
-def _in_world(model: Predictor | BodyPredictor, past: Motion, frames: int) -> np.ndarray:
+def _in_world(model: Model, past: Motion, frames: int) -> np.ndarray:
     return model.predict(past, frames / past.fps).positions()
 
 
@@ -95,12 +99,12 @@ def of_function(
     benchmark: Benchmark,
     history: int,
     stochastic: bool,
-) -> Subject:
+) -> Adapter:
     """`body` has position features, and names the joints that sampled futures are scored on."""
     joints = forecasts.scored_joints(body, benchmark)
 
-    def futures(recording: Recording, windows: Windows, frames: int) -> Any:
-        return functions.futures_of(function, recording.positions, windows, history, frames)
+    def futures(stacked: StackedClips, windows: Windows, frames: int) -> Any:
+        return functions.futures_of(function, stacked.positions, windows, history, frames)
 
     def errors(*request: Any) -> Errors:
         misses = ((ours[:, 0] - true)[:, :, joints] for ours, true in futures(*request))
@@ -111,9 +115,9 @@ def of_function(
         flat = positions.reshape(*positions.shape[:-2], -1)
         return (flat[..., body.channels] - body.mean) / body.scale
 
-    def sample_errors(recording: Recording, windows: Windows, frames: int) -> Errors:
-        drawn: Any = ((features(ours), {}) for ours, _ in futures(recording, windows, frames))
-        return samples.score_samples(drawn, body, recording, windows, frames)
+    def sample_errors(stacked: StackedClips, windows: Windows, frames: int) -> Errors:
+        drawn: Any = ((features(ours), {}) for ours, _ in futures(stacked, windows, frames))
+        return samples.score_samples(drawn, body, stacked, windows, frames)
 
     def future(*request: Any) -> forecasts.Future:
         positions = np.concatenate([ours[:, 0] for ours, _ in futures(*request)])
@@ -124,10 +128,11 @@ def of_function(
         seen = np.pad(seen, ((history - len(seen), 0), (0, 0), (0, 0)), mode="edge")
         return functions.call(function, seen[None], frames)[0, 0]
 
-    return Subject(body, stochastic, errors, sample_errors, future, in_world)
+    return Adapter(body, stochastic, errors, sample_errors, future, in_world)
 
 
-class _Still(Extrapolation):
+class _ZeroVelocity(Extrapolation):
     """Its one frame broadcasts over the horizon, which saves posing the same body many times."""
 
-    forecast = staticmethod(forecasts.zero_velocity)  # type: ignore[assignment]
+    def sample(self, weights: Weights, inputs: Inputs, key: Array, samples: int) -> Prediction:
+        return Prediction(inputs.past[:, None, -1:], centre=inputs.past[:, -1:])

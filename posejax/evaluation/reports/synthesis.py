@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from posejax.data.demonstrations import spread_indices
+from posejax.evaluation.scores import Scores
 from posejax.evaluation.synthesis import SAMPLES
+from posejax.evaluation.synthesis_scores import FROZEN_PACE, SHARES, Measurements
 from posejax.inference.synthesizer import Synthesizer
-from posejax.runs.scores import Scores
-from posejax.runs.synthesis_data import Split
-from posejax.runs.synthesis_scores import FROZEN_PACE, SHARES, Measurements
+from posejax.methods.cvae_gail.splits import Split
 from posejax.viz import trajectories
 from posejax.viz.plots import pose_strips
 from posejax.viz.report import Figure, Player, Section

@@ -1,0 +1,1 @@
+"""The tables and pictures that go with each kind of scores."""
