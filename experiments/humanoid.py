@@ -47,7 +47,7 @@ _LONGER = {
 }
 
 PRESETS: base.Presets = {
-    "smoke": base.TINY_BRANCHING,
+    "smoke": base.TINY_MULTI_HYPOTHESIS,
     "quick": {},
     "finetune": {
         "start": "humanoid",

@@ -29,7 +29,7 @@ _LONGER = {"method.training.steps": 16_000, "method.training.epochs": 80}
 
 PRESETS: base.Presets = {
     "smoke": {
-        **base.TINY_BRANCHING,
+        **base.TINY_MULTI_HYPOTHESIS,
         "eval.protocols": ("windows8",),
         "eval.samples": 6,
     },

@@ -14,8 +14,8 @@ from posejax.registry import describe
 
 Presets = Mapping[str, Mapping[str, Any]]
 
-# The `smoke` preset of the configs that have a branching network.
-TINY_BRANCHING = {
+# The `smoke` preset of the configs that have a multi-hypothesis network.
+TINY_MULTI_HYPOTHESIS = {
     "method.network.branches": 6,
     "method.network.joint_width": 8,
     "method.network.joint_blocks": 0,

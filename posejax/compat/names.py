@@ -72,3 +72,16 @@ def old_keywords(**renamed: str) -> Callable[[Function], Function]:
         return call
 
     return decorate
+
+
+def old_fields(**renamed: str) -> Callable[[Any], Any]:
+    """Lets a `NamedTuple`'s fields be given and read by their old names, through a subclass."""
+
+    def decorate(cls: Any) -> Any:
+        members = {name: getattr(cls, name) for name in ("__doc__", "__module__")}
+        members |= {old: old_member(new) for old, new in renamed.items()}
+        for name in ("__new__", "_replace"):
+            members[name] = old_keywords(**renamed)(getattr(cls, name))
+        return type(cls.__name__, (cls,), {**members, "__slots__": ()})
+
+    return decorate

@@ -1,7 +1,13 @@
-"""Random variations of training windows, so that a few performers stand for many."""
+"""Augmentation: random transforms of training windows, and the chain that composes them.
+
+A transform is a pure function `(windows, random) -> windows`, with its settings bound by `partial`.
+At a setting of 0 it changes nothing.
+"""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,21 +15,43 @@ import numpy as np
 from jax import Array
 
 from posejax.data.layout import Layout, ancestry
-from posejax.data.mirror import requested_mirror
+from posejax.data.mirror import Mirror, requested_mirror
 from posejax.data.representation import Representation
-from posejax.data.windows import Corpus, sample_windows
+from posejax.data.windows import MotionBuffer, sample_windows
 from posejax.registry import Fraction, register
 
-# (corpus, key, batch) -> windows [batch, history + horizon, C]
-Sampler = Callable[[Corpus, Array, int], Array]
+__all__ = ["Augmentation", "Transform", "chain", "on_history"]
+
+# `random` is a key, or numbers that were drawn from one.
+Transform = Callable[[Any, Any], Any]
+# (buffer, key, batch) -> windows [batch, history + horizon, C]
+Sampler = Callable[[MotionBuffer, Array, int], Array]
 
 _LOST_JOINTS = 0.15  # Their share, in a window that has gaps.
+
+
+def chain(*transforms: Transform) -> Transform:
+    """Applies the transforms in order. Its `random` has one item for each, such as a split key."""
+
+    def apply(windows: Any, random: Sequence[Any]) -> Any:
+        for transform, own in zip(transforms, random, strict=True):
+            windows = transform(windows, own)
+        return windows
+
+    return apply
+
+
+def on_history(transform: Transform, history: int) -> Transform:
+    """Applies `transform` to the first `history` frames of `[B, T, ...]`, and leaves the future."""
+    return lambda windows, random: jnp.concatenate(
+        [transform(windows[:, :history], random), windows[:, history:]], axis=1
+    )
 
 
 @register("augmentation")
 @dataclasses.dataclass(frozen=True)
 class Augmentation:
-    """How training windows are varied. The defaults leave them as they are.
+    """How training windows are augmented. The defaults leave them as they are.
 
     Attributes:
         mirror: the share of windows with left and right swapped.
@@ -44,6 +72,19 @@ class Augmentation:
     jitter: Fraction = 0.0
     gaps: Fraction = 0.0
 
+    def transforms(
+        self, representation: Representation, history: int, any_heading: bool = False
+    ) -> dict[str, Transform]:
+        """The chain on features `[B, T, C]`, by name and in order. Each takes a key."""
+        reflection = requested_mirror(representation, any_heading) if self.mirror else None
+        chosen = {
+            "mirror": partial(mirror, reflection=reflection, share=self.mirror),
+            "bend": partial(bend, representation=representation, radians=self.bend),
+            "resize": partial(resize, representation=representation, deviation=self.size),
+        }
+        noise = partial(corrupt, representation=representation, jitter=self.jitter, gaps=self.gaps)
+        return {**chosen, "corrupt": on_history(noise, history)}
+
     def sampler(
         self,
         representation: Representation,
@@ -53,48 +94,47 @@ class Augmentation:
         any_heading: bool = False,
     ) -> Sampler:
         """`kept` is as for `sample_windows`, and `any_heading` as for `find_mirror`."""
-        reflection = requested_mirror(representation, any_heading) if self.mirror else None
+        transforms = self.transforms(representation, history, any_heading).values()
 
-        def sample(corpus: Corpus, key: Array, batch: int) -> Array:
-            window_key, mirror_key = jax.random.split(key)
+        def sample(buffer: MotionBuffer, key: Array, batch: int) -> Array:
+            window_key, *keys = jax.random.split(key, 1 + len(transforms))
             windows = sample_windows(
-                corpus, window_key, batch, history, horizon, self.reverse, self.tempo, kept
+                buffer, window_key, batch, history, horizon, self.reverse, self.tempo, kept
             )
-            if reflection is not None:
-                windows = reflection.sometimes(windows, mirror_key, self.mirror)
-            if self.bend:
-                windows = bend(windows, jax.random.fold_in(key, 2), representation, self.bend)
-            if self.size and representation.features == "positions":
-                windows = _resize(windows, jax.random.fold_in(key, 3), representation, self.size)
-            if self.jitter or self.gaps:
-                seen = self._spoil(windows[:, :history], jax.random.fold_in(key, 4), representation)
-                windows = jnp.concatenate([seen, windows[:, history:]], axis=1)
-            return windows
+            return chain(*transforms)(windows, keys)
 
         return sample
 
-    def _spoil(self, past: Array, key: Array, representation: Representation) -> Array:
-        """The features `[B, T, C]` as a poor capture would give them."""
-        layout, (gap_key, level_key, noise_key) = (
-            Layout.of(representation, []),
-            jax.random.split(key, 3),
-        )
-        values = _values(past, representation)
-        level = self.jitter * jax.random.uniform(level_key, (len(past), 1, 1, 1), minval=-1).clip(0)
-        slots = np.minimum(
-            layout.slots[: 1 + layout.places[values.shape[-1] - 1] // 3], values.shape[-1] - 1
-        )
-        joints = values[..., slots]
-        turns = level * jax.random.normal(noise_key, joints.shape)
-        if representation.features == "angles":
-            joints = with_gaps(joints + turns, gap_key, self.gaps)
-        else:
-            sums = ancestry(layout.parents)
-            bones = jnp.matmul(np.linalg.inv(sums), joints, precision="highest")
-            bones += jnp.cross(jnp.matmul(sums, turns, precision="highest"), bones)
-            joints = jnp.matmul(sums, with_gaps(bones, gap_key, self.gaps), precision="highest")
-        places = layout.places[: values.shape[-1]]
-        return _with_values(past, jax.lax.collapse(joints, 2)[..., places], representation)
+
+def mirror(windows: Array, key: Array, reflection: Mirror | None, share: float) -> Array:
+    """Swaps left and right in a `share` of `windows` `[B, T, C]`, if there is a `reflection`."""
+    return windows if reflection is None else reflection.sometimes(windows, key, share)
+
+
+def corrupt(
+    past: Array, key: Array, representation: Representation, jitter: float, gaps: float
+) -> Array:
+    """`[B, T, C]` as a poor capture would give them: with jitter in half, and `with_gaps`."""
+    if not (jitter or gaps):
+        return past
+    gap_key, level_key, noise_key = jax.random.split(key, 3)
+    layout = Layout.of(representation, [])
+    values = _values(past, representation)
+    level = jitter * jax.random.uniform(level_key, (len(past), 1, 1, 1), minval=-1).clip(0)
+    slots = np.minimum(
+        layout.slots[: 1 + layout.places[values.shape[-1] - 1] // 3], values.shape[-1] - 1
+    )
+    joints = values[..., slots]
+    turns = level * jax.random.normal(noise_key, joints.shape)
+    if representation.features == "angles":
+        joints = with_gaps(joints + turns, gap_key, gaps)
+    else:
+        sums = ancestry(layout.parents)
+        bones = jnp.matmul(np.linalg.inv(sums), joints, precision="highest")
+        bones += jnp.cross(jnp.matmul(sums, turns, precision="highest"), bones)
+        joints = jnp.matmul(sums, with_gaps(bones, gap_key, gaps), precision="highest")
+    places = layout.places[: values.shape[-1]]
+    return _with_values(past, jax.lax.collapse(joints, 2)[..., places], representation)
 
 
 def with_gaps(joints: Array, key: Array, share: float) -> Array:
@@ -114,6 +154,8 @@ def with_gaps(joints: Array, key: Array, share: float) -> Array:
 
 def bend(windows: Array, key: Array, representation: Representation, radians: float) -> Array:
     """`windows` `[B, T, C]`, with each joint turned by a normal angle about each axis."""
+    if not radians:
+        return windows
     poses = _values(windows, representation)
     if representation.features == "angles":
         poses += radians * jax.random.normal(key, (len(windows), 1, poses.shape[-1]))
@@ -122,7 +164,10 @@ def bend(windows: Array, key: Array, representation: Representation, radians: fl
     return _with_values(windows, poses, representation)
 
 
-def _resize(windows: Array, key: Array, representation: Representation, deviation: float) -> Array:
+def resize(windows: Array, key: Array, representation: Representation, deviation: float) -> Array:
+    """Scales each of `windows` `[B, T, C]` by a log-normal factor. Angles have no size."""
+    if not deviation or representation.features != "positions":
+        return windows
     factors = jnp.exp(deviation * jax.random.normal(key, (len(windows), 1, 1)))
     return _with_values(windows, factors * _values(windows, representation), representation)
 

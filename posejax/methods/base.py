@@ -12,7 +12,7 @@ from posejax.compat.arguments import old_augmentation_arguments
 from posejax.data.augmentation import Augmentation, Sampler
 from posejax.data.dataset import Benchmark, Clip
 from posejax.data.representation import Representation
-from posejax.data.windows import Corpus, build_corpus
+from posejax.data.windows import MotionBuffer, build_buffer
 from posejax.errors import PosejaxError
 from posejax.training.sharding import shard_batch
 from posejax.training.stage import Stage, Weights
@@ -56,9 +56,9 @@ class TrainingData:
         tracks = [body.encode(clip.motion) for clip in self.held_out] if body else ()
         return TrainingData(tracks, body, self.context, clips=self.held_out)
 
-    def corpus(self, history: int, horizon: int) -> Corpus:
+    def corpus(self, history: int, horizon: int) -> MotionBuffer:
         context = min(history, self.context)
-        corpus = build_corpus(self.tracks, context, horizon)
+        corpus = build_buffer(self.tracks, context, horizon, self.representation.fps)
         if not len(corpus.windows.onsets):
             raise PosejaxError(
                 f"No training clip has the {context} + {horizon} frames of one window; the longest "

@@ -13,7 +13,7 @@ from jax import Array
 from posejax.compat.arguments import AcceptsOldArguments, take_augmentation
 from posejax.data.augmentation import Augmentation
 from posejax.data.layout import Layout
-from posejax.data.windows import Corpus
+from posejax.data.windows import MotionBuffer
 from posejax.errors import PosejaxError
 from posejax.losses.reconstruction import Distance, cloning_loss
 from posejax.methods.base import TrainingData
@@ -176,7 +176,9 @@ class Supervised(Forecaster):
         if (parts := math.gcd(cloning.parts, cloning.batch)) > 1:
             gradient = in_parts(gradient, parts)
 
-        def step(state: PolicyState, corpus: Corpus, key: Array) -> tuple[PolicyState, Metrics]:
+        def step(
+            state: PolicyState, corpus: MotionBuffer, key: Array
+        ) -> tuple[PolicyState, Metrics]:
             batch_key, dropout_key = jax.random.split(key)
             windows = sample(corpus, batch_key, cloning.batch)
             (loss, others), grads = gradient(

@@ -18,9 +18,8 @@ import numpy as np
 from jax import Array
 
 from posejax.compat.methods import improvisation_stages
-from posejax.data.augmentation import Augmentation, bend
-from posejax.data.mirror import requested_mirror
-from posejax.data.windows import Corpus
+from posejax.data.augmentation import Augmentation, chain
+from posejax.data.windows import MotionBuffer
 from posejax.losses.reconstruction import mean_error
 from posejax.methods.adversarial import WganDivStep
 from posejax.methods.base import TrainingData
@@ -159,7 +158,7 @@ class LongHorizonTraining:
             learners = self.optimiser.init(params), self.critic_optimiser.init(critic)
             return _State(inherited, *learners, buffer)
 
-        def step(state: _State, corpus: Corpus, key: Array) -> tuple[_State, Metrics]:
+        def step(state: _State, corpus: MotionBuffer, key: Array) -> tuple[_State, Metrics]:
             real_key, restart_key, noise_key, alpha_key = jax.random.split(key, 4)
             real, slot = sample(corpus, real_key), state.policy.updates % self.cohorts
             restarts = jax.random.bernoulli(restart_key, self.restart, (self.batch,))
@@ -277,30 +276,24 @@ def example_sampler(
     augmentation: Augmentation,
     window: tuple[int, int],
     ranges: Ranges,
-) -> Callable[[Corpus, Array], Examples]:
+) -> Callable[[MotionBuffer, Array], Examples]:
     """`(corpus, key) -> examples`, mirrored and bent along with their pasts."""
-    representation, improviser, (history, horizon) = (
-        problem.representation,
-        settings.improviser,
-        window,
-    )
-    reflection = requested_mirror(representation, False) if augmentation.mirror else None
+    policy, (history, horizon) = settings.improviser, window
+    transforms = augmentation.transforms(problem.representation, history)
+    augment = chain(transforms["mirror"], transforms["bend"])
 
-    def sample(corpus: Corpus, key: Array) -> Examples:
-        pick_key, later_key, mirror_key, bend_key = jax.random.split(key, 4)
-        features, every = jax.tree.map(jnp.asarray, corpus)
-        picks = jax.random.randint(pick_key, (settings.batch,), 0, len(every.onsets))
-        last = jnp.searchsorted(every.floors, every.floors[picks], side="right") - 1
-        furthest = jnp.minimum(picks + settings.reach, last)
-        later = every.take(jax.random.randint(later_key, picks.shape, picks, furthest + 1))
-        numbers = later.frames(improviser.history, settings.actions * improviser.stride)
-        numbers = jnp.minimum(numbers, every.onsets[last, None] + horizon - 1)
-        frames = features[jnp.hstack([every.take(picks).frames(history, 0), numbers])]
-        if reflection is not None:
-            frames = reflection.sometimes(frames, mirror_key, augmentation.mirror)
-        if augmentation.bend:
-            frames = bend(frames, bend_key, representation, augmentation.bend)
-        frames = shard_batch(frames)
+    def sample(corpus: MotionBuffer, key: Array) -> Examples:
+        pick_key, later_key, *keys = jax.random.split(key, 4)
+        buffer = jax.tree.map(jnp.asarray, corpus)
+        pasts = buffer.pick(pick_key, settings.batch)
+        last = buffer.clip_ends(pasts, horizon)
+        furthest = jnp.minimum(pasts.onsets + settings.reach, last - horizon + 1)
+        onsets = jax.random.randint(later_key, last.shape, pasts.onsets, furthest + 1)
+        later = pasts._replace(onsets=onsets).frames(
+            policy.history, settings.actions * policy.stride
+        )
+        numbers = jnp.hstack([pasts.frames(history, 0), jnp.minimum(later, last[:, None])])
+        frames = shard_batch(augment(buffer.features[numbers], keys))
         return Examples(frames[:, history:], style_of(frames[:, :history], ranges))
 
     return sample

@@ -12,14 +12,14 @@ from jax import Array
 from posejax.data.augmentation import Augmentation
 from posejax.data.dataset import Benchmark
 from posejax.data.representation import Representation
-from posejax.data.windows import Corpus, build_corpus
+from posejax.data.windows import MotionBuffer, build_buffer
 from posejax.errors import PosejaxError
 from posejax.geometry.heading import canonical_axes, fit_heading_weights
 from posejax.methods.base import Inputs, Prediction, TrainingData
 from posejax.methods.forecaster import Forecaster
 from posejax.methods.multi_hypothesis.calibration import calibrated
 from posejax.methods.multi_hypothesis.objective import Batch, TargetTimes
-from posejax.methods.multi_hypothesis.sampling import View, draw
+from posejax.methods.multi_hypothesis.sampling import Canonical, draw
 from posejax.methods.multi_hypothesis.training import MultiHypothesisTraining, TrainingSet
 from posejax.models.mixer import feature_filters
 from posejax.models.multi_hypothesis import (
@@ -35,7 +35,7 @@ from posejax.training.stage import Stage, Weights
 __all__ = ["FutureSampler"]
 
 _USUAL_HORIZON = 30
-_EVEN_MARKS = 20
+_EVEN_TARGETS = 20
 _AMPLE_WINDOWS = 100_000
 _CALIBRATION_BATCH, _CALIBRATION_BATCHES = 256, 16
 
@@ -43,15 +43,15 @@ _CALIBRATION_BATCH, _CALIBRATION_BATCHES = 256, 16
 @register("future_sampler")
 @dataclasses.dataclass(frozen=True)
 class FutureSampler(Forecaster):
-    """A branching network on the joint positions of one skeleton.
+    """A multi-hypothesis network on the joint positions of one skeleton.
 
     Attributes:
-        network: reads the past, and writes the futures.
+        network: encodes the past, and decodes the futures.
         training: its two stages. The loss's `reserve` is that for 100,000 windows, and grows with
             the fourth root of how many times fewer there are.
         history: the frames it reads.
         horizon: the frames it is trained to predict; 0 for the benchmark's, or else 30.
-        augmentation: how the windows are varied.
+        augmentation: how the windows are augmented.
     """
 
     stochastic: ClassVar[bool] = True
@@ -73,51 +73,39 @@ class FutureSampler(Forecaster):
     def stages(self, problem: TrainingData) -> list[Stage]:
         if self.history < 3:
             raise PosejaxError(f"The sampler needs a history of 3 frames, not {self.history}.")
-        body, corpus, (marks, kept) = (
-            problem.representation,
-            problem.corpus(*self.window),
-            self._marks,
-        )
-        frame, linkage = _frame_of(body, np.asarray(corpus.features)), _linkage_of(body)
+        body, buffer = problem.representation, problem.corpus(*self.window)
+        targets, kept = self._targets
+        frame, tree = _frame_of(body, np.asarray(buffer.features)), _tree_of(body)
         sample = self.augmentation.sampler(body, *self.window, kept=kept, any_heading=True)
 
-        def lesson(corpus: Corpus, key: Array, batch: int) -> Batch:
-            return self._lesson(frame, linkage, shard_batch(sample(corpus, key, batch)))
+        def draw_batch(buffer: MotionBuffer, key: Array, size: int) -> Batch:
+            return self._batch(frame, tree, shard_batch(sample(buffer, key, size)))
 
-        windows, known = len(corpus.windows.onsets), {"frame": frame}
-        course = TrainingSet(corpus, windows, lesson, marks, linkage, known, problem.validate)
-        # The fewer the clips, the more there is that they do not show.
+        windows, initial = len(buffer.windows.onsets), {"frame": frame}
+        data = TrainingSet(buffer, windows, draw_batch, targets, tree, initial, problem.validate)
+        # The fewer the clips, the more futures are absent from them.
         loss = self.training.loss
         reserve = min(loss.reserve * (_AMPLE_WINDOWS / windows) ** 0.25, max(loss.reserve, 0.4))
         training = dataclasses.replace(
             self.training, loss=dataclasses.replace(loss, reserve=reserve)
         )
-        return training.stages(self.network, course)
+        return training.stages(self.network, data)
 
     def calibrate(self, weights: Weights, held_out: TrainingData) -> Weights:
-        (history, horizon), (marks, kept) = self.window, self._marks
-        features, every = build_corpus(held_out.tracks, min(history, held_out.context), horizon)
+        (history, horizon), (targets, kept) = self.window, self._targets
+        buffer = build_buffer(held_out.tracks, min(history, held_out.context), horizon)
+        every = buffer.windows
         batches = min(_CALIBRATION_BATCHES, -(-len(every.onsets) // _CALIBRATION_BATCH))
         picks = np.linspace(0, len(every.onsets) - 1, batches * _CALIBRATION_BATCH).astype(int)
-        windows = np.asarray(features)[
-            np.asarray(every.take(picks).frames(history, horizon))[:, kept]
-        ]
-        lesson = jax.jit(functools.partial(self._lesson, weights["frame"], _linkage_in(weights)))
-        return calibrated(self.network, weights, map(lesson, np.split(windows, batches)), marks)
+        windows = buffer.features[np.asarray(every.take(picks).frames(history, horizon))[:, kept]]
+        batch = jax.jit(functools.partial(self._batch, weights["frame"], _tree_in(weights)))
+        return calibrated(self.network, weights, map(batch, np.split(windows, batches)), targets)
 
     def sample(self, weights: Weights, inputs: Inputs, key: Array, samples: int) -> Prediction:
-        frame, linkage = weights["frame"], _linkage_in(weights)
-        found = draw(
-            self.network,
-            weights,
-            functools.partial(self._look, frame, linkage),
-            _points(frame, inputs.past),
-            horizon=self.window[1],
-            frames=inputs.frames,
-            key=key,
-            samples=samples,
-            levels=inputs.levels,
-        )
+        frame, tree = weights["frame"], _tree_in(weights)
+        canonicalise = functools.partial(self._canonicalise, frame, tree)
+        inputs = dataclasses.replace(inputs, past=_points(frame, inputs.past))
+        found = draw(self.network, weights, canonicalise, inputs, key, samples, self.window[1])
         futures, centre = jax.tree.map(
             lambda points: (jax.lax.collapse(points, -2) - frame["mean"]) / frame["scale"],
             (found.futures, found.centre),
@@ -125,29 +113,29 @@ class FutureSampler(Forecaster):
         return found._replace(futures=futures, centre=centre)
 
     @functools.cached_property
-    def _marks(self) -> tuple[TargetTimes, np.ndarray]:
-        """The marks, and the frames of a window that are its history or a mark."""
+    def _targets(self) -> tuple[TargetTimes, np.ndarray]:
+        """The target times, and the frames of a window that are its history or a target."""
         history, horizon = self.window
-        stride = -(-horizon // _EVEN_MARKS)
+        stride = -(-horizon // _EVEN_TARGETS)
         even = np.arange(horizon, stride - 1, -stride)[::-1]
         fine = [frame for frame in (1, 3) if frame < even[0]]
         ahead = np.concatenate([fine, even]).astype(int)
         return TargetTimes(ahead / horizon, len(fine)), np.r_[:history, history - 1 + ahead]
 
-    def _look(self, frame: dict[str, Any], linkage: KinematicTree, past: Array) -> View:
+    def _canonicalise(self, frame: dict[str, Any], tree: KinematicTree, past: Array) -> Canonical:
         axes = canonical_axes(frame["compass"], frame["sky"], past[:, -1])
         filters = feature_filters(self.history, 3, min(7, self.history))
-        cues = jnp.einsum("ft,btjx->bfjx", filters, past, precision="highest")
-        cues = jnp.einsum("bfjx,bax->fajb", cues, axes, precision="highest") / frame["unit"]
-        lengths = magnitude(linkage.bones(cues[0].swapaxes(0, 1)))
-        situation = NetworkInputs(cues, jnp.zeros((0, len(past))), lengths)
-        return View(situation, axes * frame["unit"], jnp.zeros((len(past), 3)))
+        features = jnp.einsum("ft,btjx->bfjx", filters, past, precision="highest")
+        features = jnp.einsum("bfjx,bax->fajb", features, axes, precision="highest") / frame["unit"]
+        lengths = magnitude(tree.bones(features[0].swapaxes(0, 1)))
+        inputs = NetworkInputs(features, jnp.zeros((0, len(past))), lengths)
+        return Canonical(inputs, axes * frame["unit"], jnp.zeros((len(past), 3)))
 
-    def _lesson(self, frame: dict[str, Any], linkage: KinematicTree, windows: Array) -> Batch:
+    def _batch(self, frame: dict[str, Any], tree: KinematicTree, windows: Array) -> Batch:
         past, future = jnp.split(_points(frame, windows), [self.history], axis=1)
-        view = self._look(frame, linkage, past)
-        truth = view.in_network(future)
-        return Batch(view.situation, truth, jnp.ones(truth.shape[2:]))
+        canonical = self._canonicalise(frame, tree, past)
+        truth = canonical.in_network(future)
+        return Batch(canonical.inputs, truth, jnp.ones(truth.shape[2:]))
 
 
 def _points(frame: dict[str, Any], features: Any) -> Any:
@@ -164,7 +152,7 @@ def _frame_of(body: Representation, features: np.ndarray) -> dict[str, Any]:
     return {name: np.asarray(value, np.float32) for name, value in frame.items()}
 
 
-def _linkage_of(body: Representation) -> KinematicTree:
+def _tree_of(body: Representation) -> KinematicTree:
     nodes, parents, pivots = body.sources[::3] // 3, [], []
     for node, joint in enumerate(body.channels[::3] // 3):
         above = body.skeleton.parents[joint]
@@ -175,5 +163,5 @@ def _linkage_of(body: Representation) -> KinematicTree:
     return KinematicTree.of(np.array(parents), np.array(pivots), np.zeros(len(parents)))
 
 
-def _linkage_in(weights: Weights) -> KinematicTree:
+def _tree_in(weights: Weights) -> KinematicTree:
     return KinematicTree(*(weights["constants"][name] for name in KinematicTree._fields))

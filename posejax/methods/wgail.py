@@ -15,7 +15,7 @@ from jax import Array
 
 from posejax.compat.methods import improvisation_stages
 from posejax.compat.names import moved
-from posejax.data.windows import Corpus
+from posejax.data.windows import MotionBuffer
 from posejax.errors import PosejaxError
 from posejax.losses.adversarial import interpolate, wgan_div_objective
 from posejax.losses.reconstruction import Distance, cloning_loss
@@ -207,7 +207,9 @@ class Wgail(Supervised):
             state = self.start(problem, settings.policy_optimiser, policy_key, inherited)
             return WgailState(state, settings.critic_optimiser.init(params))
 
-        def d_step(state: WgailState, corpus: Corpus, key: Array) -> tuple[WgailState, Metrics]:
+        def d_step(
+            state: WgailState, corpus: MotionBuffer, key: Array
+        ) -> tuple[WgailState, Metrics]:
             """Lines 4 to 17."""
             batch_key, alpha_key = jax.random.split(key)
             past, real = jnp.split(sample(corpus, batch_key, settings.batch), [history], axis=1)
@@ -223,7 +225,7 @@ class Wgail(Supervised):
             critic = settings.critic_optimiser.update(state.critic, grads, critic_updates)
             return state._replace(critic=critic), metrics
 
-        def g_step(state: WgailState, corpus: Corpus, key: Array) -> tuple[WgailState, Array]:
+        def g_step(state: WgailState, corpus: MotionBuffer, key: Array) -> tuple[WgailState, Array]:
             """Lines 18 to 20."""
             batch_key, dropout_key = jax.random.split(key)
             windows, (learner, others) = sample(corpus, batch_key, settings.batch), state.policy
@@ -240,7 +242,7 @@ class Wgail(Supervised):
             learner = settings.policy_optimiser.update(learner, grads, policy_updates)
             return state._replace(policy=PolicyState(learner, others)), loss
 
-        def step(state: WgailState, corpus: Corpus, key: Array) -> tuple[WgailState, Metrics]:
+        def step(state: WgailState, corpus: MotionBuffer, key: Array) -> tuple[WgailState, Metrics]:
             """One iteration of line 3's loop."""
             keys = jax.random.split(key, settings.policy_steps + settings.critic_steps)
             g_keys, d_keys = keys[: settings.policy_steps], keys[settings.policy_steps :]

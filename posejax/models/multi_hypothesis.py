@@ -1,18 +1,20 @@
-"""A network that reads a past once, and gives a central future and many branches from it.
+"""A multi-hypothesis network: it encodes a past once, and decodes a central future and K others.
 
 The batch is the last axis throughout, as in the mixer. Paths are `[J, 3, T, K, B]`: joints, axes,
-times, branches and pasts. Time runs from 0 at the last observed frame to 1 at the horizon, and a
+times, hypotheses and pasts. Time runs from 0 at the last observed frame to 1 at the horizon, and a
 path can be read at any times, so the network belongs to no frame rate.
 """
 
 from typing import Any, NamedTuple
 
+import chex
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from posejax.compat.names import old_fields, old_keywords
 from posejax.models.mixer import Dense, gated_block, rms_norm
 from posejax.models.products import matmul, over_first
 from posejax.registry import Count, Positive, register
@@ -21,32 +23,34 @@ __all__ = ["Encoding", "KinematicTree", "MultiHypothesisNetwork", "NetworkInputs
 
 _ZEROS = nn.initializers.zeros
 _OUTPUT_GAIN = 0.2
-_PARTING = 0.06  # The time by which the branches are half free of the centre.
+_DIVERGENCE_TIME = 0.06  # The time by which a hypothesis has half of its residual.
 _SPREAD_TERMS = 4
+_OLD_KEYWORDS = old_keywords(situation="inputs", reading="encoding")
 
 
+@old_fields(cues="features", facts="conditions")
 class NetworkInputs(NamedTuple):
-    """All that the network is told of B pasts.
+    """B pasts, in the network's axes and unit.
 
     Attributes:
-        cues: `[F, 3, J, B]`, linear filters of each joint's past. The first two are its last
+        features: `[F, 3, J, B]`, linear filters of each joint's past. The first two are its last
             position and its last velocity.
-        facts: `[N, B]`, anything else, at about unit scale.
+        conditions: `[N, B]`, anything else, such as the frame rate, at about unit scale.
         lengths: `[J, B]`, of the bone that leads to each joint.
     """
 
-    cues: Array
-    facts: Array
+    features: Array
+    conditions: Array
     lengths: Array
 
     @property
     def last(self) -> Array:
         """The last pose `[J, 3, B]`."""
-        return self.cues[0].swapaxes(0, 1)
+        return self.features[0].swapaxes(0, 1)
 
 
 class KinematicTree(NamedTuple):
-    """How J joints hang together.
+    """The bones between J joints, as matrices.
 
     Attributes:
         differences: `[J, J]`, which subtracts each joint's parent from it.
@@ -73,6 +77,7 @@ class KinematicTree(NamedTuple):
 
     def joined(self, bones: Array, lengths: Array) -> Array:
         """Paths from `bones` `[J, 3, T, K, B]`, which keep their directions and get `lengths`."""
+        chex.assert_shape(bones, (len(self.sums), 3, None, None, lengths.shape[-1]))
         lengths, slack = lengths[:, None, None], self.slack[:, None, None, None]
         found = magnitude(bones)
         gain = jnp.minimum(jnp.maximum(found, (1 - slack) * lengths), (1 + slack) * lengths) / found
@@ -80,18 +85,19 @@ class KinematicTree(NamedTuple):
         return over_first(self.sums, bones * gain[:, None] + pivots, exact=True)
 
 
+@old_fields(stem="latent")
 class Encoding(NamedTuple):
-    """What the network makes of B pasts.
+    """The encoder's output for B pasts.
 
     Attributes:
         centre: `[J, 3, L, B]`, the coefficients of the central future.
-        stem: `[2·branch_width, B]`, from which the branches grow.
-        logits: `[K, B]`, for which branch will be the nearest to the truth.
+        latent: `[2·branch_width, B]`, to which the decoder adds each hypothesis's code.
+        logits: `[K, B]`, for which hypothesis will be the nearest to the truth.
         spread: `[J, 4, B]`, the coefficients of the logarithm of the centre's usual error.
     """
 
     centre: Array
-    stem: Array
+    latent: Array
     logits: Array
     spread: Array
 
@@ -102,7 +108,7 @@ def magnitude(vectors: Array) -> Array:
 
 
 def _warped(times: np.ndarray) -> np.ndarray:
-    """Time as the bases see it. It runs faster at first, where there is more to know.
+    """Time as the bases see it. It runs faster at first, so they resolve early motion finely.
 
     It stops short of 1, where every wave is at rest.
     """
@@ -117,18 +123,18 @@ def wave_basis(times: np.ndarray, count: int) -> np.ndarray:
 
 @register("branching_network")
 class MultiHypothesisNetwork(nn.Module):
-    """Joint-wise blocks, a whole-body MLP, and a small decoder that runs once for each branch.
+    """An encoder of joint-wise blocks and a whole-body MLP, and a decoder for each hypothesis.
 
     Attributes:
-        branches: K, each with a learned code.
+        branches: K, the hypotheses, each with a learned code.
         joint_width: the features of each joint.
         joint_blocks: before the whole body's. One more follows them.
         body_width: the features of the whole body.
         body_blocks: its gated blocks.
-        branch_width: the features of each branch.
+        branch_width: the decoder's features for each hypothesis.
         branch_blocks: its gated layers, after the first.
         coefficients: the size of the basis of paths.
-        filters: how many linear filters of its cues a joint may add to the central path.
+        filters: how many linear filters of its input features a joint may add to the central path.
         denoises: whether paths may start off the last observed pose, as they must if it is noisy.
     """
 
@@ -143,69 +149,78 @@ class MultiHypothesisNetwork(nn.Module):
     filters: Positive = 8
     denoises: bool = False
 
-    def initialise(self, situation: NetworkInputs, constants: dict[str, Any]) -> None:
+    @_OLD_KEYWORDS
+    def initialise(self, inputs: NetworkInputs, constants: dict[str, Any]) -> None:
         """`constants` are the fields of a `KinematicTree`, and those of `typical_sizes`."""
         for name, value in constants.items():
             self.put_variable("constants", name, jnp.asarray(value))
-        reading = self(situation)
-        self.paths(situation, reading, self.codes()[..., None], np.ones(1))
+        encoding = self(inputs)
+        self.paths(inputs, encoding, self.codes()[..., None], np.ones(1))
 
     def setup(self) -> None:
         terms = self.coefficients + self.denoises
-        self.reader = _Reader(_Sizes(terms, *(getattr(self, name) for name in _Sizes._fields[1:])))
+        self.reader = _Encoder(_Sizes(terms, *(getattr(self, name) for name in _Sizes._fields[1:])))
         self.decoder = _Decoder(self.branch_blocks, self.coefficients)
         shape = (2 * self.branch_width, self.branches)
         self.anchors = self.param("anchors", nn.initializers.normal(1.0), shape)
 
-    def __call__(self, situation: NetworkInputs) -> Encoding:
+    @_OLD_KEYWORDS
+    def __call__(self, inputs: NetworkInputs) -> Encoding:
         differences, sizes = self._constant("differences"), self._constant("sizes")
-        return self.reader(views_of(situation.cues, differences), sizes, situation.facts)
+        joints, batch = inputs.lengths.shape
+        chex.assert_shape(inputs.features, (len(sizes) // 2, 3, joints, batch))
+        chex.assert_shape(inputs.conditions, (None, batch))
+        return self.reader(with_bones(inputs.features, differences), sizes, inputs.conditions)
 
     def codes(self) -> Array:
         """`[2·branch_width, K]`."""
         return jnp.asarray(self.anchors)
 
-    def centre(self, situation: NetworkInputs, reading: Encoding, times: np.ndarray) -> Array:
+    @_OLD_KEYWORDS
+    def centre(self, inputs: NetworkInputs, encoding: Encoding, times: np.ndarray) -> Array:
         """The path `[J, 3, T, 1, B]` with the least expected error."""
-        return self._linkage().joined(self._bones(situation, reading, times), situation.lengths)
+        return self._tree().joined(self._bones(inputs, encoding, times), inputs.lengths)
 
+    @_OLD_KEYWORDS
     def paths(
-        self, situation: NetworkInputs, reading: Encoding, codes: Array, times: np.ndarray
+        self, inputs: NetworkInputs, encoding: Encoding, codes: Array, times: np.ndarray
     ) -> Array:
         """`[J, 3, T, K, B]`, for `codes` `[2·branch_width, K, B or 1]`."""
-        basis = wave_basis(times, self.coefficients) * (times / (times + _PARTING))[:, None]
+        chex.assert_shape(codes, (2 * self.branch_width, None, {1, encoding.latent.shape[1]}))
+        basis = wave_basis(times, self.coefficients) * (times / (times + _DIVERGENCE_TIME))[:, None]
         to_bones = self._constant("differences") * self._constant("reach")
-        detours = self.decoder(reading.stem[:, None] + codes, basis, to_bones)
-        bones = self._bones(situation, reading, times) + detours
-        return self._linkage().joined(bones, situation.lengths)
+        residuals = self.decoder(encoding.latent[:, None] + codes, basis, to_bones)
+        bones = self._bones(inputs, encoding, times) + residuals
+        return self._tree().joined(bones, inputs.lengths)
 
-    def log_spread(self, reading: Encoding, times: np.ndarray) -> Array:
+    @_OLD_KEYWORDS
+    def log_spread(self, encoding: Encoding, times: np.ndarray) -> Array:
         """`[J, T, B]`, the logarithm of the median distance from the centre to the truth."""
         basis = np.cos(np.pi * _warped(times)[:, None] * np.arange(_SPREAD_TERMS))
         usual = jnp.log(self._constant("reach")[:, None] * (times + 0.01) / 2)
-        return jnp.einsum("tl,jlb->jtb", basis, reading.spread) + usual[..., None]
+        return jnp.einsum("tl,jlb->jtb", basis, encoding.spread) + usual[..., None]
 
-    def _bones(self, situation: NetworkInputs, reading: Encoding, times: np.ndarray) -> Array:
+    def _bones(self, inputs: NetworkInputs, encoding: Encoding, times: np.ndarray) -> Array:
         """The centre's `[J, 3, T, 1, B]`, before they are given their lengths."""
         basis = wave_basis(times, self.coefficients)
         if self.denoises:
             basis = np.pad(basis, ((0, 0), (0, 1)), constant_values=0.05)
         to_bones = self._constant("differences") * self._constant("reach")
-        amounts = over_first(to_bones, reading.centre, exact=True)
+        amounts = over_first(to_bones, encoding.centre, exact=True)
         moves = jnp.einsum("tl,jalb->jatb", basis, amounts, precision="highest")
-        last = self._linkage().bones(situation.last)
+        last = self._tree().bones(inputs.last)
         return (last[:, :, None] + moves)[:, :, :, None]
 
-    def _linkage(self) -> KinematicTree:
+    def _tree(self) -> KinematicTree:
         return KinematicTree(*map(self._constant, KinematicTree._fields))
 
     def _constant(self, name: str) -> Array:
         return self.get_variable("constants", name)
 
 
-def views_of(cues: Any, differences: Any) -> Array:
-    """`[2F, 3, J, B]`: the cues of each joint, and then those of its bone."""
-    return jnp.concatenate([cues, jnp.matmul(differences, cues, precision="highest")])
+def with_bones(features: Any, differences: Any) -> Array:
+    """`[2F, 3, J, B]`: the features of each joint, and then those of its bone."""
+    return jnp.concatenate([features, jnp.matmul(differences, features, precision="highest")])
 
 
 class _Sizes(NamedTuple):
@@ -219,22 +234,22 @@ class _Sizes(NamedTuple):
     filters: int
 
 
-class _Reader(nn.Module):
+class _Encoder(nn.Module):
     sizes: _Sizes
 
     @nn.compact
-    def __call__(self, views: Array, typical: Array, facts: Array) -> Encoding:
-        sizes, (_, _, joints, batch) = self.sizes, views.shape
+    def __call__(self, features: Array, typical: Array, conditions: Array) -> Encoding:
+        sizes, (_, _, joints, batch) = self.sizes, features.shape
         # One scale for all three axes, so that a filtered vector keeps its direction.
-        vectors = views / typical[:, None, :, None]
-        # How lively each cue is over the whole body tells fast from slow, and clean from noisy.
+        vectors = features / typical[:, None, :, None]
+        # The size of each feature over the whole body tells fast from slow, and clean from noisy.
         levels = jnp.abs(vectors).mean(axis=(1, 2), keepdims=True) + 0.02
         own = vectors * jax.lax.rsqrt(levels + jnp.abs(vectors) / 2)
         own = own.reshape(-1, joints, batch)
-        # Faint cues are raised beside the plain ones, or noisy pasts would set the scale for all.
+        # Normalised copies join the features, or noisy pasts would set the scale for all.
         vectors = jnp.concatenate([vectors, vectors / (levels + 0.1) / 2])
         levels = jnp.log(levels[:, 0, 0]) / 2
-        shared = Dense(sizes.joint_width, name="facts")(jnp.concatenate([levels, facts]))
+        shared = Dense(sizes.joint_width, name="facts")(jnp.concatenate([levels, conditions]))
         hidden = Dense(sizes.joint_width, name="input")(own) + shared[:, None]
         hidden += self.param("identity", nn.initializers.normal(0.3), (*hidden.shape[:2], 1))
         for block in range(sizes.joint_blocks):
@@ -246,8 +261,8 @@ class _Reader(nn.Module):
         for _ in range(sizes.body_blocks):
             body = gated_block(body, sizes.body_width)
         body = rms_norm(body)
-        advice = Dense(sizes.joint_width * joints, name="scatter")(body)
-        hidden = gated_block(hidden + advice.reshape(hidden.shape), sizes.joint_width)
+        context = Dense(sizes.joint_width * joints, name="scatter")(body)
+        hidden = gated_block(hidden + context.reshape(hidden.shape), sizes.joint_width)
 
         def head(features: int, values: Array, name: str) -> Array:
             return Dense(features, kernel_init=_ZEROS, name=name)(values)
@@ -259,23 +274,23 @@ class _Reader(nn.Module):
         skip = Dense(sizes.terms, use_bias=False, kernel_init=_ZEROS, name="skip")(vectors)
         return Encoding(
             centre=(_OUTPUT_GAIN * free + skip).transpose(2, 1, 0, 3),
-            stem=Dense(2 * sizes.branch_width, name="stem")(body),
+            latent=Dense(2 * sizes.branch_width, name="stem")(body),
             logits=head(sizes.branches, body, "logits"),
             spread=head(_SPREAD_TERMS, rms_norm(hidden), "spread").swapaxes(0, 1),
         )
 
 
 class _Decoder(nn.Module):
-    """It runs for every branch of every past, and so takes most of the time."""
+    """It runs for every hypothesis of every past, and so takes most of the time."""
 
     blocks: int
     coefficients: int
 
     @nn.compact
-    def __call__(self, seeds: Array, basis: np.ndarray, to_bones: Array) -> Array:
-        """How each branch's bones leave the centre's, from `seeds` `[2·width, K, B]`."""
-        # The product of past and code makes a first layer that costs no matrix for each branch.
-        gate, value = jnp.split(seeds, 2)
+    def __call__(self, latents: Array, basis: np.ndarray, to_bones: Array) -> Array:
+        """Each hypothesis's bones less the centre's, from `latents` `[2·width, K, B]`."""
+        # The product of past and code makes a first layer that needs no matrix product.
+        gate, value = jnp.split(latents, 2)
         hidden = jax.nn.relu(gate) * value
         width, joints = len(hidden), len(to_bones)
         for block in range(self.blocks):

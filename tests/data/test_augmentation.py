@@ -4,7 +4,7 @@ import pytest
 
 from posejax.data.augmentation import Augmentation, bend, with_gaps
 from posejax.data.layout import Layout, ancestry
-from posejax.data.windows import build_corpus, sample_windows
+from posejax.data.windows import build_buffer, sample_windows
 from tests.walkers import problem
 
 KEY = jax.random.key(0)
@@ -13,7 +13,7 @@ KEY = jax.random.key(0)
 def test_retimed_windows_are_even_and_stay_in_their_clip():
     times = [np.arange(40.0), np.arange(100.0, 130)]
     tracks = [np.stack([t, (t % 100) ** 2 / 100], axis=1) for t in times]
-    windows = sample_windows(build_corpus(tracks, 5, 4), KEY, 500, 5, 4, reverse=0.3, tempo=0.4)
+    windows = sample_windows(build_buffer(tracks, 5, 4), KEY, 500, 5, 4, reverse=0.3, tempo=0.4)
     when, square = np.moveaxis(np.asarray(windows), -1, 0)
     assert (np.ptp(when, axis=1) < 8 * np.exp(0.4) + 0.1).all()
     inner = ((when > 1) & (when < 38) | (when > 101) & (when < 128)).all(axis=1)

@@ -11,7 +11,7 @@ from posejax import PosejaxError
 from posejax.data.bones import bone_lengths, bone_map, stretch
 from posejax.data.layout import kinematic_links
 from posejax.data.representation import Representation
-from posejax.data.windows import build_corpus, every_window, sample_windows
+from posejax.data.windows import build_buffer, every_window, sample_windows
 from tests.walkers import positions_only, walker, walkers, with_reference_joint
 
 FEATURES = ("angles", "positions")
@@ -108,7 +108,7 @@ def test_every_window_stays_inside_one_clip(lengths, context, horizon):
 
 
 def test_a_short_history_repeats_the_first_frame_and_is_never_reversed():
-    corpus = build_corpus([np.arange(5.0)[:, None], np.arange(10.0, 16)[:, None]], 2, 2)
+    corpus = build_buffer([np.arange(5.0)[:, None], np.arange(10.0, 16)[:, None]], 2, 2)
     windows = sample_windows(corpus, jax.random.key(0), 200, history=4, horizon=2, reverse=1.0)
     assert set(map(tuple, np.asarray(windows)[..., 0].tolist())) == {
         (0, 0, 0, 1, 2, 3),

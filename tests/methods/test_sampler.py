@@ -17,9 +17,9 @@ from posejax.models import MotionCritic, MultiHypothesisNetwork
 from posejax.training import Optimiser
 from tests.walkers import positions_only, walker
 
-BRANCHES, HISTORY, HORIZON = 6, 5, 12
+HYPOTHESES, HISTORY, HORIZON = 6, 5, 12
 METHOD = FutureSampler(
-    MultiHypothesisNetwork(BRANCHES, 8, 0, 32, 0, 16, 0, coefficients=6, filters=2),
+    MultiHypothesisNetwork(HYPOTHESES, 8, 0, 32, 0, 16, 0, coefficients=6, filters=2),
     MultiHypothesisTraining(
         steps=500,
         batch=16,
@@ -62,7 +62,7 @@ def model(data):
 
 
 def test_it_learns_both_futures_and_its_regions_hold_the_truth_as_often_as_they_say(model, data):
-    scores = posejax.evaluate(model, data, protocol="all", samples=BRANCHES)
+    scores = posejax.evaluate(model, data, protocol="all", samples=HYPOTHESES)
     still = {r["metric"]: r["value"] for r in scores.results["baseline"] if r["group"] == "mean"}
     assert scores.value("ade") < 0.35 * still["ade"]
     assert scores.value("energy_score") < 0.4 * still["energy_score"]
@@ -77,7 +77,7 @@ def test_it_learns_both_futures_and_its_regions_hold_the_truth_as_often_as_they_
     # Just before a bow, the samples hold both, and only the head's region is wide.
     past = bowing(20)[:41]
     forward = Rotation.from_rotvec([0, 40, 0]).apply([0, 0, 1])
-    drawn = model.sample(past, 0.2, samples=BRANCHES)
+    drawn = model.sample(past, 0.2, samples=HYPOTHESES)
     leans = [about_pelvis(sample.motion)[-1, -1] @ forward for sample in drawn]
     assert min(leans) < -5 and max(leans) > 5 and np.ptp(leans) > 40
     radii = model.region(past, 0.2).radii[-1]
@@ -122,8 +122,8 @@ def test_the_compass_finds_the_heading_without_names(sky):
 
 
 @pytest.mark.parametrize("horizon", [1, 7, 25, 60, 100])
-def test_the_marks_end_on_the_horizon_and_so_does_the_search(horizon):
-    marks, kept = dataclasses.replace(METHOD, horizon=horizon)._marks
-    assert isinstance(marks, TargetTimes) and marks.times[marks.searched][-1] == 1
-    np.testing.assert_allclose(kept[HISTORY:] - HISTORY + 1, marks.times * horizon)
-    assert len(set(np.diff(kept[HISTORY + marks.fine :]))) <= 1
+def test_the_target_times_end_on_the_horizon_and_so_does_the_search(horizon):
+    targets, kept = dataclasses.replace(METHOD, horizon=horizon)._targets
+    assert isinstance(targets, TargetTimes) and targets.times[targets.searched][-1] == 1
+    np.testing.assert_allclose(kept[HISTORY:] - HISTORY + 1, targets.times * horizon)
+    assert len(set(np.diff(kept[HISTORY + targets.fine :]))) <= 1

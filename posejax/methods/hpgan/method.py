@@ -13,7 +13,7 @@ from posejax.compat.arguments import AcceptsOldArguments
 from posejax.compat.names import moved, warn
 from posejax.data.augmentation import Augmentation
 from posejax.data.bones import Bones, bone_lengths, bone_map, stretch
-from posejax.data.windows import Corpus
+from posejax.data.windows import MotionBuffer
 from posejax.errors import PosejaxError
 from posejax.losses.adversarial import weight_norm
 from posejax.methods.base import TrainingData
@@ -162,7 +162,7 @@ class HpGan(Forecaster, metaclass=AcceptsOldArguments):
                 discriminator_optimiser.init(self.discriminator.init(keys[2], bones, windows)),
             )
 
-        def step(state: HpGanState, corpus: Corpus, key: Array) -> tuple[HpGanState, Metrics]:
+        def step(state: HpGanState, corpus: MotionBuffer, key: Array) -> tuple[HpGanState, Metrics]:
             keys = jax.random.split(key, 5)
             critic_batches = sample(corpus, keys[0], self.wgan.steps * self.batch)
             critic, critic_loss = self._train_critic(state, bones, critic_batches, keys[1])

@@ -1,1 +1,1 @@
-"""One model for any human skeleton: a branching network on the 15 joints of `BODY`."""
+"""One model for any human skeleton: a multi-hypothesis network on the 15 joints of `BODY`."""

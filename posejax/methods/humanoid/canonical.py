@@ -1,4 +1,4 @@
-"""What the network sees of a body's past, whatever its rate, size, place and heading."""
+"""Canonicalises a body's past: the network's inputs, at any rate, size, place and heading."""
 
 import math
 
@@ -6,32 +6,29 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from posejax.data.body_augmentation import TRUNK
 from posejax.geometry.heading import canonical_axes
 from posejax.methods.multi_hypothesis.objective import TargetTimes
-from posejax.methods.multi_hypothesis.sampling import View
+from posejax.methods.multi_hypothesis.sampling import Canonical
 from posejax.models.multi_hypothesis import KinematicTree, NetworkInputs, magnitude
 from posejax.skeletons.body import BODY, LEGS, LIMBS
 
 HORIZON = 1.0  # In seconds.
 # The past is read this many seconds back, oldest first, and never from later frames.
 LAGS = np.r_[90, 75, 60:5:-5, 7:-1:-1] / 60
-MARKS = TargetTimes(np.r_[0, 1 / 50, 1 / 24, np.arange(1, 13) / 12], fine=3)
-# `[15]`, each joint's counterpart on the other side.
-TWINS = np.r_[:3, LIMBS[[1, 0, 3, 2]].ravel()]
-# `[15]`, whether the bone that leads to each joint is part of the trunk.
-TRUNK = ~np.isin(np.arange(len(BODY)), [BODY.root, *LIMBS[:, 1:].ravel()])
+TARGETS = TargetTimes(np.r_[0, 1 / 50, 1 / 24, np.arange(1, 13) / 12], fine=3)
 
 # The pelvis is free, the trunk gives a little, and limbs are rigid.
 _SLACK = 0.15 * TRUNK
 _SLACK[BODY.root] = 1e6
-LINKAGE = KinematicTree.of(np.array(BODY.parents), np.zeros((len(BODY), 3)), _SLACK)
+TREE = KinematicTree.of(np.array(BODY.parents), np.zeros((len(BODY), 3)), _SLACK)
 
 _FINEST_RATE = 75.0
-_COMPASS = np.zeros(len(BODY), np.float32)
-_COMPASS[LIMBS[:, 0]] = 0.5, -0.5, 1, -1
+_HEADING_WEIGHTS = np.zeros(len(BODY), np.float32)
+_HEADING_WEIGHTS[LIMBS[:, 0]] = 0.5, -0.5, 1, -1
 
 
-def _cue_filters() -> np.ndarray:
+def _feature_filters() -> np.ndarray:
     """The last pose and velocity, six accelerations, and the steps of the coarse past."""
     points = np.eye(len(LAGS), dtype=np.float32)
     coarse = points[np.round(60 * LAGS) % 5 == 0]
@@ -43,7 +40,7 @@ def frames_read(fps: float) -> int:
     return math.ceil(LAGS[0] * fps - 1e-6) + 1
 
 
-def view_of_frames(past: Array, fps: float) -> View:
+def canonicalise_frames(past: Array, fps: float) -> Canonical:
     """For `[B, frames_read(fps), 15, 3]`, with y up. Repeats of the first frame are padding."""
     count = past.shape[1]
     places = count - 1 - LAGS * fps
@@ -53,25 +50,22 @@ def view_of_frames(past: Array, fps: float) -> View:
     points = jnp.einsum("nt,btjx->bnjx", blend, past - origin[:, None, None], precision="highest")
     moved = jnp.abs(past - past[:, :1]).max(axis=(2, 3)) > 0
     seen = jnp.max(moved * np.arange(count, 0, -1, dtype=np.float32), axis=1) / fps
-    return view_of(points, jnp.full(len(past), fps), seen)._replace(origin=origin)
+    return canonicalise(points, jnp.full(len(past), fps), seen)._replace(origin=origin)
 
 
-def view_of(points: Array, fps: Array, seen: Array) -> View:
+def canonicalise(points: Array, fps: Array, seen: Array) -> Canonical:
     """For `[B, len(LAGS), 15, 3]`, from clips of these rates `[B]` with `seen` `[B]` seconds."""
     origin = points[:, -1, BODY.root]
     points = points - origin[:, None, None]
     # Bones are measured over half a second, in case the joints are noisy.
     recent = points[:, np.flatnonzero(LAGS <= 0.5)].transpose(2, 3, 1, 0)
-    lengths = magnitude(LINKAGE.bones(recent)).mean(axis=1)
+    lengths = magnitude(TREE.bones(recent)).mean(axis=1)
     leg = lengths[LEGS[:, 1:].ravel()].sum(axis=0) / 2
-    axes = canonical_axes(_COMPASS, BODY.up_vector, points[:, -1] / leg[:, None, None])
-    cues = jnp.einsum("fn,bnjx->bfjx", _cue_filters(), points, precision="highest")
-    cues = jnp.einsum("bfjx,bax->fajb", cues, axes, precision="highest") / leg
-    facts = [jnp.log(jnp.minimum(fps, _FINEST_RATE) / 30), jnp.log(seen.clip(0.1, LAGS[0]))]
+    axes = canonical_axes(_HEADING_WEIGHTS, BODY.up_vector, points[:, -1] / leg[:, None, None])
+    features = jnp.einsum("fn,bnjx->bfjx", _feature_filters(), points, precision="highest")
+    features = jnp.einsum("bfjx,bax->fajb", features, axes, precision="highest") / leg
+    conditions = [jnp.log(jnp.minimum(fps, _FINEST_RATE) / 30), jnp.log(seen.clip(0.1, LAGS[0]))]
     lengths = jnp.where(_SLACK[:, None] > 1, 1, lengths / leg)
-    return View(NetworkInputs(cues, jnp.stack(facts), lengths), axes * leg[:, None, None], origin)
-
-
-def mirrored(points: Array) -> Array:
-    """`[..., 15, 3]`, with left and right swapped."""
-    return points[..., TWINS, :] * np.array([-1, 1, 1], np.float32)
+    return Canonical(
+        NetworkInputs(features, jnp.stack(conditions), lengths), axes * leg[:, None, None], origin
+    )

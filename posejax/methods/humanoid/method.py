@@ -1,6 +1,7 @@
 """The humanoid: its training, and its futures in the world."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 from typing import ClassVar
@@ -11,18 +12,19 @@ import numpy as np
 from jax import Array
 
 from posejax.compat.names import old_keywords, warn
+from posejax.data.body_augmentation import mirrored
 from posejax.data.dataset import Clip
 from posejax.geometry.foot_contact import root_correction
 from posejax.geometry.motion import Motion
 from posejax.methods.base import Inputs, Method, Prediction, TrainingData
 from posejax.methods.forecaster import Outlook
 from posejax.methods.humanoid.augmentation import PLAIN, BodyAugmentation
-from posejax.methods.humanoid.canonical import HORIZON, LINKAGE, MARKS, mirrored, view_of_frames
+from posejax.methods.humanoid.canonical import HORIZON, TARGETS, TREE, canonicalise_frames
 from posejax.methods.multi_hypothesis.calibration import calibrated
-from posejax.methods.multi_hypothesis.objective import Batch
+from posejax.methods.multi_hypothesis.objective import Batch, centre_errors
 from posejax.methods.multi_hypothesis.sampling import draw
 from posejax.methods.multi_hypothesis.training import MultiHypothesisTraining, TrainingSet
-from posejax.models.multi_hypothesis import MultiHypothesisNetwork, magnitude
+from posejax.models.multi_hypothesis import MultiHypothesisNetwork
 from posejax.registry import register
 from posejax.skeletons.body import BODY
 from posejax.training.stage import Stage, Weights
@@ -36,12 +38,12 @@ _WINDOWS_A_SECOND = 30  # What counts as one pass over the clips.
 @register("humanoid")
 @dataclasses.dataclass(frozen=True)
 class Humanoid(Method):
-    """A branching network on the world positions of `BODY`, with y up, at any rate and size.
+    """A multi-hypothesis network on world positions of `BODY`, with y up, at any rate and size.
 
     Attributes:
-        network: reads the past, and writes the futures.
+        network: encodes the past, and decodes the futures.
         training: its two stages.
-        variety: how its windows are drawn and varied.
+        variety: how its windows are drawn and augmented.
     """
 
     stochastic: ClassVar[bool] = True
@@ -62,28 +64,28 @@ class Humanoid(Method):
     ) -> list[Stage]:
         """The clips of `data` are on `BODY`. The other arguments are deprecated."""
         data = _training_data(data, held_out, start)
-        motions, lessons = [clip.motion for clip in data.clips], held_out_lessons(data.held_out)
+        motions, batches = [clip.motion for clip in data.clips], held_out_batches(data.held_out)
 
         @jax.jit
-        def error(weights: Weights, lesson: Batch) -> Array:
-            bound, situation = self.network.bind(weights), lesson.situation
-            centre = bound.centre(situation, bound(situation), MARKS.times)[:, :, :, 0]
-            return jnp.mean(magnitude(centre - lesson.truth) * lesson.known) / lesson.known.mean()
+        def error(weights: Weights, batch: Batch) -> Array:
+            bound = self.network.bind(weights)
+            errors = centre_errors(bound, bound(batch.inputs), batch, TARGETS)
+            return jnp.mean(errors * batch.known) / batch.known.mean()
 
-        course = TrainingSet(
-            data=self.variety.reel(motions),
+        training_set = TrainingSet(
+            buffer=self.variety.prepare(motions),
             windows=math.ceil(_WINDOWS_A_SECOND * sum(motion.seconds for motion in motions)),
             draw=self.variety.draw,
-            marks=MARKS,
-            linkage=LINKAGE,
-            known=data.start,
-            validate=lambda weights: float(np.mean([error(weights, x) for x in lessons])),
+            targets=TARGETS,
+            tree=TREE,
+            initial=data.start,
+            validate=lambda weights: float(np.mean([error(weights, x) for x in batches])),
         )
-        return self.training.stages(self.network, course)
+        return self.training.stages(self.network, training_set)
 
     def calibrate(self, weights: Weights, held_out: TrainingData | Sequence[Motion]) -> Weights:
-        lessons = held_out_lessons(_training_data(held_out).clips)
-        return calibrated(self.network, weights, lessons, MARKS)
+        batches = held_out_batches(_training_data(held_out).clips)
+        return calibrated(self.network, weights, batches, TARGETS)
 
     def sample(self, weights: Weights, inputs: Inputs, key: Array, samples: int) -> Prediction:
         """Poses are `[15, 3]`, and the past has `frames_read(inputs.fps)` of them.
@@ -95,9 +97,13 @@ class Humanoid(Method):
         needed = samples or inputs.levels
         found = self._draw(weights, inputs, key, samples) if needed else Prediction()
         bound = self.network.bind(weights)
-        view = view_of_frames(jnp.concatenate([inputs.past, mirrored(inputs.past)]), inputs.fps)
+        canonical = canonicalise_frames(
+            jnp.concatenate([inputs.past, mirrored(inputs.past)]), inputs.fps
+        )
         times = np.arange(1, inputs.frames + 1) / inputs.fps / HORIZON
-        centres = view.in_world(bound.centre(view.situation, bound(view.situation), times))[:, 0]
+        centres = canonical.in_world(
+            bound.centre(canonical.inputs, bound(canonical.inputs), times)
+        )[:, 0]
         plain, other = jnp.split(centres, 2)
         return found._replace(centre=(plain + mirrored(other)) / 2)
 
@@ -121,33 +127,21 @@ class Humanoid(Method):
         return Outlook(*self._draw(weights, Inputs(past, frames, fps, levels), key, samples)[:4])
 
     def _draw(self, weights: Weights, inputs: Inputs, key: Array, samples: int) -> Prediction:
-        past, frames, fps, levels = inputs.past, inputs.frames, inputs.fps, inputs.levels
-        found = draw(
-            self.network,
-            weights,
-            lambda points: view_of_frames(points, fps),
-            past,
-            horizon=HORIZON * fps,
-            frames=frames,
-            key=key,
-            samples=samples,
-            levels=levels,
-        )
+        past, frames, fps = inputs.past, inputs.frames, inputs.fps
+        canonicalise = functools.partial(canonicalise_frames, fps=fps)
+        found = draw(self.network, weights, canonicalise, inputs, key, samples, HORIZON * fps)
         if frames <= math.ceil(HORIZON * fps - 1e-6):
             return found
         # The network sees no floor, so over many seconds a body would sink or rise.
         strength = np.interp(np.arange(frames) / fps, (HORIZON, HORIZON + 0.5), (0, 1))
 
-        def level(past: Array, future: Array) -> Array:
-            return (
-                future
-                + root_correction(past, future, BODY.up_vector, fps, strength)[:, None]
-                * BODY.up_vector
-            )
+        def on_floor(past: Array, future: Array) -> Array:
+            lift = root_correction(past, future, BODY.up_vector, fps, strength)
+            return future + lift[:, None] * BODY.up_vector
 
         return found._replace(
-            futures=jax.vmap(jax.vmap(level, (None, 0)))(past, found.futures),
-            centre=jax.vmap(level)(past, found.centre),
+            futures=jax.vmap(jax.vmap(on_floor, (None, 0)))(past, found.futures),
+            centre=jax.vmap(on_floor)(past, found.centre),
         )
 
 
@@ -167,8 +161,8 @@ def _training_data(
 _draw_plainly = jax.jit(PLAIN.draw, static_argnums=2)
 
 
-def held_out_lessons(clips: Sequence[Clip]) -> list[Batch]:
+def held_out_batches(clips: Sequence[Clip]) -> list[Batch]:
     """Always the same windows of some clips, as they were recorded."""
-    reel = jax.device_put(PLAIN.reel([clip.motion for clip in clips]))
-    batches = min(_HELD_OUT_BATCHES, math.ceil(len(reel.positions) / _HELD_OUT_BATCH))
-    return [_draw_plainly(reel, jax.random.key(n), _HELD_OUT_BATCH) for n in range(batches)]
+    data = jax.device_put(PLAIN.prepare([clip.motion for clip in clips]))
+    batches = min(_HELD_OUT_BATCHES, math.ceil(len(data.buffer.features) / _HELD_OUT_BATCH))
+    return [_draw_plainly(data, jax.random.key(n), _HELD_OUT_BATCH) for n in range(batches)]

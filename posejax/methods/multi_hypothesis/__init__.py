@@ -1,1 +1,1 @@
-"""Training and using a branching network: what the sampler and the humanoid share."""
+"""Training and sampling a multi-hypothesis network: what the sampler and the humanoid share."""

@@ -1,17 +1,19 @@
-"""The critic that makes branches move as people do.
+"""Adversarial fine-tuning, which makes hypotheses move as much as people do.
 
-A branch that is trained on distances alone is the middle of the futures nearest to it, and so is
-slower and smoother than any of them. The critic is the improviser's: it sees a short stretch of
-a branch, and of the past only how lively it was.
+A hypothesis that is trained on distances alone is the mean of the futures nearest to it, and so is
+slower and smoother than any of them. The critic is the long-horizon policy's: it sees a short
+segment of a hypothesis, and of the past only its speeds.
 """
 
 import dataclasses
 
+import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from posejax.compat.names import old_keywords, old_member
 from posejax.methods.multi_hypothesis.objective import Batch, TargetTimes
 from posejax.models.motion_critic import MotionCritic, Ranges
 from posejax.models.multi_hypothesis import magnitude
@@ -28,9 +30,9 @@ class AdversarialFineTuning:
 
     Attributes:
         share: of all steps; 0 leaves the stage out.
-        weight: of the score of a random branch. At 0 the steps are the same, with no critic.
-        critic: the network D. Its span counts marks.
-        optimiser: for the branching network, in this stage.
+        weight: of the score of a random hypothesis. At 0 the steps are the same, with no critic.
+        critic: the network D. Its span counts target times.
+        optimiser: for the multi-hypothesis network, in this stage.
         critic_optimiser: for D.
         penalty_weight: k in WGAIL-div's Equation 3.
         penalty_power: p in that equation.
@@ -48,15 +50,17 @@ class AdversarialFineTuning:
     penalty_weight: float = 2.0
     penalty_power: float = 6.0
 
-    def stretches(self, paths: Array, lesson: Batch, marks: TargetTimes, key: Array) -> Array:
-        """A stretch `[B, span + 1, 3J]` of each of `paths` `[J, 3, T, B]`, about its own middle.
+    @old_keywords(lesson="batch", marks="targets")
+    def segments(self, paths: Array, batch: Batch, targets: TargetTimes, key: Array) -> Array:
+        """A segment `[B, span + 1, 3J]` of each of `paths` `[J, 3, T, B]`, centred on its middle.
 
         The key decides where, among the times that the truth reaches.
         """
-        last = lesson.situation.last[:, :, None]
-        even = jnp.concatenate([last, paths[:, :, marks.fine :]], axis=2).transpose(3, 2, 0, 1)
+        chex.assert_equal_shape([paths, batch.truth])
+        last = batch.inputs.last[:, :, None]
+        even = jnp.concatenate([last, paths[:, :, targets.fine :]], axis=2).transpose(3, 2, 0, 1)
         span, steps = self.critic.span, np.arange(1, even.shape[1])
-        reached = jnp.max(lesson.known[marks.fine :] * steps[:, None], axis=0).astype(int)
+        reached = jnp.max(batch.known[targets.fine :] * steps[:, None], axis=0).astype(int)
         # Starts are drawn from beyond both ends, or the first and last steps would seldom be seen.
         starts = jax.random.randint(key, reached.shape, -span // 2, reached - span // 2 + 1)
         starts = jnp.maximum(jnp.minimum(starts, reached - span), 0)
@@ -65,11 +69,14 @@ class AdversarialFineTuning:
         found = jnp.einsum("bst,btja->bsja", picks, even, precision="highest")
         return jax.lax.collapse(found - found[:, span // 2, None].mean(axis=2, keepdims=True), 2)
 
-    def judged(
-        self, stretches: Array, lesson: Batch, ranges: Ranges, sizes: Array
+    @old_keywords(stretches="segments", lesson="batch")
+    def critic_inputs(
+        self, segments: Array, batch: Batch, ranges: Ranges, sizes: Array
     ) -> tuple[Array, Array]:
-        """The critic's two inputs. `sizes` `[2F, J]` are those of the network's cues."""
-        cues = lesson.situation.cues
-        speeds = magnitude(cues[1:]) / sizes[1 : len(cues), :, None]
+        """The critic's two inputs. `sizes` `[2F, J]` are those of the network's features."""
+        features = batch.inputs.features
+        speeds = magnitude(features[1:]) / sizes[1 : len(features), :, None]
         style = jnp.log(jnp.concatenate([speeds[0], speeds.mean(axis=0)]) + 0.1).T
-        return self.critic.cues(stretches, ranges), style
+        return self.critic.features(segments, ranges), style
+
+    stretches, judged = old_member("segments"), old_member("critic_inputs")

@@ -1,4 +1,4 @@
-"""The two stages of a branching network: on distances alone, and then with a critic too."""
+"""The stages of a multi-hypothesis network: winner-takes-all, then adversarial fine-tuning."""
 
 import dataclasses
 import math
@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from posejax.compat.losses import divergence_loss
+from posejax.compat.names import old_fields, old_keywords
+from posejax.methods.adversarial import WganDivStep
 from posejax.methods.multi_hypothesis.adversarial import AdversarialFineTuning
 from posejax.methods.multi_hypothesis.calibration import uncalibrated
 from posejax.methods.multi_hypothesis.objective import Batch, TargetTimes, WinnerTakesAllLoss
@@ -19,7 +20,7 @@ from posejax.models.multi_hypothesis import (
     KinematicTree,
     MultiHypothesisNetwork,
     magnitude,
-    views_of,
+    with_bones,
 )
 from posejax.registry import Count, Positive, register
 from posejax.training.optimiser import Learner, Optimiser
@@ -30,25 +31,26 @@ __all__ = ["MultiHypothesisTraining", "TrainingSet"]
 _EXAMPLES = 1024
 
 
+@old_fields(data="buffer", marks="targets", linkage="tree", known="initial")
 class TrainingSet(NamedTuple):
     """What a method gives its network to learn from.
 
     Attributes:
-        data: a pytree of arrays.
-        windows: how many different lessons it holds.
-        draw: `(data, key, batch) -> lesson`, under `jit`.
-        marks: the times of a lesson's truth.
-        linkage: the joints.
-        known: the method's own arrays, and the weights to start from, if there are any.
+        buffer: the motion, as a pytree of arrays.
+        windows: how many different windows it holds.
+        draw: `(buffer, key, size) -> batch`, under `jit`.
+        targets: the times of a batch's truth.
+        tree: the joints.
+        initial: the method's own arrays, and the weights to start from, if there are any.
         validate: as for a `Stage`.
     """
 
-    data: Any
+    buffer: Any
     windows: int
     draw: Callable[[Any, Array, int], Batch]
-    marks: TargetTimes
-    linkage: KinematicTree
-    known: Weights
+    targets: TargetTimes
+    tree: KinematicTree
+    initial: Weights
     validate: Callable[[Weights], float] | None
 
 
@@ -64,7 +66,7 @@ class _State(NamedTuple):
 @register("branching")
 @dataclasses.dataclass(frozen=True)
 class MultiHypothesisTraining:
-    """How a branching network is trained.
+    """How a multi-hypothesis network is trained.
 
     Attributes:
         steps: of both stages together.
@@ -87,109 +89,119 @@ class MultiHypothesisTraining:
     realism: AdversarialFineTuning = dataclasses.field(default_factory=AdversarialFineTuning)
     validations: Positive = 2
 
-    def stages(self, network: MultiHypothesisNetwork, course: TrainingSet) -> list[Stage]:
-        most = math.ceil(self.epochs * course.windows / self.batch) or self.steps
+    @old_keywords(course="data")
+    def stages(self, network: MultiHypothesisNetwork, data: TrainingSet) -> list[Stage]:
+        most = math.ceil(self.epochs * data.windows / self.batch) or self.steps
         total = min(self.steps, most)
         later = round(self.realism.share * total)
-        examples = jax.jit(course.draw, static_argnums=2)(course.data, jax.random.key(0), _EXAMPLES)
+        examples = jax.jit(data.draw, static_argnums=2)(data.buffer, jax.random.key(0), _EXAMPLES)
         stages = [
-            self._branch(network, course, examples, total - later),
-            self._refine(network, course, examples, later),
+            self._winner_takes_all(network, data, examples, total - later),
+            self._adversarial(network, data, examples, later),
         ]
         return [stage for stage in stages if stage.steps]
 
     def _start(
-        self, network: MultiHypothesisNetwork, course: TrainingSet, examples: Batch
+        self, network: MultiHypothesisNetwork, data: TrainingSet, examples: Batch
     ) -> Callable[[Array, Weights, Optimiser], _State]:
-        constants = {**course.linkage._asdict(), **typical_sizes(examples, course.linkage)}
-        few = jax.tree.map(lambda part: np.asarray(part)[..., :2], examples.situation)
+        constants = {**data.tree._asdict(), **typical_sizes(examples, data.tree)}
+        few = jax.tree.map(lambda part: np.asarray(part)[..., :2], examples.inputs)
 
         def start(key: Array, inherited: Weights, optimiser: Optimiser) -> _State:
-            weights = {"calibration": uncalibrated(course.marks), **course.known, **inherited}
+            weights = {"calibration": uncalibrated(data.targets), **data.initial, **inherited}
             if "params" not in weights:
                 weights |= network.init(key, few, constants, method="initialise")
             return _State(optimiser.init(weights.pop("params")), weights)
 
         return start
 
-    def _branch(
-        self, network: MultiHypothesisNetwork, course: TrainingSet, examples: Batch, steps: int
+    def _winner_takes_all(
+        self, network: MultiHypothesisNetwork, data: TrainingSet, examples: Batch, steps: int
     ) -> Stage:
-        start = self._start(network, course, examples)
+        start = self._start(network, data, examples)
 
-        def step(state: _State, data: Any, key: Array) -> tuple[_State, Metrics]:
-            lesson_key, loss_key = jax.random.split(key)
-            lesson = course.draw(data, lesson_key, self.batch)
+        def step(state: _State, buffer: Any, key: Array) -> tuple[_State, Metrics]:
+            batch_key, loss_key = jax.random.split(key)
+            batch = data.draw(buffer, batch_key, self.batch)
 
             def objective(params: Any) -> tuple[Array, Metrics]:
                 bound = network.bind({**state.others, "params": params})
-                return self.loss(bound, lesson, course.marks, loss_key)[:2]
+                return self.loss(bound, batch, data.targets, loss_key)[:2]
 
             grads, terms = jax.grad(objective, has_aux=True)(state.learner.params)
             return state._replace(learner=self.optimiser.update(state.learner, grads, steps)), terms
 
         return Stage(
-            name="branch",
+            name="winner_takes_all",
             steps=steps,
             init=lambda key, inherited: start(key, inherited, self.optimiser),
             step=step,
             weights=_State.weights,
-            data=lambda _: course.data,
-            validate=course.validate,
+            data=lambda _: data.buffer,
+            validate=data.validate,
             validations=self.validations,
         )
 
-    def _refine(
-        self, network: MultiHypothesisNetwork, course: TrainingSet, examples: Batch, steps: int
+    def _adversarial(
+        self, network: MultiHypothesisNetwork, data: TrainingSet, examples: Batch, steps: int
     ) -> Stage:
-        realism, marks, start = self.realism, course.marks, self._start(network, course, examples)
-        stretches = jax.jit(lambda lesson, key: realism.stretches(lesson.truth, lesson, marks, key))
-        usual = stretches(examples, jax.random.key(0))
+        settings, targets, start = self.realism, data.targets, self._start(network, data, examples)
+        segments = jax.jit(lambda batch, key: settings.segments(batch.truth, batch, targets, key))
+        usual = segments(examples, jax.random.key(0))
         ranges = Ranges.of(list(np.asarray(usual)))
+        update = WganDivStep(
+            critic=settings.critic,
+            optimiser=settings.optimiser,
+            critic_optimiser=settings.critic_optimiser,
+            steps=steps,
+            critic_weight=settings.weight,
+            penalty_weight=settings.penalty_weight,
+            penalty_power=settings.penalty_power,
+        )
 
         def init(key: Array, inherited: Weights) -> _State:
-            state = start(key, inherited, realism.optimiser)
-            inputs = realism.judged(usual, examples, ranges, state.others["constants"]["sizes"])
-            critic = realism.critic.init(key, *inputs)["params"]
-            return state._replace(critic=realism.critic_optimiser.init(critic))
-
-        def step(state: _State, data: Any, key: Array) -> tuple[_State, Metrics]:
-            critic = state.critic
-            lesson_key, loss_key, place_key, alpha_key = jax.random.split(key, 4)
-            lesson = course.draw(data, lesson_key, self.batch)
-
-            def judged(paths: Array) -> tuple[Array, Array]:
-                found = realism.stretches(paths, lesson, marks, place_key)
-                return realism.judged(found, lesson, ranges, state.others["constants"]["sizes"])
-
-            def objective(params: Any) -> tuple[Array, Any]:
-                bound = network.bind({**state.others, "params": params})
-                loss, terms, paths = self.loss(bound, lesson, marks, loss_key)
-                fake = judged(paths)
-                scores: Any = realism.critic.apply({"params": critic.params}, *fake)
-                return loss + realism.weight * scores.mean(), (terms, fake)
-
-            grads, (terms, fake) = jax.grad(objective, has_aux=True)(state.learner.params)
-            alpha = jax.random.uniform(alpha_key, (self.batch,))
-            critic_grads, found = jax.grad(divergence_loss, has_aux=True)(
-                critic.params, realism, judged(lesson.truth), fake, alpha
+            state = start(key, inherited, settings.optimiser)
+            sizes = state.others["constants"]["sizes"]
+            critic = settings.critic.init(
+                key, *settings.critic_inputs(usual, examples, ranges, sizes)
             )
-            learner = realism.optimiser.update(state.learner, grads, steps)
-            critic = realism.critic_optimiser.update(critic, critic_grads, steps)
-            return _State(learner, state.others, critic), {**terms, **found}
+            return state._replace(critic=settings.critic_optimiser.init(critic["params"]))
 
-        # Distances would choose the weights on which the critic had the least effect.
-        return Stage("refine", steps, init, step, _State.weights, lambda _: course.data)
+        def step(state: _State, buffer: Any, key: Array) -> tuple[_State, Metrics]:
+            batch_key, loss_key, place_key, alpha_key = jax.random.split(key, 4)
+            batch, sizes = (
+                data.draw(buffer, batch_key, self.batch),
+                state.others["constants"]["sizes"],
+            )
+
+            def critic_inputs(paths: Array) -> tuple[Array, Array]:
+                found = settings.segments(paths, batch, targets, place_key)
+                return settings.critic_inputs(found, batch, ranges, sizes)
+
+            def generate(params: Any) -> tuple[Array, tuple[Array, Array], Metrics]:
+                bound = network.bind({**state.others, "params": params})
+                loss, terms, paths = self.loss(bound, batch, targets, loss_key)
+                return loss, critic_inputs(paths), terms
+
+            learner, critic, terms, metrics = update(
+                state.learner, state.critic, generate, critic_inputs(batch.truth), alpha_key
+            )
+            return _State(learner, state.others, critic), {**terms, **metrics}
+
+        # It is not validated: distances would choose the weights that the critic changed least.
+        return Stage("adversarial", steps, init, step, _State.weights, lambda _: data.buffer)
 
 
-def typical_sizes(examples: Batch, linkage: KinematicTree) -> dict[str, np.ndarray]:
-    """`sizes` `[2F, J]` of the cues, and the `reach` `[J]` of each joint over the horizon."""
+def typical_sizes(examples: Batch, tree: KinematicTree) -> dict[str, np.ndarray]:
+    """`sizes` `[2F, J]` of the features, and the `reach` `[J]` of each joint over the horizon."""
 
     @jax.jit
-    def measure(lesson: Batch) -> tuple[Array, Array]:
-        cues = lesson.situation.cues
-        moves = magnitude(lesson.truth - lesson.situation.last[:, :, None]) * lesson.known
-        return jnp.abs(views_of(cues, linkage.differences)).mean(axis=(1, 3)), moves.max(1).mean(1)
+    def measure(batch: Batch) -> tuple[Array, Array]:
+        features = batch.inputs.features
+        moves = magnitude(batch.truth - batch.inputs.last[:, :, None]) * batch.known
+        return jnp.abs(with_bones(features, tree.differences)).mean(axis=(1, 3)), moves.max(1).mean(
+            1
+        )
 
     # The floor keeps the noise of an almost still joint small.
     sizes, reach = (
