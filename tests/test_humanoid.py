@@ -16,10 +16,11 @@ from posejax import Motion, PosejaxError
 from posejax.data import people_of
 from posejax.data.bodies import as_bodies
 from posejax.data.dataset import SPLITS, Clip, Dataset
+from posejax.data.leaks import remember_bodies
 from posejax.evaluation import glide
 from posejax.inference.provenance import Provenance
 from posejax.inference.saving import SHIPPED
-from posejax.skeletons import body_motion, find_body
+from posejax.skeletons import BODY, body_motion, find_body
 from tests.walkers import positions_only, walker
 
 WALK = posejax.example_motion("walking")
@@ -185,6 +186,16 @@ def test_it_knows_a_cmu_take_in_other_formats(model, mocap, file):
     clips = (Clip("take", "all", posejax.read_motion(mocap / "samples" / file)),)
     with pytest.raises(PosejaxError, match="trained on every test clip"):
         posejax.evaluate(model, Dataset("one", dict.fromkeys(SPLITS, clips)))
+
+
+def test_the_hashes_of_bodies_stay_as_saved_models_have_them():
+    positions = np.arange(8 * 45).reshape(8, 15, 3) ** 2 % 101
+    clip = Clip("a", "all", Motion.from_positions(BODY, 30, positions))
+    assert remember_bodies([clip]).tolist() == [
+        8294480464290875766,
+        14967704929200956606,
+        15877776632750860976,
+    ]
 
 
 def test_the_other_pieces_of_a_training_take_are_not_scored(model):

@@ -7,7 +7,6 @@ hash. Motion that was resampled to other instants, filtered or mirrored is not r
 Motion on `BODY` comes from any format and rate, so it also gets a coarse hash for single poses.
 """
 
-import functools
 import hashlib
 import itertools
 from collections.abc import Iterable, Sequence
@@ -121,7 +120,9 @@ def _body_hashes(motion: Motion) -> np.ndarray:
     distances = np.linalg.norm(positions[:, _PAIRS[:, 0]] - positions[:, _PAIRS[:, 1]], axis=-1)
     size = np.sqrt(np.mean(distances**2, axis=1))
     steps = np.rint(_BODY_STEPS * distances[size > 0] / size[size > 0, None]).astype(np.uint64)
-    hashes = functools.reduce(lambda so_far, step: _mix(so_far + step), steps.T, np.uint64(0))
+    hashes = np.zeros(len(steps), np.uint64)
+    for step in steps.T:
+        hashes = _mix(hashes + step)
     return np.unique(hashes[hashes % 2 == 0])
 
 

@@ -113,7 +113,7 @@ def of_function(
 
     def features(positions: np.ndarray) -> np.ndarray:
         flat = positions.reshape(*positions.shape[:-2], -1)
-        return (flat[..., body.channels] - body.mean) / body.scale
+        return (np.take(flat, body.channels, axis=-1) - body.mean) / body.scale
 
     def sample_errors(stacked: StackedClips, windows: Windows, frames: int) -> Errors:
         drawn: Any = ((features(ours), {}) for ours, _ in futures(stacked, windows, frames))
