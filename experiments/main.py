@@ -20,8 +20,8 @@ _XLA_OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|Out of memory")
 def run(options: flags.Options) -> None:
     unused.warn_of_unused_flags(options)
     if options.verbosity is not None or options.jax:
-        terminal.show_libraries(-1 if options.verbosity is None else options.verbosity)
-    terminal.start_jax()
+        terminal.show_library_logs(-1 if options.verbosity is None else options.verbosity)
+    terminal.configure_jax()
     with terminal.jax_settings(options.jax):
         if options.coordinator:
             terminal.join_hosts(options.coordinator, options.hosts, options.host)
@@ -36,13 +36,13 @@ def run(options: flags.Options) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Runs one command, and returns its exit status."""
-    terminal.quieten()
+    terminal.configure_logging()
     try:
         run(flags.parse(sys.argv[1:] if arguments is None else arguments, __doc__))
     except PosejaxError as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
-    except BrokenPipeError:  # A pager or `head` has read enough, so there is nothing to mend.
+    except BrokenPipeError:  # A pager or `head` has read enough, which is no error.
         return 1
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""

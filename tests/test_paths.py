@@ -56,7 +56,7 @@ def test_a_run_to_compare_and_the_cache_refuse_a_url(monkeypatch):
     monkeypatch.setenv("POSEJAX_CACHE", URLS[0])
     monkeypatch.setattr(jax.config, "update", lambda *_: pytest.fail("JAX was set up."))
     with pytest.raises(PosejaxError, match="POSEJAX_CACHE is the URL"):
-        terminal.start_jax()
+        terminal.configure_jax()
 
 
 class Reached(Exception):

@@ -20,8 +20,8 @@ def export(options: Options) -> None:
         )
     require_not_input(options.output, options.input)
     model, clips = load(options.workdir or SHIPPED), inference.read_inputs(options)
-    seconds, body = inference.forecast_seconds(options), inference.body_flag(model, options)
-    with inference.naming(*options.input):
+    seconds, body = inference.forecast_seconds(options), inference.body_arguments(model, options)
+    with inference.with_file_names(*options.input):
         facts = export_onnx(model, options.output, next(iter(clips), None), seconds, **body)
     print(
         f"Wrote {options.output}: {facts['history']} frames in and {facts['frames']} out, at "

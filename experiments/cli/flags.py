@@ -1,4 +1,4 @@
-"""Reads a command with absl. Each command has flag values of its own, and none is global."""
+"""Parses the command line with absl, into a `FlagValues` of its own and not the global one."""
 
 import re
 import sys
@@ -28,31 +28,31 @@ def parse(arguments: Sequence[str], description: str) -> Options:
     values = _define_flags()
     try:
         overrides, rest = _split_overrides(_with_flagfiles(values, arguments))
-        of_jax = _define_jax_flags(values) if any(map(_NEEDS_JAX.match, rest)) else []
+        jax_flags = _define_jax_flags(values) if any(map(_NEEDS_JAX.match, rest)) else []
         _require_values(values, rest)
         _, *folders = values(["posejax", *rest])
     except flags.UnrecognizedFlagError as error:
         hint = suggest(f"--{error.flagname}", (f"--{name}" for name in values))
-        _refuse(f"There is no --{error.flagname}. {hint if 'Did' in hint else 'See --help.'}")
+        _usage_error(f"There is no --{error.flagname}. {hint if 'Did' in hint else 'See --help.'}")
     except PosejaxError:
         raise
     except (flags.Error, ValueError) as error:
-        _refuse(_explain(str(error), values))
-    _answer_questions(values, description)
+        _usage_error(_describe_flag_error(str(error), values))
+    _exit_if_help_or_version(values, description)
 
     ours = [flag.name for group in FLAGS.values() for flag in group]
     given = {name: _convert(name, values[name].value) for name in ours if values[name].present}
     names = frozenset([*given, *["overrides"] * bool(overrides)])
     given["runs"] = given.get("runs", []) + [local_path(folder, "A run") for folder in folders]
-    settings = {name: values[name].value for name in of_jax if values[name].present}
+    settings = {name: values[name].value for name in jax_flags if values[name].present}
     options = Options(**given, overrides=overrides, jax=settings, given=names)
     if folders and options.mode != "compare":
-        _refuse(f"{folders[0]} belongs to no flag. Quote a path that has spaces.")
+        _usage_error(f"{folders[0]} belongs to no flag. Quote a path that has spaces.")
     for name in MODES[options.mode].needs:
         if not getattr(options, name):
-            _refuse(f"--mode={options.mode} needs --{name}. See --help.")
+            _usage_error(f"--mode={options.mode} needs --{name}. See --help.")
     if problem := _hosts_problem(options):
-        _refuse(problem)
+        _usage_error(problem)
     return options
 
 
@@ -100,11 +100,13 @@ def _with_flagfiles(values: flags.FlagValues, arguments: Sequence[str]) -> list[
         return values.read_flags_from_files(arguments)
     except (flags.CantOpenFlagFileError, UnicodeError) as error:
         reason = str(error).rpartition("] ")[2]
-        _refuse(f"Cannot read the --flagfile: {reason}. Give a text file with one flag a line.")
+        _usage_error(
+            f"Cannot read the --flagfile: {reason}. Give a text file with one flag a line."
+        )
 
 
 def _split_overrides(arguments: Sequence[str]) -> tuple[dict[str, str], list[str]]:
-    """Sets the config's fields apart, as text: their types are known once the config is loaded."""
+    """Separates the --config.* flags, as text: their types are known once the config is loaded."""
     overrides, rest, pending = {}, [], list(arguments)
     while pending and pending[0] != "--":
         argument = pending.pop(0)
@@ -113,9 +115,9 @@ def _split_overrides(arguments: Sequence[str]) -> tuple[dict[str, str], list[str
             continue
         field, value = match["field"], match["value"]
         if match["no"] and value is not None:
-            _refuse(f"--noconfig.{field} takes no value. Write --config.{field}={value}.")
+            _usage_error(f"--noconfig.{field} takes no value. Write --config.{field}={value}.")
         if any(map(str.isspace, field)):
-            _refuse(f"{argument} is not one flag. Write it as --config.FIELD=VALUE.")
+            _usage_error(f"{argument} is not one flag. Write it as --config.FIELD=VALUE.")
         if match["no"]:
             value = "False"
         elif value is None:
@@ -130,10 +132,10 @@ def _require_values(values: flags.FlagValues, arguments: Sequence[str]) -> None:
         name = argument.removeprefix("--")
         takes_value = name != argument and name in values and not values[name].boolean
         if takes_value and following.startswith("--"):
-            _refuse(f"{argument} needs a value, as in {argument}=VALUE. See --help.")
+            _usage_error(f"{argument} needs a value, as in {argument}=VALUE. See --help.")
 
 
-def _answer_questions(values: flags.FlagValues, description: str) -> None:
+def _exit_if_help_or_version(values: flags.FlagValues, description: str) -> None:
     if values.helpfull:
         print(usage.overview(description), values.get_help(), sep="\n")
     elif values.help or values.helpshort:
@@ -166,7 +168,7 @@ def _convert(name: str, value: Any) -> Any:
             try:
                 return [int(part) for part in value.split(",")]
             except ValueError:
-                _refuse(f"--seeds cannot be {value!r}. It takes a list like 0,1,2.")
+                _usage_error(f"--seeds cannot be {value!r}. It takes a list like 0,1,2.")
     return value
 
 
@@ -185,8 +187,8 @@ def _hosts_problem(options: Options) -> str | None:
     return None
 
 
-def _explain(message: str, values: flags.FlagValues) -> str:
-    """absl's complaint about a value, without the Python error that it quotes."""
+def _describe_flag_error(message: str, values: flags.FlagValues) -> str:
+    """absl's error about a value, without the Python error that it quotes."""
     if not (match := re.match(r"flag --(\w+)=(.*?): ", message)):
         return f"{message}. See --help."
     name, text = match.groups()
@@ -196,6 +198,6 @@ def _explain(message: str, values: flags.FlagValues) -> str:
     return f"--{name} cannot be {text!r}. It takes {parser.syntactic_help or 'true or false'}."
 
 
-def _refuse(problem: str) -> NoReturn:
+def _usage_error(problem: str) -> NoReturn:
     print(usage.USAGE, f"posejax: error: {problem}", sep="\n", file=sys.stderr)
     sys.exit(2)

@@ -1,4 +1,4 @@
-"""The modes that turn clips into codes, and codes into motion."""
+"""The modes that turn clips into latent codes, and codes into motion."""
 
 from collections.abc import Sequence
 

@@ -28,19 +28,19 @@ from posejax.viz.animation import write_gif
 from posejax.viz.player import write_player
 from posejax.viz.scene import Scene
 
-_PICTURES = {".gif": write_gif, ".html": lambda scene, path: write_player([scene], path)}
-_OUTPUTS = (*WRITTEN_SUFFIXES, *_PICTURES)
+_PICTURE_WRITERS = {".gif": write_gif, ".html": lambda scene, path: write_player([scene], path)}
+_OUTPUTS = (*WRITTEN_SUFFIXES, *_PICTURE_WRITERS)
 _HISTORY_SECONDS = 60.0  # What is converted of a file that is too large to read whole.
 _SHOWN_SECONDS = 2.0
 _SEED_TRIALS = 4  # Several, because two seeds may pick the same one of a few hypotheses.
-_NAMED = 8  # The samples that the message about a picture lists.
+_LISTED_SAMPLES = 8  # The samples that the message about a picture lists.
 
 
 def predict(options: Options) -> None:
     if len(options.input) > 1:
         raise PosejaxError("--mode=predict takes one --input.")
     outputs = _outputs(options, options.samples)
-    model, (path,) = load(_run(options)), options.input
+    model, (path,) = load(_model_folder(options)), options.input
     clip = open_motion(path, **_reading_options(options))
     end = _frames_until(clip, options.at, path)
     start = 0 if isinstance(clip, Motion) else max(0, end - round(_HISTORY_SECONDS * clip.fps))
@@ -48,17 +48,17 @@ def predict(options: Options) -> None:
     _warn_if_overruled(options, path, history)
     if start and isinstance(model, BodyPredictor):
         options = _with_confirmed_up(options, clip[: end : math.ceil(end / 64)])
-    with naming(path):
+    with with_file_names(path):
         region = _region(model, history, options)
-        drawn = _draw(model, history, options, options.seed or 0)
-        if options.seed is not None and not _depends_on_seed(model, history, options, drawn):
+        samples = _forecast(model, history, options, options.seed or 0)
+        if options.seed is not None and not _depends_on_seed(model, history, options, samples):
             warn_unused(options, "seed", "here: this model's forecast of this length is not random")
-    futures = [sample.motion for sample in drawn]
-    chances = [sample.probability for sample in drawn if sample.probability is not None]
+    futures = [sample.motion for sample in samples]
+    probabilities = [sample.probability for sample in samples if sample.probability is not None]
     shown = history[-max(1, round(_SHOWN_SECONDS * history.fps)) :]
     truth = clip[end : end + len(futures[0])] if end < len(clip) else None
     title = _title(path.name, options)
-    _write(Scene(title, shown, futures, truth, labels(drawn), chances, region), outputs)
+    _write(Scene(title, shown, futures, truth, labels(samples), probabilities, region), outputs)
 
 
 def _region(model: Model, history: Motion, options: Options) -> Region | None:
@@ -66,21 +66,23 @@ def _region(model: Model, history: Motion, options: Options) -> Region | None:
         return None
     if not (horizon := model.region_seconds):
         raise PosejaxError("This model has no regions. Train one with --config=sampler.")
-    if options.output and options.output.suffix.lower() not in _PICTURES:
+    if options.output and options.output.suffix.lower() not in _PICTURE_WRITERS:
         raise PosejaxError("Only pictures show --region. End --output with .gif or .html.")
-    seconds, body = min(horizon, forecast_seconds(options)), body_flag(model, options)
+    seconds, body = min(horizon, forecast_seconds(options)), body_arguments(model, options)
     return model.region(history, seconds, probability=options.region, **body)
 
 
-def _draw(model: Model, history: Motion, options: Options, seed: int) -> list[Sample]:
+def _forecast(model: Model, history: Motion, options: Options, seed: int) -> list[Sample]:
     """The futures to write. A single one from a model with probabilities is its central one."""
-    seconds, body = forecast_seconds(options), body_flag(model, options)
+    seconds, body = forecast_seconds(options), body_arguments(model, options)
     if options.samples != 1 or not model.method.calibrated:
         return model.sample(history, seconds, samples=options.samples, seed=seed, **body)
     return [Sample(model.predict(history, seconds, seed=seed, **body), None)]
 
 
-def _depends_on_seed(model: Model, history: Motion, options: Options, drawn: list[Sample]) -> bool:
+def _depends_on_seed(
+    model: Model, history: Motion, options: Options, samples: list[Sample]
+) -> bool:
     """Found by trying other seeds, which also works for a user's own method."""
     muted = logging.root.manager.disable
     logging.disable(logging.WARNING)  # The first forecast has already logged whatever applies.
@@ -89,7 +91,7 @@ def _depends_on_seed(model: Model, history: Motion, options: Options, drawn: lis
             not np.array_equal(first.motion.positions(), other.motion.positions())
             for step in range(1, _SEED_TRIALS + 1)
             for first, other in zip(
-                drawn, _draw(model, history, options, (options.seed or 0) + step), strict=True
+                samples, _forecast(model, history, options, (options.seed or 0) + step), strict=True
             )
         )
     except PosejaxError:  # Another seed diverges, so it differs.
@@ -102,8 +104,8 @@ def forecast_seconds(options: Options) -> float:
     return 1.0 if options.seconds is None else options.seconds
 
 
-def body_flag(model: Model, options: Options) -> dict[str, Any]:
-    """`--body` as keyword arguments of the model's methods. `--up` joins it, and so is final."""
+def body_arguments(model: Model, options: Options) -> dict[str, Any]:
+    """`--body`, with any `--up`, as keyword arguments of the model's methods."""
     if isinstance(model, BodyPredictor):
         return {"body": f"{options.body},up={options.up}" if options.up else options.body}
     if options.body:
@@ -114,17 +116,17 @@ def body_flag(model: Model, options: Options) -> dict[str, Any]:
 
 
 def score(options: Options) -> None:
-    model = _load_able_to("score", _run(options), "hpgan")
+    model = _load_with_method("score", _model_folder(options), "hpgan")
     for path, motion in zip(options.input, read_inputs(options), strict=True):
-        with naming(path):
+        with with_file_names(path):
             print(f"{path}: quality {model.score(motion):.3f}")
 
 
 def encode(options: Options) -> None:
     from experiments.cli import generate as codes
 
-    model = _load_able_to("encode", _run(options), "cvae_gail")
-    with naming(*options.input):
+    model = _load_with_method("encode", _model_folder(options), "cvae_gail")
+    with with_file_names(*options.input):
         codes.encode(model, read_inputs(options))
 
 
@@ -132,9 +134,12 @@ def generate(options: Options) -> None:
     from experiments.cli import generate as codes
 
     outputs = _outputs(options, 1)
-    model, inputs = _load_able_to("generate", _run(options), "cvae_gail"), read_inputs(options)
+    model, inputs = (
+        _load_with_method("generate", _model_folder(options), "cvae_gail"),
+        read_inputs(options),
+    )
     seconds, seed = 10.0 if options.seconds is None else options.seconds, options.seed or 0
-    with naming(*options.input):
+    with with_file_names(*options.input):
         scene = codes.generate(
             model, inputs=inputs, blend=options.blend, code=options.code, seconds=seconds, seed=seed
         )
@@ -144,11 +149,11 @@ def generate(options: Options) -> None:
     )
 
 
-def _run(options: Options) -> Path:
+def _model_folder(options: Options) -> Path:
     return options.workdir or SHIPPED
 
 
-def _load_able_to(action: str, workdir: Path, config: str) -> Any:
+def _load_with_method(action: str, workdir: Path, config: str) -> Any:
     model = load(workdir)
     if not hasattr(model, action):
         raise PosejaxError(
@@ -165,8 +170,8 @@ def read_inputs(options: Options) -> list[Motion]:
 
 
 def _reading_options(options: Options) -> dict[str, Any]:
-    """The rate, vertical and joints default to those that were given for the training files."""
-    trained = run_folder.stored_settings(_run(options)).get("config", {}).get("data", {})
+    """The rate, up axis and joints default to those that were given for the training files."""
+    trained = run_folder.stored_settings(_model_folder(options)).get("config", {}).get("data", {})
     described = {"fps": options.fps, "up": options.up, "joints": options.joints}
     described = {name: value or trained.get(name) for name, value in described.items()}
     described |= {"unit": options.unit, "clip": options.clip, "person": options.person}
@@ -183,7 +188,7 @@ def _warn_if_overruled(options: Options, path: Path, motion: Motion) -> None:
 
 
 def _title(subject: str, options: Options) -> str:
-    data = run_folder.stored_results(_run(options)).get("data")
+    data = run_folder.stored_results(_model_folder(options)).get("data")
     return (
         f"{subject} (model trained on synthetic motion)" if data and data["synthetic"] else subject
     )
@@ -203,7 +208,7 @@ def _with_confirmed_up(options: Options, sample: Motion) -> Options:
     Someone who lies on a bed for the last minute would otherwise be taken to stand.
     """
     up = sample.skeleton.up
-    with naming(*options.input):
+    with with_file_names(*options.input):
         agrees = options.up or np.allclose(find_body(sample, options.body).up, direction(up))
     return dataclasses.replace(options, up=up) if agrees else options
 
@@ -217,25 +222,25 @@ def _outputs(options: Options, count: int) -> list[Path]:
             f"Cannot write {output}. End its name with one of {', '.join(_OUTPUTS)}."
         )
     outputs = [output]
-    if 1 < count <= 10_000 and suffix not in _PICTURES:
+    if 1 < count <= 10_000 and suffix not in _PICTURE_WRITERS:
         outputs = [output.with_stem(f"{output.stem}_{n}") for n in range(1, count + 1)]
     elif count > 10_000:
         raise PosejaxError("Ask for at most 10,000 samples.")
+    run = _model_folder(options).resolve()
     for path in outputs:
         require_not_input(path, options.input)
-        if path.resolve().parent in (
-            _run(options).resolve() / "model",
-            _run(options).resolve(),
-        ) and path.name in ("arrays.npz", "report.html"):
+        in_run = path.resolve().parent in (run, run / "model")
+        if in_run and path.name in ("arrays.npz", "report.html"):
             raise PosejaxError(f"{path} belongs to the run. Change --output.")
     return outputs
 
 
 def _write(scene: Scene, outputs: Sequence[Path]) -> None:
-    if picture := _PICTURES.get(outputs[0].suffix.lower()):
+    if picture := _PICTURE_WRITERS.get(outputs[0].suffix.lower()):
         picture(scene, outputs[0])
-        more = [f"and {len(scene.labels) - _NAMED} more"] * (len(scene.labels) > _NAMED)
-        print(f"Wrote {outputs[0]}: {'; '.join([*scene.labels[:_NAMED], *more]) or scene.title}.")
+        listed, rest = scene.labels[:_LISTED_SAMPLES], scene.labels[_LISTED_SAMPLES:]
+        more = [f"and {len(rest)} more"] if rest else []
+        print(f"Wrote {outputs[0]}: {'; '.join([*listed, *more]) or scene.title}.")
         return
     captions = scene.labels or [scene.title]
     for path, motion, label in zip(outputs, scene.predictions, captions, strict=True):
@@ -244,7 +249,7 @@ def _write(scene: Scene, outputs: Sequence[Path]) -> None:
 
 
 @contextlib.contextmanager
-def naming(*paths: Path) -> Iterator[None]:
+def with_file_names(*paths: Path) -> Iterator[None]:
     """The library sees motions, not files, so its errors get the file's name here."""
     try:
         yield

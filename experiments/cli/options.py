@@ -61,19 +61,19 @@ MODES = {
     ),
     "score": Mode(
         "inference:score",
-        "how real clips look (hpgan)",
+        "the discriminator's score of clips (hpgan)",
         needs=("workdir", "input"),
         takes=_MODEL_AND_INPUT,
     ),
     "encode": Mode(
         "inference:encode",
-        "the codes of clips (cvae_gail)",
+        "the latent codes of clips (cvae_gail)",
         needs=("workdir", "input"),
         takes=_MODEL_AND_INPUT,
     ),
     "generate": Mode(
         "inference:generate",
-        "motion from a code (cvae_gail)",
+        "motion from a latent code (cvae_gail)",
         needs=("workdir", "output"),
         takes=(*_MODEL_AND_INPUT, "seconds", "seed", "code", "blend"),
     ),
@@ -184,7 +184,7 @@ FLAGS = {
         Flag("seconds=SECONDS", _NUMBER, "how much motion to make; default 1, or 10 to generate"),
         Flag("samples=N", _INTEGER, "how many futures to draw"),
         Flag("seed=N", _INTEGER, "any integer; fixes the random draws"),
-        Flag("at=SECONDS", _NUMBER, "predict from here; the rest is the truth"),
+        Flag("at=SECONDS", _NUMBER, "predict from here; the rest is ground truth"),
         Flag("fps=RATE", _NUMBER, "the rate of an input that states none"),
         Flag(
             "unit=UNIT",
@@ -194,25 +194,25 @@ FLAGS = {
         Flag(
             "up=AXIS",
             _one_of("x", "y", "z", "-x", "-y", "-z"),
-            "the input's vertical: x, y, z, -x, -y or -z",
+            "the input's up axis: x, y, z, -x, -y or -z",
         ),
         Flag("joints=NAME,NAME", _TEXTS, "the input's joints to keep"),
         Flag("clip=NAME", _TEXT, "which of the input's named clips to read"),
         Flag("person=N", _INTEGER, "which of the input's people to read, from 0"),
         Flag("body=JOINT=NAME,...", _TEXT, "corrects the joints that the shipped model finds"),
         Flag("region=PROBABILITY", _NUMBER, "draw where each joint is this likely to be"),
-        Flag("code=X,Y", _TEXT, "the code to generate from"),
-        Flag("blend=SHARE", _NUMBER, "of the second input's code"),
+        Flag("code=X,Y", _TEXT, "the latent code to generate from"),
+        Flag("blend=SHARE", _NUMBER, "the weight of the second input's code"),
     ),
     "training on several hosts": (
-        Flag("coordinator=HOST:PORT", _TEXT, "of host 0; auto on a TPU pod or under Slurm"),
+        Flag("coordinator=HOST:PORT", _TEXT, "host 0's address; auto on a TPU pod or under Slurm"),
         Flag("hosts=N", _INTEGER, "how many processes take part"),
-        Flag("host=K", _INTEGER, "this one's number, from 0"),
+        Flag("host=K", _INTEGER, "this process's number, from 0"),
     ),
     "tables and results": (
         Flag("table=NAME", _TEXT, "leave it out to list the tables"),
-        Flag("preset=PRESET", _TEXT, "of the table's runs; default cpu"),
-        Flag("seeds=0,1,2", _TEXT, "of the table's runs"),
+        Flag("preset=PRESET", _TEXT, "the preset of the table's runs; default cpu"),
+        Flag("seeds=0,1,2", _TEXT, "the seeds of the table's runs"),
         Flag("only=TEXT", _TEXTS, "only runs with this in the name"),
         Flag("runs=DIR,DIR", _TEXTS, "the runs to compare"),
         Flag("protocol=NAME", _TEXT, "the protocol to compare them under"),
@@ -220,7 +220,7 @@ FLAGS = {
     ),
 }
 
-# These are answered while parsing, or change nothing, so `Options` has no field for them.
+# These are handled while parsing, or change nothing, so `Options` has no field for them.
 STANDARD_FLAGS = (
     Flag("help", partial(_SWITCH, short_name="h"), "show the usual flags"),
     Flag("helpshort", _SWITCH, "the same as --help"),

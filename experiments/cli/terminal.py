@@ -36,7 +36,7 @@ class _Handler(logging.Handler):
 _HANDLER = _Handler()
 
 
-def quieten() -> None:
+def configure_logging() -> None:
     """Shows our own log and JAX's warnings about devices, and nothing else from the libraries."""
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     absl_logging.set_verbosity(absl_logging.FATAL)
@@ -48,19 +48,19 @@ def quieten() -> None:
         logging.getLogger(name).propagate = False
 
 
-def show_libraries(verbosity: int) -> None:
-    """Shows what `quieten` hid, on absl's scale: -1 is warnings, 0 information, 1 debugging."""
+def show_library_logs(verbosity: int) -> None:
+    """Shows the libraries' logs, on absl's scale: -1 is warnings, 0 information, 1 debugging."""
     absl_logging.set_verbosity(verbosity)
     for name in (*_LIBRARIES, _JAX_BACKENDS):
         logging.getLogger(name).setLevel(converter.absl_to_standard(verbosity))
 
 
-def start_jax() -> None:
+def configure_jax() -> None:
     """Tunes JAX for a CPU, and keeps compiled programs between commands, unless told otherwise."""
     import jax
 
     cache = local_path(os.environ.get("POSEJAX_CACHE") or "~/.cache/posejax", "POSEJAX_CACHE")
-    logging.getLogger("jax").handlers = [_HANDLER]  # JAX 0.7 adds its own, and would say all twice.
+    logging.getLogger("jax").handlers = [_HANDLER]  # JAX 0.7 adds its own, which would log twice.
     dispatch_inline()
     if not jax.config.values["jax_compilation_cache_dir"]:
         jax.config.update("jax_compilation_cache_dir", str(cache / "compiled"))
@@ -87,7 +87,7 @@ def jax_settings(settings: Mapping[str, Any]) -> Iterator[None]:
 
 
 def dispatch_inline() -> None:
-    """The loop waits for every result anyway, and a CPU is faster without the handover."""
+    """Turns off asynchronous dispatch, which only costs time when every result is awaited."""
     import jax
 
     if "JAX_CPU_ENABLE_ASYNC_DISPATCH" not in os.environ:

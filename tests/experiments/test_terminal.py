@@ -22,8 +22,8 @@ from experiments.cli import terminal
 from posejax.training import loop
 
 xla_bridge.hardware_utils.has_visible_nvidia_gpu = lambda: True
-terminal.quieten()
-terminal.start_jax()
+terminal.configure_logging()
+terminal.configure_jax()
 logging.getLogger("jax._src.compiler").warning("Noise.")
 logging.getLogger("absl").warning("Noise.")
 loop.train([], jax.random.key(0))

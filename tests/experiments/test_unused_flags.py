@@ -33,7 +33,7 @@ def warned_of(capsys):
 
 
 def warnings_for(capsys, arguments):
-    terminal.quieten()
+    terminal.configure_logging()
     warn_of_unused_flags(parse(arguments, ""))
     return warned_of(capsys)
 
