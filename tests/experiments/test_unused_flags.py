@@ -1,5 +1,6 @@
 """Each flag acts, or a warning says that it does not."""
 
+import dataclasses
 import importlib
 import inspect
 import re
@@ -11,7 +12,7 @@ import pytest
 
 import posejax
 from experiments import main as program
-from experiments.cli import commands, terminal
+from experiments.cli import commands, inference, terminal
 from experiments.cli.flags import MODES, parse
 from experiments.cli.options import FLAGS
 from experiments.cli.unused import ALWAYS_USED, warn_of_unused_flags
@@ -111,23 +112,19 @@ def test_a_seed_acts_or_gets_a_warning(tmp_path, capsys, run, acts):
     assert warned_of(capsys) == (set() if acts else {"seed"})
 
 
-def test_the_seed_reaches_a_synthesizer(tmp_path, monkeypatch):
-    seeds = []
-
-    def record(self, motion, seconds, seed=0):
-        seeds.append(seed)
-        return motion
-
-    monkeypatch.setattr(posejax.Synthesizer, "predict", record)
-    predict(tmp_path, "cvae_gail", "--seed=5")
-    assert seeds[0] == 5
+def test_the_seed_draws_the_code_of_a_synthesizer_with_no_encoder(tmp_path, monkeypatch, capsys):
+    model = posejax.load(STORED / "cvae_gail")
+    model = dataclasses.replace(model, agent=dataclasses.replace(model.agent, encoder=None))
+    monkeypatch.setattr(inference, "load", lambda folder: model)
+    first, second = (predict(tmp_path, "cvae_gail", f"--seed={seed}") for seed in (1, 2))
+    assert not np.array_equal(first, second) and not warned_of(capsys)
 
 
 def test_a_rate_or_unit_that_the_file_overrules_gets_a_warning(tmp_path, capsys):
-    posejax.write_motion(posejax.example_motion()[:20], clip := tmp_path / "clip.trc")
+    posejax.write_motion(posejax.example_motion()[:2], clip := tmp_path / "clip.trc")
     command = ["--mode=predict", f"--input={clip}", f"--output={tmp_path / 'next.npz'}"]
     for flags, expected in (("--fps=25 --unit=mm", set()), ("--fps=30 --unit=m", {"fps", "unit"})):
-        assert main([*command, *flags.split(), "--at=99"]) == 1  # It stops before any forecast.
+        assert main([*command, *flags.split()]) == 1  # Too short, which spares a forecast.
         assert warned_of(capsys) == expected
 
 
