@@ -166,7 +166,7 @@ class RootMotion:
 
     def normalise(self, poses: Any) -> Any:
         """Poses `[T, J, 3]` upright, and in body sizes."""
-        return namespace(poses).tensordot(poses, self.upright.T / self.size, axes=1)
+        return matmul(poses, self.upright.T / self.size)
 
     def decompose(self, path: Trajectory) -> Decomposition:
         xp = namespace(*path)
@@ -184,11 +184,11 @@ class RootMotion:
         xp = namespace(before, after)
         joined = xp.concat([before[-1:], after])
         moving = joined if follow else xp.concat([after[:1], after])
-        rates = self._rate_features(moving) @ self.rate_weights
+        rates = matmul(self._rate_features(moving), self.rate_weights)
         if follow and len(seen):
             rates = self._blend_observed(rates, self._on_floor(seen), before, known)
         features = self._level_features(joined)
-        levels = (features[1:] - features[:-1]) @ self.level_weights
+        levels = matmul(features[1:] - features[:-1], self.level_weights)
         velocity = rates[:, :3] + levels[:, :1] * self.up
         return xp.concat([velocity, rates[:, 3:], levels[:, 1:]], axis=1)
 
@@ -221,7 +221,8 @@ class RootMotion:
         # Repeated frames add nothing to the sums.
         steps = recent if known is None else xp.clip(known - 1, 1, recent)
         observed = seen[-recent:].sum(axis=0) / steps
-        expected = self._rate_features(poses[-recent - 1 :]).sum(axis=0) @ self.rate_weights / steps
+        features = self._rate_features(poses[-recent - 1 :]).sum(axis=0)
+        expected = matmul(features, self.rate_weights) / steps
         residual = observed - expected
         seconds = np.arange(1, len(rates) + 1)[:, None] / self.fps
         inertia = np.exp(-seconds / _INERTIA_SECONDS)

@@ -19,6 +19,7 @@ from posejax.geometry.heading import align_heading
 from posejax.geometry.kinematics import forward_kinematics
 from posejax.geometry.rotations import expmap_to_matrix, safe_norm
 from posejax.geometry.seam import close_seam
+from posejax.geometry.vectors import matmul
 from posejax.methods.base import Inputs, TrainingData
 from posejax.methods.forecaster import Forecaster
 from posejax.models.root_trajectory import PAST, RootTrajectoryNetwork, reach_at
@@ -254,7 +255,7 @@ class RootMotionStage:
             true = Trajectory(
                 *(part[PAST + self._frames] for part in window.trajectory)
             ).positions()
-            truth = (true[:, joints] - past.origin[-1]) @ quaternions.as_matrix(headings[-1])
+            truth = matmul(true[:, joints] - past.origin[-1], quaternions.as_matrix(headings[-1]))
             poses = after[self._frames][:, joints]
             return _Example(features, jnp.asarray(axes), tilts[-1], rates, poses, truth / root.size)
 
@@ -270,7 +271,9 @@ class RootMotionStage:
         """The joints' mean distance from the truth, in body sizes. Early frames weigh more."""
         network, root = self._network, self.data.representation.travel
         coefficients = network.mlp(self.settings.width).apply({"params": params}, batch.features)
-        rates = batch.rates + network.corrections(coefficients, network.reach) @ batch.axes.mT
+        rates = batch.rates + matmul(
+            network.corrections(coefficients, network.reach), batch.axes.mT
+        )
         integrate = functools.partial(root.integrate, quaternions.IDENTITY)
         turns, moved = (part[:, self._frames] for part in jax.vmap(integrate)(batch.tilt, rates))
         body = moved[:, :, None] + quaternions.rotate(turns[:, :, None], batch.poses)

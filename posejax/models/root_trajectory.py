@@ -17,7 +17,7 @@ import numpy as np
 from jax import Array
 
 from posejax.geometry.heading import align_heading
-from posejax.geometry.vectors import length, namespace
+from posejax.geometry.vectors import length, matmul, namespace
 from posejax.registry import register
 
 PAST = 25  # Frames.
@@ -101,7 +101,7 @@ class RootTrajectoryNetwork:
         """What to add to `rates` `[T, 7]`. The arguments are those of `features`."""
         features, axes = self.features(tilt, seen, before, after, rates)
         coefficients = namespace(features).asarray(self._coefficients(features))
-        return self.corrections(coefficients, len(rates)) @ axes.T
+        return matmul(self.corrections(coefficients, len(rates)), axes.T)
 
     def mlp(self, width: int) -> GatedMlp:
         return GatedMlp(width, self.components.shape[1] + 3)
@@ -125,10 +125,11 @@ class RootTrajectoryNetwork:
         axes: Any = np.eye(7)
         if self.template is not None:
             turn = align_heading(poses[PAST - 1], self.template, self.up)
-            poses, axes = poses @ turn.T, np.eye(7, 3) @ turn.T @ np.eye(3, 7)
-        poses = (poses.reshape(len(poses), -1) - self.centre) @ self.components
+            poses, axes = matmul(poses, turn.T), matmul(matmul(np.eye(7, 3), turn.T), np.eye(3, 7))
+        poses = matmul(poses.reshape(len(poses), -1) - self.centre, self.components)
         pose_filters, rate_filters = _filters(self.reach)
-        changes = pose_filters @ poses, rate_filters @ xp.concat([seen, rates[ahead]]) @ axes
+        filtered = matmul(rate_filters, xp.concat([seen, rates[ahead]]))
+        changes = matmul(pose_filters, poses), matmul(filtered, axes)
         parts = [poses[PAST - 1], tilt, *(part.reshape(-1) for part in changes)]
         return xp.concat(parts) / self.spread, axes
 
@@ -140,7 +141,7 @@ class RootTrajectoryNetwork:
         times = (np.arange(frames)[:, None] + 0.5) / self.reach
         fade = np.exp(-np.maximum(times - 1, 0) / _FADE_SECONDS)
         basis = fade * np.cos(np.pi * np.arange(_BASIS) * np.minimum(times, 1) ** 0.6)
-        return basis @ coefficients * (0.2 * self.gains)
+        return matmul(basis, coefficients) * (0.2 * self.gains)
 
     @functools.cached_property
     def _coefficients(self) -> Any:

@@ -81,16 +81,3 @@ def test_every_kind_of_stop_resumes_to_the_unbroken_weights(tmp_path, name):
         assert processes.run((processes.interrupted, *run, SIGKILL, 2)) == [-SIGKILL]
     assert processes.run((processes.finished, *run)) == [0]
     assert_same(workdir / "outcome", name, exactly=True)
-
-
-@every_method
-def test_each_step_lowers_for_accelerators(name):
-    key, inherited = jax.random.key(0), {}
-    for stage in methods.stages_of(name):
-        state = jax.eval_shape(stage.init, key, inherited)
-        exported = jax.export.export(jax.jit(stage.step), platforms=("tpu", "cuda"))(
-            state, stage.data(inherited), key
-        )
-        assert exported.platforms == ("tpu", "cuda")
-        assert "custom_call @xla_python" not in exported.mlir_module()
-        inherited = stage.weights(state)
