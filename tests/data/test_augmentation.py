@@ -2,9 +2,9 @@ import jax
 import numpy as np
 import pytest
 
-from posejax.data.augmentation import Augmentation, bend, with_gaps
+from posejax.data.augmentation import Augmentation, bend, chain, on_history, with_gaps
 from posejax.data.layout import Layout, ancestry
-from posejax.data.windows import build_buffer, sample_windows
+from posejax.data.windows import MotionBuffer, build_buffer, sample_windows
 from tests.walkers import problem
 
 KEY = jax.random.key(0)
@@ -78,3 +78,15 @@ def test_a_joint_in_a_gap_keeps_the_value_that_it_was_last_seen_with():
     lost = held != ramp[..., 0]
     assert 0.2 < lost.any(axis=(1, 2)).mean() < 0.5 and lost[:, -1].any() and not lost[:, 0].any()
     np.testing.assert_array_equal(held[:, 1:][lost[:, 1:]], held[:, :-1][lost[:, 1:]])
+
+
+def test_a_chain_applies_its_transforms_in_order_each_with_its_own_randomness():
+    scale_and_shift = chain(lambda x, factor: x * factor, on_history(lambda x, shift: x + shift, 2))
+    assert scale_and_shift(np.ones((1, 3)), (2, 5)).tolist() == [[7, 7, 2]]
+
+
+def test_a_buffer_of_features_and_windows_alone_draws_the_same():
+    buffer = build_buffer([np.arange(12.0)[:, None], np.arange(50.0, 61)[:, None]], 5, 4)
+    features, windows = buffer
+    sample = jax.jit(lambda buffer: sample_windows(buffer, KEY, 100, 5, 4, tempo=0.4))
+    np.testing.assert_array_equal(sample(MotionBuffer(features, windows)), sample(buffer))
