@@ -17,11 +17,16 @@ def _split_into_parts(document: Document) -> Document:
     return upgrade(document, _KINDS_SINCE_2.split(), quiet=True)
 
 
+def _only_additions(document: Document) -> Document:
+    """For a format whose new fields all have defaults."""
+    return document
+
+
 # By file, and by the format version that each produces: a pure function of the version before.
 # To change a format, raise the version that its writer stores, and add a function here.
 MIGRATIONS: dict[str, dict[int, Callable[[Document], Document]]] = {
     "config.json": {2: _split_into_parts},
-    "model.json": {2: _split_into_parts},
+    "model.json": {2: _split_into_parts, 3: _only_additions},
 }
 
 

@@ -10,6 +10,7 @@ from posejax.errors import PosejaxError
 from posejax.inference import saving
 from posejax.inference.body_predictor import BodyPredictor
 from posejax.inference.provenance import Provenance
+from posejax.methods.base import TrainingData
 from posejax.runs.plan import Plan
 from posejax.runs.recipes import HumanoidRecipe
 
@@ -28,11 +29,13 @@ def plan(recipe: HumanoidRecipe, dataset: Dataset) -> Plan:
             "%s.",
             listed(clip.name for clip in seen),
         )
-    motions, held_out = ([c.motion for c in bodies.splits[s]] for s in ("train", "validation"))
+    data = TrainingData.without_features(
+        clips=bodies.splits["train"], held_out=bodies.splits["validation"], start=start or {}
+    )
     return Plan(
-        method.stages(motions, held_out, start),
+        method.stages(data),
         lambda weights: BodyPredictor(
-            method, method.calibrate(weights, held_out), Provenance.of(bodies, inherited)
+            method, method.calibrate(weights, data.validation()), Provenance.of(bodies, inherited)
         ),
         BodyPredictor(method, {}),
     )

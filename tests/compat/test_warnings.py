@@ -45,6 +45,11 @@ def test_an_old_name_warns_at_its_caller(words):
     assert {warning.filename for warning in caught} == {__file__}
 
 
+def test_the_warning_is_an_error_in_other_tests():
+    with pytest.raises(DeprecationWarning):
+        old_import()
+
+
 def test_no_packaged_config_uses_an_old_name():
     for spec in interface.config_fields():
         assert isinstance(as_recipe(load_config(spec, {})), Recipe)

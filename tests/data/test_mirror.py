@@ -8,7 +8,7 @@ from posejax.data.augmentation import Augmentation
 from posejax.data.mirror import find_mirror
 from posejax.data.representation import Representation
 from posejax.geometry.motion import Motion
-from posejax.methods.cloning import Cloning, Supervised
+from posejax.methods.bc import Cloning, Supervised
 from posejax.models.mixer import JointMixer
 from posejax.skeletons.names import left_right_pairs
 from posejax.skeletons.symmetry import mirror_joints
