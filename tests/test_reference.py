@@ -10,7 +10,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGE = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-PACKAGES = ["geometry", "data", "models", "methods", "training", "evaluation"]
+PACKAGES = ["geometry", "skeletons", "data", "models", "methods", "training", "evaluation"]
 
 
 @pytest.mark.parametrize("name", PACKAGES)

@@ -1,4 +1,4 @@
-"""The body on its own, apart from where it stands and which way it faces."""
+"""The body's own frame: its pelvis, its size, and its pose without the root's motion."""
 
 from collections.abc import Sequence
 
@@ -11,9 +11,9 @@ _HUMAN_REACH_IN_METRES = 1.2
 
 
 def find_pelvis(motions: Sequence[Motion]) -> int:
-    """The joint that carries the body through the world.
+    """The joint whose motion is the root motion.
 
-    It is the root, unless the file hangs the hips from a reference joint, as many exporters do.
+    It is the root, unless the file puts the hips below a reference joint, as many exporters do.
     """
     skeleton = motions[0].skeleton
     pelvis = skeleton.root
@@ -56,7 +56,7 @@ def body_frame(
     Returns:
         The frame's world rotation `[T, 3, 3]` (the pelvis's, or the identity with
         `keep_rotation`), its origin `[T, 3]`, and the joints' positions in it `[T, J, 3]`.
-        Joints that do not hang from the pelvis are put at the origin.
+        Joints that are not below the pelvis are put at the origin.
     """
     rotations, positions = motion.world()
     origin = positions[:, pelvis]
@@ -68,7 +68,7 @@ def body_frame(
 
 
 def body_angles(motion: Motion, pelvis: int) -> np.ndarray:
-    """Exponential maps `[T, J, 3]`, zero for the pelvis and for joints that do not hang from it."""
+    """Exponential maps `[T, J, 3]`, zero for the pelvis and for joints that are not below it."""
     assert motion.rotations is not None
     below = np.isin(np.arange(len(motion.skeleton)), motion.skeleton.subtree(pelvis)[1:])
     return motion.rotations * below[:, None]

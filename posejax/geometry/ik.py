@@ -87,7 +87,7 @@ class RigidBones:
     def fit(self, last: Any, wanted: Any, rotate_pelvis: bool) -> tuple[Any, Any]:
         """The poses `[T, J, 3]` nearest to `wanted` with the bones of `last` `[J, 3]`.
 
-        Both have the pelvis at the origin, where joints that do not hang from it are put too.
+        Both have the pelvis at the origin, where joints that are not below it are put too.
         Beside the poses come quaternions `[T, J, 4]`: how the bone to each joint has rotated.
         """
         xp, bones = namespace(last, wanted), last - last[self.parents]

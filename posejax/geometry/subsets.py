@@ -35,9 +35,9 @@ def match_joints(wanted: Sequence[str], names: Sequence[str], place: str) -> lis
 
 
 def parents_among(parents: Sequence[int], kept: Sequence[int]) -> tuple[int, ...]:
-    """The tree of the `kept` joints, in which each hangs from its nearest kept ancestor.
+    """The tree of the `kept` joints, in which each one's parent is its nearest kept ancestor.
 
-    Of those that have none, the one that carries most is the new root, and holds the others.
+    Of those that have none, the one with most descendants is the new root, and holds the others.
     """
     place = {joint: index for index, joint in enumerate(kept)}
     found, depths, loads = [], [], np.zeros(len(kept))
@@ -54,7 +54,7 @@ def parents_among(parents: Sequence[int], kept: Sequence[int]) -> tuple[int, ...
 
 
 def keep_joints(motion: Motion, kept: Sequence[int]) -> Motion:
-    """The motion of the `kept` joints, each placed and turned in the world as it was."""
+    """The motion of the `kept` joints, each placed and rotated in the world as it was."""
     old, kept = motion.skeleton, list(kept)
     if kept == list(range(len(old))):
         return motion
@@ -62,23 +62,23 @@ def keep_joints(motion: Motion, kept: Sequence[int]) -> Motion:
     translations, offsets = motion.translations[:, kept], old.offsets[kept]
     rotations = None if motion.rotations is None else motion.rotations[:, kept]
     above = [kept[parent] if parent >= 0 else -1 for parent in parents]
-    if rehung := [i for i, joint in enumerate(kept) if above[i] != old.parents[joint]]:
-        turned, placed = motion.world()
-        for index in rehung:
+    if reparented := [i for i, joint in enumerate(kept) if above[i] != old.parents[joint]]:
+        world, placed = motion.world()
+        for index in reparented:
             joint, parent = kept[index], above[index]
-            frame = turned[:, parent] if parent >= 0 else np.eye(3)[None]
+            frame = world[:, parent] if parent >= 0 else np.eye(3)[None]
             bone = placed[:, joint] - (placed[:, parent] if parent >= 0 else 0)
             translations[:, index] = (bone[:, None] @ frame)[:, 0]
             offsets[index] = np.median(translations[:, index], axis=0) * (parent >= 0)
             if rotations is not None:
-                local = Rotation.from_matrix(frame.swapaxes(1, 2) @ turned[:, joint])
+                local = Rotation.from_matrix(frame.swapaxes(1, 2) @ world[:, joint])
                 rotations[:, index] = unwrap(local.as_rotvec()[:, None])[:, 0]
     skeleton = dataclasses.replace(
         old,
         names=tuple(old.names[joint] for joint in kept),
         parents=parents,
         offsets=offsets,
-        channels=None if rehung or not old.channels else tuple(old.channels[j] for j in kept),
+        channels=None if reparented or not old.channels else tuple(old.channels[j] for j in kept),
     )
     if motion.has_gaps:
         return Motion.from_positions(skeleton, motion.fps, motion.positions()[:, kept])

@@ -20,9 +20,9 @@ from posejax.skeletons.trunk import with_trunk
 
 __all__ = ["REMEDY", "find_body"]
 
-# The largest misfits of limbs that the shape alone vouches for, and that their names do too.
+# The largest misfits that are accepted for limbs found by shape alone, and for named ones.
 _MAX_MISFIT, _MAX_NAMED_MISFIT = 7.5, 25.0
-# Below this, no other reading is looked for.
+# Below this, no other candidate is looked for.
 _SURE_MISFIT = 3.5
 # Below minus this handedness, a body is clearly the mirror image of what its names say.
 _CLEARLY_MIRRORED = 0.25
@@ -56,7 +56,7 @@ def find_body(motion: Motion, corrections: str = "") -> JointMap:
     with np.errstate(invalid="ignore", divide="ignore"):
         figure = StickFigure(sample_frames(motion).positions(), skeleton.parents)
         is_rig = motion.rotations is not None
-        names = _telling_names(figure, skeleton.names, is_rig)
+        names = _informative_names(figure, skeleton.names, is_rig)
         limbs, sided, figure = _find_limbs(figure, names, given, is_rig)
         weights = _weights(dict(enumerate(limbs, start=3)) | given, len(figure))
         on_skin = all(marker_groups(names)[6::3]) and not is_rig
@@ -73,7 +73,7 @@ def find_body(motion: Motion, corrections: str = "") -> JointMap:
     return JointMap(skeleton.names, weights, up, sided and right_handed < -_CLEARLY_MIRRORED)
 
 
-def _telling_names(figure: StickFigure, names: Sequence[str], is_rig: bool) -> list[str]:
+def _informative_names(figure: StickFigure, names: Sequence[str], is_rig: bool) -> list[str]:
     """The plain names or, where they say nothing, those of a layout that the joints fit."""
     plain = plain_names(names)
     if sum(bool(part and part.side) for part in map(read_part, plain)) >= 4:
@@ -83,14 +83,14 @@ def _telling_names(figure: StickFigure, names: Sequence[str], is_rig: bool) -> l
             return plain_names(known.names)
     if not (layout := find_layout(figure.positions, [""] * len(names))):
         return plain
-    telling = plain_names(layout_names(plain, layout))
+    informative = plain_names(layout_names(plain, layout))
     if figure.parents[: len(layout.names)] != layout.parents:
         if is_rig:
             return plain
         # Another tree may have the layout's limbs, and yet count its spine differently.
-        telling = [name if side_of(name) or name == "nose" else "" for name in telling]
-    limbs = limbs_by_names(figure, limb_choices(telling))
-    return telling if limbs and limbs.misfit < 2 * _MAX_MISFIT else plain
+        informative = [name if side_of(name) or name == "nose" else "" for name in informative]
+    limbs = limbs_by_names(figure, limb_choices(informative))
+    return informative if limbs and limbs.misfit < 2 * _MAX_MISFIT else plain
 
 
 def _find_limbs(
@@ -104,7 +104,7 @@ def _find_limbs(
     named = limbs_by_names(figure, choices)
     if named and named.misfit < _MAX_MISFIT:
         return named.groups, True, figure
-    # The user's word counts as a name does, where the others alone do not make a body.
+    # A correction counts as a name, where the names alone do not make a body.
     choices = [{fixed[k]: 0.0} if k in fixed else each for k, each in enumerate(choices)]
     named = limbs_by_names(figure, choices) if fixed else named
     if named and fixed:
@@ -112,12 +112,12 @@ def _find_limbs(
     best: tuple[Limbs, StickFigure] | None = None
     for found, tree, limit in _by_shape(figure, is_rig):
         limit = best[0].misfit - 1 if best else limit
-        if found and found.misfit < limit and _explains(tree, names, found.groups):
+        if found and found.misfit < limit and _is_consistent(tree, names, found.groups):
             best = found, tree
         if (best and best[0].misfit < _SURE_MISFIT) or (named and named.misfit < _MAX_NAMED_MISFIT):
             break
     if best and not (named and named.misfit < best[0].misfit + 4):
-        groups, votes = best[0].groups, _votes(best[0].groups, names, fixed)
+        groups, votes = best[0].groups, _side_votes(best[0].groups, names, fixed)
         return [groups[k] for k in _OTHER_SIDE] if votes < 0 else groups, votes != 0, best[1]
     if named and named.misfit < _MAX_NAMED_MISFIT:
         return named.groups, True, figure
@@ -130,21 +130,21 @@ def _by_shape(
     """Limbs, their tree and the misfit to allow them.
 
     The figure's own tree comes first. Unless it is a rig's it may be a poor guess, but a wider
-    search is more easily fooled.
+    search gives more false matches.
     """
     yield limbs_by_shape(figure), figure, _MAX_MISFIT if is_rig else _MAX_MISFIT - 2
     whole = figure.positions[np.isfinite(figure.positions).all(axis=(1, 2))]
     if not len(whole) or not LIMBS.size <= len(figure) <= _MAX_JOINTS_SEARCHED:
         return
     if found := limbs_by_motion(figure):
-        names = _rough_names(figure, np.ravel(found.groups))
+        names = _provisional_names(figure, np.ravel(found.groups))
         yield found, StickFigure(figure.positions, infer_parents(whole, names)), _SURE_MISFIT
     rigid = StickFigure(figure.positions, infer_parents(whole, [""] * len(figure)))
     yield limbs_by_shape(rigid), rigid, _SURE_MISFIT
 
 
-def _rough_names(figure: StickFigure, limbs: np.ndarray) -> list[str]:
-    """Names that keep a guessed tree from hanging the trunk on one of the limbs `[12]`."""
+def _provisional_names(figure: StickFigure, limbs: np.ndarray) -> list[str]:
+    """Names that keep a guessed tree from attaching the trunk to one of the limbs `[12]`."""
     lengths, corners = figure.lengths, limbs[::3]
     heights = lengths[corners[2:]].mean(axis=0) / lengths[np.ix_(corners[:2], corners[2:])].mean()
     in_trunk = np.isin(lengths[limbs].argmin(axis=0) % 3, (0, 1))
@@ -154,7 +154,7 @@ def _rough_names(figure: StickFigure, limbs: np.ndarray) -> list[str]:
     return list(names)
 
 
-def _explains(figure: StickFigure, names: Sequence[str], limbs: Sequence[Group]) -> bool:
+def _is_consistent(figure: StickFigure, names: Sequence[str], limbs: Sequence[Group]) -> bool:
     """Whether limbs found by shape alone agree with the names, and with the other joints."""
     joints = np.array(limbs).reshape(4, 3)
     for limb, own in zip(("arm", "arm", "leg", "leg"), joints, strict=True):
@@ -173,7 +173,7 @@ def _explains(figure: StickFigure, names: Sequence[str], limbs: Sequence[Group])
     return bool(strays.mean() < 0.2 and way.min() < 2 * trunk and heads.any())
 
 
-def _votes(limbs: Sequence[Group], names: Sequence[str], fixed: dict[int, Group]) -> int:
+def _side_votes(limbs: Sequence[Group], names: Sequence[str], fixed: dict[int, Group]) -> int:
     """Positive if the names and the corrections put the limbs on these sides, negative if not."""
     votes = 0
     for k, (joint, *_) in enumerate(limbs):

@@ -40,7 +40,7 @@ def _layout(joints: str, *longer: int) -> JointLayout:
 
 
 def _chain(parent: str, side: str, joints: str) -> str:
-    """Pairs for joints of one side, `<` or `>`, each of which hangs from the one before."""
+    """Pairs for joints of one side, `<` or `>`, each the child of the one before."""
     names = [side + joint for joint in joints.split()]
     return "".join(f" {a}:{b} " for a, b in zip(names, [parent, *names], strict=False))
 

@@ -26,7 +26,7 @@ _HIPS_TO_LEG = 0.22, 0.35
 _LEFT_TO_RIGHT = 1.0, 0.08
 # How many limbs, and how many pairs of them, go on to the next round; and how many of those may
 # have the same elbows or knees.
-_KEPT_LIMBS, _KEPT_PAIRS, _KEPT_READINGS = 64, 48, 8
+_KEPT_LIMBS, _KEPT_PAIRS, _KEPT_VARIANTS = 64, 48, 8
 
 
 class Limbs(NamedTuple):
@@ -48,12 +48,12 @@ class _Candidates(NamedTuple):
     def best(self, count: int) -> "_Candidates":
         kept = np.argsort(self.costs, kind="stable")
         kept = kept[np.isfinite(self.costs[kept])]
-        # The many ways to read one limb must not crowd out the others.
+        # The many candidates for one limb must not crowd out the others.
         seen: Counter[bytes] = Counter()
         varied = []
         for index in kept[: 20 * count]:
             seen[hinges := self.joints[index, 1::3].tobytes()] += 1
-            varied.append(seen[hinges] <= _KEPT_READINGS)
+            varied.append(seen[hinges] <= _KEPT_VARIANTS)
         kept = kept[np.flatnonzero(varied)[:count]]
         return _Candidates(self.joints[kept], self.costs[kept])
 
@@ -70,8 +70,8 @@ def limbs_by_names(figure: StickFigure, choices: Sequence[Choices]) -> Limbs | N
         if not all(own):
             return None
         joints = np.array(list(itertools.product(*([index[x] for x in each] for each in own))))
-        doubts = np.array([sum(x) for x in itertools.product(*(each.values() for each in own))])
-        costs = doubts + _limb_costs(figure, joints, is_arm=limb < 2)
+        penalties = np.array([sum(x) for x in itertools.product(*(each.values() for each in own))])
+        costs = penalties + _limb_costs(figure, joints, is_arm=limb < 2)
         limbs.append(_Candidates(figure.first_coincident[joints], costs).best(_KEPT_LIMBS))
     arms, legs = _pairs(figure, limbs[0], limbs[1]), _pairs(figure, limbs[2], limbs[3])
     bodies = _bodies(figure, arms, legs)
@@ -112,13 +112,13 @@ def _best_of(figure: StickFigure, chains: _Candidates) -> Limbs | None:
 
 
 def _chains(figure: StickFigure) -> np.ndarray:
-    """`[N, 3]`, joints that hang one from another by two long, straight and steady stretches."""
+    """`[N, 3]`, chains of three joints whose two links are long, straight and of steady length."""
     distinct = figure.first_coincident == np.arange(len(figure))
     rigid = figure.above.T & distinct & distinct[:, None] & (figure.lengths > figure.tiny)
     rigid &= (figure.variation < 0.25) & (_detours(figure) < 0.15)
     joints = _joined(figure, rigid)
     lengths = _bone_lengths(figure, joints).sum(axis=1)
-    # This leaves out the fingers. A chain from the root, which may be far off, is no yardstick.
+    # This leaves out the fingers. A chain from the root, which may be far off, sets no scale.
     is_branch = figure.above.mean(axis=0)[joints[:, 0]] < 0.5
     return joints[lengths >= 0.25 * lengths[is_branch].max(initial=0)]
 
@@ -144,11 +144,11 @@ def _limb_costs(figure: StickFigure, joints: np.ndarray, is_arm: bool) -> np.nda
     starts, ends = joints[:, :2], joints[:, 1:]
     depths = figure.above @ (figure.first_coincident == np.arange(len(figure))).astype(int)
     skipped = 0.6 * (depths[ends] - depths[starts] - 1) + 30 * _detours(figure)[starts, ends]
-    # A foot on a control of its own, or a marker, does not hang from the joint before it.
+    # A foot on a control of its own, or a marker, is no descendant of the joint before it.
     tree = np.where(figure.above[ends, starts], np.minimum(skipped, 3), 2)
     costs = (tree + np.log1p(figure.variation[starts, ends] / 0.01)).sum(axis=1)
     upper, lower = _bone_lengths(figure, joints).T
-    costs += _unlike(lower, upper, _FOREARM_TO_UPPER_ARM if is_arm else _SHIN_TO_THIGH)
+    costs += _ratio_cost(lower, upper, _FOREARM_TO_UPPER_ARM if is_arm else _SHIN_TO_THIGH)
     return np.where(np.minimum(upper, lower) > figure.tiny, costs, np.inf)
 
 
@@ -177,7 +177,7 @@ def _bodies(
 def _combinations(
     figure: StickFigure, first: _Candidates, second: _Candidates, apart: bool
 ) -> _Candidates:
-    """Each of the first with each of the second. If `apart`, no limb may hang from another."""
+    """Each of the first with each of the second. If `apart`, no limb may descend from another."""
     a, b = np.indices((len(first.costs), len(second.costs))).reshape(2, -1)
     ours, theirs = first.joints[a], second.joints[b]
     clash = (ours[:, :, None] == theirs[:, None]).any(axis=(1, 2))
@@ -194,13 +194,13 @@ def _chosen(figure: StickFigure, bodies: _Candidates, groups: Sequence[Group]) -
     misfit = _disproportion(figure, joints)
     for pair, usual in ((joints[:, :6], _FOREARM_TO_UPPER_ARM), (joints[:, 6:], _SHIN_TO_THIGH)):
         upper, lower = _bone_lengths(figure, pair.reshape(2, 3)).sum(axis=0)
-        misfit += _asymmetry(figure, pair) + _unlike(lower, upper, usual)
+        misfit += _asymmetry(figure, pair) + _ratio_cost(lower, upper, usual)
     return Limbs([groups[joint] for joint in joints[0]], float(misfit[0]))
 
 
 def _asymmetry(figure: StickFigure, pairs: np.ndarray) -> np.ndarray:
     left, right = _bone_lengths(figure, pairs[:, :3]), _bone_lengths(figure, pairs[:, 3:])
-    return _unlike(left, right, _LEFT_TO_RIGHT).sum(axis=1)
+    return _ratio_cost(left, right, _LEFT_TO_RIGHT).sum(axis=1)
 
 
 def _disproportion(figure: StickFigure, joints: np.ndarray) -> np.ndarray:
@@ -215,10 +215,10 @@ def _disproportion(figure: StickFigure, joints: np.ndarray) -> np.ndarray:
     parallel = (lr + rl - ll - rr) / (2 * shoulders * hips)
     slants = (ll + lr - rl - rr) / (4 * trunk * shoulders), (ll + rl - lr - rr) / (4 * trunk * hips)
     return (
-        _unlike(arm, leg, _ARM_TO_LEG)
-        + _unlike(trunk, leg, _TRUNK_TO_LEG)
-        + _unlike(shoulders, leg, _SHOULDERS_TO_LEG)
-        + _unlike(hips, leg, _HIPS_TO_LEG)
+        _ratio_cost(arm, leg, _ARM_TO_LEG)
+        + _ratio_cost(trunk, leg, _TRUNK_TO_LEG)
+        + _ratio_cost(shoulders, leg, _SHOULDERS_TO_LEG)
+        + _ratio_cost(hips, leg, _HIPS_TO_LEG)
         + 6 * np.maximum(1 - parallel, 0)
         + 10 * (slants[0] ** 2 + slants[1] ** 2)
     )
@@ -232,7 +232,7 @@ def _bone_lengths(figure: StickFigure, limbs: np.ndarray) -> np.ndarray:
     return figure.lengths[limbs[:, :2], limbs[:, 1:]]
 
 
-def _unlike(first: np.ndarray, second: np.ndarray, usual: tuple[float, float]) -> np.ndarray:
+def _ratio_cost(first: np.ndarray, second: np.ndarray, usual: tuple[float, float]) -> np.ndarray:
     """Grows with the square of a small departure from the usual ratio, and linearly after."""
     ratio, spread = usual
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -1,4 +1,4 @@
-"""How a body stands in the world: which way is up, which side is its left, and on how many legs."""
+"""A body's orientation: its up vector and handedness, and whether it is a quadruped."""
 
 import numpy as np
 

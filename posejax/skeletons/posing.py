@@ -1,4 +1,8 @@
-"""Turns world positions into a motion with rotations that passes exactly through them."""
+"""A motion with rotations that passes exactly through given world positions.
+
+`geometry.ik` keeps bones rigid, and so may miss the positions. Here they are final: a bone
+stretches where it must, and the twists, which they leave open, follow the elbows and knees.
+"""
 
 import dataclasses
 import math
@@ -42,7 +46,7 @@ def as_motion(motion: Motion, positions: np.ndarray) -> Motion:
         return Motion.from_positions(skeleton, motion.fps, positions)
     if not len(positions):
         return motion[:0]
-    return _posed(motion, positions, skeleton.names, _ROUNDING)
+    return _solve(motion, positions, skeleton.names, _ROUNDING)
 
 
 def with_rotations(motion: Motion) -> Motion:
@@ -54,11 +58,11 @@ def with_rotations(motion: Motion) -> Motion:
     """
     skeleton, positions = motion.skeleton, motion.positions()
     names, parents = list(skeleton.names), list(skeleton.parents)
-    telling = layout_names(names, find_layout(positions, names))
+    informative = layout_names(names, find_layout(positions, names))
     rounding = _FILE_ROUNDING * body_size(motion, skeleton.root)
     places = list(range(len(names)))
     for parent, children in enumerate(skeleton.children):
-        for child in _loose_bones(positions, parent, children, rounding):
+        for child in _independent_bones(positions, parent, children, rounding):
             name = f"{names[child]}_bone"
             while name in names:
                 name += "_"
@@ -71,7 +75,9 @@ def with_rotations(motion: Motion) -> Motion:
         skeleton, names=tuple(names), parents=tuple(parents), offsets=offsets, channels=None
     )
     rest = Motion.from_rotations(tree, motion.fps, 0 * positions[:1], positions[:1, skeleton.root])
-    return _posed(rest, positions, [*telling, *[""] * (len(names) - len(telling))], _FILE_ROUNDING)
+    return _solve(
+        rest, positions, [*informative, *[""] * (len(names) - len(informative))], _FILE_ROUNDING
+    )
 
 
 def aim(before: np.ndarray, after: np.ndarray, hint: np.ndarray) -> np.ndarray:
@@ -98,7 +104,7 @@ def _any_normal(directions: np.ndarray) -> np.ndarray:
     return unit(other - dot(other, directions) * directions)
 
 
-def _loose_bones(
+def _independent_bones(
     positions: np.ndarray, parent: int, children: Sequence[int], rounding: float
 ) -> list[int]:
     """The children at the ends of rigid bones, if no one rotation of the parent can place them."""
@@ -109,41 +115,41 @@ def _loose_bones(
     if is_long.sum() < 2:
         return []
     bones = bones[:, is_long]
-    fitted = aim(unit(bones[0, 0]), unit(bones[:, 0]), _pull(bones[0], bones, slice(None)))
+    fitted = aim(unit(bones[0, 0]), unit(bones[:, 0]), _covariance(bones[0], bones, slice(None)))
     if np.abs(transform(fitted[:, None], bones[0]) - bones).max() < rounding / 2:
         return []
     return np.array(children)[is_long & is_rigid].tolist()
 
 
-def _posed(motion: Motion, positions: np.ndarray, names: Sequence[str], share: float) -> Motion:
+def _solve(motion: Motion, positions: np.ndarray, names: Sequence[str], share: float) -> Motion:
     """Fits each joint in turn from where it really landed, so that errors do not add up."""
     skeleton = motion.skeleton
     last, pelvis = motion[-1:], find_pelvis([motion])
-    was_turned, was_placed = (array[0] for array in last.world())
+    last_world, last_places = (array[0] for array in last.world())
     rounding = share * body_size(last, pelvis)
     local = np.repeat(last.matrices(), len(positions), axis=0)
     translations = np.repeat(last.translations.astype(np.float64), len(positions), axis=0)
-    turned, placed = {-1: np.eye(3)}, {-1: np.zeros(3)}
+    world, places = {-1: np.eye(3)}, {-1: np.zeros(3)}
     below = set(skeleton.subtree(pelvis))
     for joint in skeleton.order:
         parent = skeleton.parents[joint]
-        back = turned[parent].swapaxes(-1, -2)
-        needed = transform(back, positions[:, joint] - placed[parent])
+        back = world[parent].swapaxes(-1, -2)
+        needed = transform(back, positions[:, joint] - places[parent])
         if parent < 0 or np.abs(needed - translations[:, joint]).max() > rounding:
             translations[:, joint] = needed
-        placed[joint] = placed[parent] + transform(turned[parent], translations[:, joint])
-        turned[joint] = turned[parent] @ local[:, joint]
+        places[joint] = places[parent] + transform(world[parent], translations[:, joint])
+        world[joint] = world[parent] @ local[:, joint]
         if joint in below:
-            old, new = was_placed - was_placed[joint], positions - placed[joint][:, None]
-            prior = turned[joint] @ was_turned[joint].T
-            change = _change(last, names, joint, old, new, prior, rounding)
-            turned[joint] = change @ was_turned[joint]
-            local[:, joint] = back @ turned[joint]
+            old, new = last_places - last_places[joint], positions - places[joint][:, None]
+            prior = world[joint] @ last_world[joint].T
+            change = _rotation_change(last, names, joint, old, new, prior, rounding)
+            world[joint] = change @ last_world[joint]
+            local[:, joint] = back @ world[joint]
     rotations = Rotation.from_matrix(local.reshape(-1, 3, 3)).as_rotvec()
     return Motion(skeleton, motion.fps, translations, rotations.reshape(positions.shape))
 
 
-def _change(
+def _rotation_change(
     last: Motion,
     names: Sequence[str],
     joint: int,
@@ -152,11 +158,11 @@ def _change(
     prior: np.ndarray,
     rounding: float,
 ) -> np.ndarray:
-    """How a joint turns in the world `[T, 3, 3]`, as the joints about it go from `old` to `new`."""
+    """A joint's change of world rotation `[T, 3, 3]`, as its neighbours go from `old` to `new`."""
     skeleton, lengths = last.skeleton, np.linalg.norm(old, axis=-1)
     children = list(skeleton.children[joint])
     direct = [child for child in children if lengths[child] > rounding]
-    # Bones of no length hide the joints that show how this one is turned.
+    # Bones of no length hide the joints that show how this one is rotated.
     for child in children:
         if lengths[child] <= rounding:
             children += skeleton.children[child]
@@ -172,13 +178,13 @@ def _change(
         spans = np.linalg.norm(old[further, None] - old[further], axis=-1)
         a, b = (further[k] for k in np.unravel_index(spans.argmax(), spans.shape))
         before, after = unit(old[a] - old[b]), unit(new[:, a] - new[:, b])
-        return aim(before, after, _pull(old, new, further) + 1e-3 * prior)
+        return aim(before, after, _covariance(old, new, further) + 1e-3 * prior)
     longest = max(bones, key=lambda child: lengths[child])
     before, after = unit(old[longest]), unit(new[:, longest])
     after = np.where(dot(after, after) > 0.5, after, transform(prior, before))
     if np.linalg.norm(cross(old[bones], before), axis=-1).max() > 4 * rounding:
-        return aim(before, after, _pull(old, new, bones) + 1e-12 * prior)
-    hint = _STIFFNESS * prior + (10 * _pull(old, new, further) if further else 0)
+        return aim(before, after, _covariance(old, new, bones) + 1e-12 * prior)
+    hint = _STIFFNESS * prior + (10 * _covariance(old, new, further) if further else 0)
     part, ends = part_of(names[longest]), list(skeleton.children[longest])
     if part and part[:2] in _HINGES and ends:
         end = max(ends, key=lambda child: lengths[child])
@@ -186,27 +192,27 @@ def _change(
         hint = hint + outer(hinge, cross(before, unit(old[end] - old[longest])))
     change = aim(before, after, hint)
     if skeleton.parents[joint] >= 0:
-        change = prior @ _steadied(prior.swapaxes(-1, -2) @ change, before, last.fps)
+        change = prior @ _limit_twist(prior.swapaxes(-1, -2) @ change, before, last.fps)
     return change
 
 
-def _steadied(turns: np.ndarray, bone: np.ndarray, fps: float) -> np.ndarray:
+def _limit_twist(rotations: np.ndarray, bone: np.ndarray, fps: float) -> np.ndarray:
     """The rotations `[T, 3, 3]`, which follow the identity, with no sudden twist about a bone.
 
     The least twist flips where a bone passes opposite to its rest, or a hinge bends backwards.
     """
-    previous = np.concatenate([np.eye(3)[None], turns[:-1]])
-    steps = Rotation.from_matrix(previous.swapaxes(1, 2) @ turns).as_quat(canonical=True)
+    previous = np.concatenate([np.eye(3)[None], rotations[:-1]])
+    steps = Rotation.from_matrix(previous.swapaxes(1, 2) @ rotations).as_quat(canonical=True)
     twists, limit = 2 * np.arctan2(steps[:, :3] @ bone, steps[:, 3]), _MAX_TWIST_SPEED / fps
     if np.abs(twists).max() <= limit:
-        return turns
+        return rotations
     lags = [0.0]
     for twist in twists.tolist():
         behind = math.remainder(lags[-1] + twist, math.tau)
         lags.append(behind - max(-limit, min(limit, behind)))
-    return turns @ Rotation.from_rotvec(-np.outer(lags[1:], bone)).as_matrix()
+    return rotations @ Rotation.from_rotvec(-np.outer(lags[1:], bone)).as_matrix()
 
 
-def _pull(old: np.ndarray, new: np.ndarray, joints: list[int] | slice) -> np.ndarray:
-    """The hint `[T, 3, 3]` that carries some joints along, the farthest most."""
+def _covariance(old: np.ndarray, new: np.ndarray, joints: list[int] | slice) -> np.ndarray:
+    """The hint `[T, 3, 3]` that aligns some joints; the farthest weigh most."""
     return outer(new[:, joints], old[joints]).sum(axis=1) / ((old[joints] ** 2).sum() or 1.0)

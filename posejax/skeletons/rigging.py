@@ -1,4 +1,4 @@
-"""Works out, once for a skeleton, how each of its joints follows the body."""
+"""The constants of retargeting: how each of a skeleton's joints follows the body."""
 
 import dataclasses
 
@@ -15,7 +15,7 @@ from posejax.skeletons.stick_figure import StickFigure, finite_mean, sample_fram
 
 __all__ = ["Rig", "make_rig"]
 
-# The body's joints that are reached for together. Each is reached after those that carry it.
+# The body's joints that are targets in the same pass. Each comes after its ancestors.
 _STAGES = (
     (NECK, *LEGS[:, 0]),
     (HEAD, *ARMS[:, 0], *LEGS[:, 1]),
@@ -28,7 +28,7 @@ _LEADING[:3] = segments.HIPS, segments.WAIST, segments.SKULL
 _FOLLOWING[:3] = segments.HIPS, segments.CHEST, segments.SKULL
 _LEADING[LIMBS.T] = [segments.CHEST] * 2 + [segments.HIPS] * 2, segments.UPPER, segments.LOWER
 _FOLLOWING[LIMBS.T] = segments.UPPER, segments.LOWER, segments.LOWER
-# What a joint hangs from if not from another joint or from the body: where it last was.
+# The anchor of a joint that is attached to nothing, and stays where it last was.
 _WORLD = -1
 
 
@@ -43,11 +43,11 @@ class Rig:
         to_bones: `[J, J]`, from positions to bones.
         from_bones: `[J, J]`, which sums the bones on the way to each joint.
         anchors: `[J, 15]`, the joint of the body at which that way starts, if any.
-        aims: `[13, J]`, the line of the body that each bone turns with.
+        aims: `[13, J]`, the line of the body that each bone rotates with.
         guides: `[10, J]`, the weights of the directions that set its twist about that line.
         unturned: `[J]`, 1 for a bone that has neither.
-        reaches: `[stages, J, 15]`, each bone's share in reaching for a joint of the body.
-        spine: `[J]`, 1 for the bones that reach for the neck, if they are several.
+        reaches: `[stages, J, 15]`, each bone's share of the correction towards a joint of the body.
+        spine: `[J]`, 1 for the bones whose target is the neck, if they are several.
     """
 
     weights: np.ndarray
@@ -64,16 +64,16 @@ class Rig:
 def make_rig(motion: Motion, joint_map: JointMap) -> Rig:
     """How the joints of a motion's skeleton follow the body that `find_body` found in it."""
     with np.errstate(invalid="ignore", divide="ignore"):
-        plan = _Plan(sample_frames(motion), joint_map)
-        if plan.has_bones():
-            plan.hang_from_the_pelvis()
+        builder = _RigBuilder(sample_frames(motion), joint_map)
+        if builder.has_bones():
+            builder.attach_bones()
         else:
-            plan.hang_markers()
-        return plan.rig()
+            builder.attach_markers()
+        return builder.rig()
 
 
-class _Plan:
-    """What each joint hangs from and turns with, filled in step by step."""
+class _RigBuilder:
+    """What each joint is attached to and rotates with, filled in step by step."""
 
     def __init__(self, motion: Motion, joint_map: JointMap) -> None:
         self.motion, self.weights = motion, joint_map.weights
@@ -81,8 +81,8 @@ class _Plan:
         self.body = joint_map.body(self.figure.positions)
         self.leg = leg_length(self.body)
         self.parts = [read_part(name) for name in plain_names(motion.skeleton.names)]
-        # For each of the body's joints, the skeleton's joint that carries all that make it.
-        self.tips = [
+        # For each of the body's joints, the common ancestor of the joints that make it.
+        self.joints = [
             self.figure.common_ancestor(np.flatnonzero(row).tolist()) for row in self.weights
         ]
         count = len(self.figure)
@@ -90,37 +90,37 @@ class _Plan:
         self.parents = np.array(motion.skeleton.parents)
         self.anchors = np.full(count, _WORLD)
         self.segments = np.full(count, -1)
-        # The joint of the body that each bone reaches for, or −1.
-        self.goals = np.full(count, -1)
+        # The joint of the body that is each bone's target, or −1.
+        self.targets = np.full(count, -1)
 
     def has_bones(self) -> bool:
         """Whether the tree is a skeleton's, and not one that was guessed for markers."""
         if self.motion.rotations is not None:
             return True
-        limbs = np.array(self.tips)[LIMBS]
+        limbs = np.array(self.joints)[LIMBS]
         in_chains = self.figure.above[limbs[:, 1:], limbs[:, :2]].all()
-        ends = self.figure.above[np.ix_(np.append(limbs[:, 0], self.tips[HEAD]), limbs[:, 1])]
+        ends = self.figure.above[np.ix_(np.append(limbs[:, 0], self.joints[HEAD]), limbs[:, 1])]
         return bool(in_chains and not ends.any() and (self.weights[3:].max(axis=1) == 1).all())
 
-    def hang_markers(self) -> None:
+    def attach_markers(self) -> None:
         for joint in range(len(self.figure)):
-            self._loosen(joint)
+            self._attach_to_nearest(joint)
 
-    def hang_from_the_pelvis(self) -> None:
+    def attach_bones(self) -> None:
         skeleton = self.motion.skeleton
         base = self.figure.common_ancestor(
-            [self.tips[PELVIS], *(self.tips[hip] for hip in LEGS[:, 0])]
+            [self.joints[PELVIS], *(self.joints[hip] for hip in LEGS[:, 0])]
         )
         self._anchor(base, PELVIS, segments.HIPS)
         outside = ~self.figure.above[:, base]
         for joint in np.flatnonzero(self.figure.above[base] & outside).tolist():
-            self._hang_ancestor(joint)
+            self._attach_ancestor(joint)
         seat = self.figure.above[
-            self.figure.common_ancestor([self.tips[hip] for hip in LEGS[:, 0]])
+            self.figure.common_ancestor([self.joints[hip] for hip in LEGS[:, 0]])
         ]
         self.segments[seat & ~outside] = segments.HIPS
         for row in (NECK, *LIMBS.T.ravel(), HEAD):
-            self._claim(row, outside)
+            self._assign_chain(row, outside)
         if self.motion.rotations is not None:
             self._lock_siblings()
         for joint in skeleton.order:
@@ -128,7 +128,7 @@ class _Plan:
                 continue
             parent = skeleton.parents[joint]
             if (self.figure.above[base, parent] and parent != base) or self._slides(joint):
-                self._loosen(joint)
+                self._attach_to_nearest(joint)
             else:
                 self.segments[joint] = self._segment_after(parent)
 
@@ -140,7 +140,7 @@ class _Plan:
         anchors[joints, self.anchors] = (self.parents < 0) & (self.anchors != _WORLD)
         from_bones = StickFigure(self.figure.positions, tuple(self.parents)).above
         lengths = np.nan_to_num(self.figure.lengths[joints, self.parents])
-        shares = (self.goals[:, None] == np.arange(len(BODY))) * lengths[:, None]
+        shares = (self.targets[:, None] == np.arange(len(BODY))) * lengths[:, None]
         shares[lengths <= self.figure.tiny] = 0
         shares /= np.maximum(shares.sum(axis=0), 1e-300)
         spine = shares[:, NECK] > 0
@@ -160,70 +160,70 @@ class _Plan:
     def _anchor(self, joint: int, anchor: int, segment: int) -> None:
         self.parents[joint], self.anchors[joint], self.segments[joint] = -1, anchor, segment
 
-    def _hang_ancestor(self, joint: int) -> None:
+    def _attach_ancestor(self, joint: int) -> None:
         """A reference joint stays put if the body can move away from it, and else goes along."""
         skeleton = self.motion.skeleton
-        below = self.figure.above[self.tips[PELVIS]] & self.figure.above[:, joint]
+        below = self.figure.above[self.joints[PELVIS]] & self.figure.above[:, joint]
         below[joint] = False
         can_leave = any(map(self._can_move, np.flatnonzero(below).tolist()))
         if skeleton.channels is None:
-            can_leave |= self.figure.lengths[joint, self.tips[PELVIS]] > 0.5 * self.leg
-        stays = can_leave and self._travel(self.figure.positions[:, joint]) < 1e-4
+            can_leave |= self.figure.lengths[joint, self.joints[PELVIS]] > 0.5 * self.leg
+        stays = can_leave and self._range(self.figure.positions[:, joint]) < 1e-4
         self._anchor(joint, _WORLD if stays else PELVIS, segments.UNROTATED)
 
-    def _claim(self, row: int, outside: np.ndarray) -> None:
-        """Makes the bones that lead to a joint of the body, and to none before, reach for it."""
-        chain, joint = [], self.tips[row]
+    def _assign_chain(self, row: int, outside: np.ndarray) -> None:
+        """Makes a joint of the body the target of the bones that lead to it and have none yet."""
+        chain, joint = [], self.joints[row]
         while self.segments[joint] < 0:
             chain.append(joint)
             joint = self.parents[joint]
         if not chain:
             return
         self.segments[chain] = _LEADING[row]
-        # Such as a foot that hangs from a control, and not from its shin.
-        is_apart = row in LIMBS[:, 1:] and not self.figure.above[chain[0], self.tips[row - 1]]
+        # Such as a foot whose parent is a control, and not its shin.
+        is_apart = row in LIMBS[:, 1:] and not self.figure.above[chain[0], self.joints[row - 1]]
         if is_apart or outside[chain[-1]]:
             for joint in chain:
                 self._anchor(joint, row, _LEADING[row])
         else:
-            self.goals[chain] = row
+            self.targets[chain] = row
 
     def _lock_siblings(self) -> None:
-        """Bones that start at one joint share its rotation, so none can reach on its own."""
+        """Bones that start at one joint share its rotation, so none has a target of its own."""
         for parent, children in enumerate(self.motion.skeleton.children):
             bones = [
                 child
                 for child in children
                 if self.parents[child] == parent
                 and self.figure.lengths[parent, child] > self.figure.tiny
-                and (self.goals[child] >= 0 or not self._slides(child))
+                and (self.targets[child] >= 0 or not self._slides(child))
             ]
-            goals = set(self.goals[bones].tolist())
-            if len(bones) < 2 or goals == {-1}:
+            targets = set(self.targets[bones].tolist())
+            if len(bones) < 2 or targets == {-1}:
                 continue
-            if goals & set(LEGS[:, 0]):
+            if targets & set(LEGS[:, 0]):
                 segment = segments.HIPS
-            elif goals & set(ARMS[:, 0]):
-                is_direct = self.tips[ARMS[0, 0]] in bones
+            elif targets & set(ARMS[:, 0]):
+                is_direct = self.joints[ARMS[0, 0]] in bones
                 segment = segments.SHOULDERS if is_direct else segments.CHEST
             else:
                 segment = self.segments[bones].max()
-            self.segments[bones], self.goals[bones] = segment, -1
+            self.segments[bones], self.targets[bones] = segment, -1
 
     def _segment_after(self, joint: int) -> int:
         """The segment of a bone that starts at this joint and leads to none of the body's."""
-        if joint == self.tips[HEAD]:
+        if joint == self.joints[HEAD]:
             neck = finite_mean(np.linalg.norm(self.body[:, HEAD] - self.body[:, NECK], axis=-1))
             # A skull would swing about wildly if it followed a much shorter neck.
             if neck < 0.4 * np.nanmax(self.figure.lengths[joint, self.figure.above[:, joint]]):
                 return segments.CHEST
         for row in (*LIMBS.ravel(), HEAD):
-            if self.tips[row] == joint and self.weights[row].min() >= 0:
+            if self.joints[row] == joint and self.weights[row].min() >= 0:
                 return _FOLLOWING[row]
         return self.segments[joint]
 
-    def _loosen(self, joint: int) -> None:
-        """Hangs a joint from the part of the body that it keeps closest to."""
+    def _attach_to_nearest(self, joint: int) -> None:
+        """Attaches a joint to the part of the body that it keeps closest to."""
         places = self.figure.positions[:, joint, None]
         for row in (*LIMBS.ravel(), HEAD):
             if self.weights[row, joint] > 0 and self.weights[row].min() >= 0:
@@ -240,9 +240,9 @@ class _Plan:
         if (part := self.parts[joint]) and part.side:
             costs[LIMBS[2 * (part.limb == "leg") + (part.side == "r")]] -= 0.2 * self.leg
         row = int(np.nan_to_num(costs, nan=np.inf).argmin())
-        travel = self._travel(places[:, 0])
-        is_scenery = distances[row] > 0.5 * self.leg and travel < 0.02
-        if is_scenery or travel < 1e-4 * self._travel(self.body[:, PELVIS]):
+        moved = self._range(places[:, 0])
+        is_static_prop = distances[row] > 0.5 * self.leg and moved < 0.02
+        if is_static_prop or moved < 1e-4 * self._range(self.body[:, PELVIS]):
             self._anchor(joint, _WORLD, segments.UNROTATED)
         else:
             is_far_end = np.mean(along[:, row] > 0.5) > 0.5
@@ -251,14 +251,14 @@ class _Plan:
     def _slides(self, joint: int) -> bool:
         """Whether a rig's joint moves freely about its parent, as a control or a prop does."""
         path = self.motion.translations[:, joint]
-        return self.motion.rotations is not None and self._travel(path) > 0.1
+        return self.motion.rotations is not None and self._range(path) > 0.1
 
     def _can_move(self, joint: int) -> bool:
         channels = self.motion.skeleton.channels
         has_channels = channels is not None and "Xposition" in channels[joint]
-        return has_channels or self._travel(self.motion.translations[:, joint]) > 0.01
+        return has_channels or self._range(self.motion.translations[:, joint]) > 0.01
 
-    def _travel(self, path: np.ndarray) -> float:
+    def _range(self, path: np.ndarray) -> float:
         """How far a path `[T, 3]` gets from its mean, in lengths of the leg."""
         distances = np.linalg.norm(path - finite_mean(path), axis=-1)
         return float(np.nan_to_num(distances).max() / self.leg)

@@ -1,4 +1,4 @@
-"""The rigid parts of a body, and the lines between its joints that show how each is turned."""
+"""The rigid parts of a body, and the lines between its joints that show how each is rotated."""
 
 import numpy as np
 

@@ -77,7 +77,7 @@ class StickFigure:
 
     @functools.cached_property
     def above(self) -> np.ndarray:
-        """`[J, J]`, whether the column's joint is the row's, or one that carries it."""
+        """`[J, J]`, whether the column's joint is the row's, or one of its ancestors."""
         above, parents = np.eye(len(self), dtype=bool), np.array(self.parents)
         joints = current = np.arange(len(self))
         while len(joints):
@@ -93,7 +93,7 @@ class StickFigure:
         return np.where(same, self.above.sum(axis=1), np.inf).argmin(axis=1)
 
     def common_ancestor(self, joints: Sequence[int]) -> int:
-        """The last joint that carries all of these."""
+        """The deepest joint that is each of these or an ancestor of it."""
         common = self.above[list(joints)].all(axis=0)
         return int((common * self.above.sum(axis=1)).argmax())
 

@@ -28,7 +28,7 @@ def mirror_joints(motion: Motion) -> np.ndarray:
 
 
 def _pairs_by_shape(motion: Motion) -> list[tuple[int, int]]:
-    """The limbs of the body that is found, the joints that carry them, and those that they do."""
+    """The limbs of the body that is found, with their ancestors and descendants."""
     try:
         limbs = find_body(motion).weights.argmax(axis=1)[LIMBS]
     except PosejaxError:

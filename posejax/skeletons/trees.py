@@ -1,4 +1,4 @@
-"""Which joint hangs from which, where only positions and names are known."""
+"""Infers the kinematic tree, where only positions and names are known."""
 
 import re
 from collections.abc import Sequence
@@ -17,10 +17,10 @@ _PELVIS = re.compile(r"(.*:)?(pelvis|hips?|root|mid.?hip|hip.?cent(er|re)|spine.
 def infer_parents(positions: np.ndarray, names: Sequence[str]) -> tuple[int, ...]:
     """The tree of a known layout, or else the most rigid one that the names allow."""
     layout = find_layout(positions, names)
-    return _grow(positions, layout_names(names, layout), layout)
+    return _spanning_tree(positions, layout_names(names, layout), layout)
 
 
-def _grow(
+def _spanning_tree(
     positions: np.ndarray, names: Sequence[str], layout: JointLayout | None
 ) -> tuple[int, ...]:
     """Prim's algorithm on `[T, J, 3]`, taking an unlikely bone only where no other is left."""
@@ -64,20 +64,20 @@ def _find_root(
 
 
 def _likely_bones(parts: Sequence[Part | None], sides: Sequence[str]) -> np.ndarray:
-    """`[J, J]`, whether the row's joint may carry the column's."""
+    """`[J, J]`, whether the row's joint may be the parent of the column's."""
     present = {part for part in parts if part}
-    carriers = {part: _carriers(part, present) | {part} for part in present}
+    allowed = {part: _parent_parts(part, present) | {part} for part in present}
 
     def is_likely(parent: int, child: int) -> bool:
         if parts[parent] and (part := parts[child]):
-            return parts[parent] in carriers[part]
+            return parts[parent] in allowed[part]
         return sides[parent] in ("", sides[child]) or not (sides[child] or parts[child])
 
     joints = range(len(parts))
     return np.array([[is_likely(parent, child) for child in joints] for parent in joints])
 
 
-def _carriers(part: Part, present: set[Part]) -> set[Part]:
+def _parent_parts(part: Part, present: set[Part]) -> set[Part]:
     """The parts that come just before `part`, on the way out from the pelvis."""
     before = {
         other

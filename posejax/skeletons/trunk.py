@@ -50,12 +50,12 @@ class _Trunk:
         self.free = ~in_limbs & (figure.first_coincident == np.arange(len(figure)))
 
     def pelvis(self) -> np.ndarray:
-        distances, fork = self._distances(self.bottom), self._fork(self.hips)
-        # Some rigs hang the legs from the first joint of the spine, above the pelvis.
-        carriers = self.free & self.figure.above[fork] & (distances < 0.5)
-        if carriers.any() and not self.on_skin:
+        distances, fork = self._distances(self.bottom), self._common_ancestor(self.hips)
+        # Some rigs attach the legs to the first joint of the spine, above the pelvis.
+        ancestors = self.free & self.figure.above[fork] & (distances < 0.5)
+        if ancestors.any() and not self.on_skin:
             distances[fork] -= 0.1
-            return self._mean([np.where(carriers, distances, np.inf).argmin()])
+            return self._mean([np.where(ancestors, distances, np.inf).argmin()])
         distances = np.where(self._between(self.hips), distances, np.inf)
         return self._mean([distances.argmin()]) if distances.min() < 0.3 else self.bottom
 
@@ -63,11 +63,11 @@ class _Trunk:
         between = self._between(self.shoulders) & (self.weights[PELVIS] < 1)
         costs = self._distances(self.top + _NECK_HEIGHT * (self.top - self.bottom))
         costs = np.where(between, costs, np.inf)
-        fork = self._fork(self.shoulders)
+        fork = self._common_ancestor(self.shoulders)
         # Where the tree has no spine, a joint near the place may as well be a nose.
         costs[costs > (0.45 if between[fork] else 0.18)] = np.inf
         costs += 0.3 * self._ranked(Trunk.HEAD, Trunk.FACE) - 0.08 * self._ranked(Trunk.NECK)
-        # A collar bone carries one shoulder only.
+        # A collar bone is the ancestor of one shoulder only.
         costs += 0.15 * (self.figure.above[self.shoulders.argmax(axis=1)].sum(axis=0) == 1)
         if all(self.figure.parents[joint] == fork for joint in self.shoulders.argmax(axis=1)):
             costs[fork] -= 0.25
@@ -112,7 +112,7 @@ class _Trunk:
     def _above_the_neck(self) -> np.ndarray:
         return self.weights[NECK] + 0.3 * (self.top - self.bottom)
 
-    def _fork(self, pair: np.ndarray) -> int:
+    def _common_ancestor(self, pair: np.ndarray) -> int:
         return self.figure.first_coincident[
             self.figure.common_ancestor(np.flatnonzero(pair.any(axis=0)).tolist())
         ]
