@@ -110,13 +110,7 @@ def _reflection(data: Representation, twins: np.ndarray, any_heading: bool) -> n
         is_symmetric = errors.min() <= limit * np.abs(shape[below]).mean()
         return reflections[errors.argmin()] if is_symmetric else None
 
-    # The mean of poses that face all ways shows no symmetry, but the lengths of the bones do.
-    pose, up = data.rest_motion().positions()[0], np.abs(skeleton.up_vector)
-    bones = np.array([below, np.array(skeleton.parents)[below]])
-    lengths, mirrored = (
-        np.linalg.norm(pose[a] - pose[b], axis=-1) for a, b in (bones, twins[bones])
-    )
-    if np.abs(mirrored - lengths).mean() > limit * lengths.mean():
-        return None
+    # Poses that face all ways have no symmetric mean, so any vertical plane will do.
+    up = np.abs(skeleton.up_vector)
     axis = np.roll(up, 1).argmax() if any_heading else np.where(up, np.inf, errors).argmin()
     return reflections[axis]

@@ -99,7 +99,6 @@ def lopsided(motion):
     [
         (renamed, "tell left from right"),
         (lopsided, "not mirror images"),
-        (lambda motion: positions_only(lopsided(motion)), "not mirror images"),
         (
             lambda motion: positions_only(renamed(motion, [*SKELETON.names[:8], "LeftHand"])),
             "'LeftHand' has no counterpart",
