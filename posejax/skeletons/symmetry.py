@@ -33,7 +33,8 @@ def _pairs_by_shape(motion: Motion) -> list[tuple[int, int]]:
         limbs = find_body(motion).weights.argmax(axis=1)[LIMBS]
     except PosejaxError:
         return []
-    skeleton, twins = motion.skeleton, {}
+    skeleton = motion.skeleton
+    twins: dict[int, int] = {}
     for left, right in zip(limbs[::2].ravel()[::-1], limbs[1::2].ravel()[::-1], strict=True):
         while left != right and min(left, right) >= 0 and not {left, right} & twins.keys():
             twins |= {left: right, right: left}
