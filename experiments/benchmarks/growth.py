@@ -38,7 +38,7 @@ def one_size(folder: Path, seconds: float) -> list[str]:
     """Prepares the clips with nothing cached, and then times `mixer`'s step on their angles."""
     os.environ["POSEJAX_CACHE"] = str(folder / "cache")
     from experiments.benchmarks.cases import stage_case
-    from posejax.runs.forecast_plan import plan
+    from posejax.runs.plan import plan
     from posejax_datasets import load
 
     terminal.dispatch_inline()

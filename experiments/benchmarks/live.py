@@ -25,7 +25,7 @@ from posejax.data.splitting import dataset_of
 from posejax.data.synthetic import perform
 from posejax.geometry.resampling import resample
 from posejax.inference.export import export_onnx
-from posejax.runs.forecast_plan import plan
+from posejax.runs.plan import plan
 from posejax.viz.tables import Table
 
 CASES = ("mixer", "sampler", "humanoid", "futures")

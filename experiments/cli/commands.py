@@ -15,7 +15,7 @@ from experiments.cli import base, terminal
 from experiments.cli.configs import load_config, override
 from experiments.cli.options import Options
 from posejax.errors import PosejaxError
-from posejax.evaluation.scoring import SCORING_OF_TASK
+from posejax.evaluation.scoring import task_scoring
 from posejax.runs import folder, reporting
 from posejax.runs.recipes import Recipe, as_recipe
 from posejax.settings import flatten
@@ -50,8 +50,7 @@ def evaluate(options: Options) -> None:
     config = ConfigDict(trained.settings())
     # A run that Python or an older version made has only some of the fields that flags may set.
     config.data = ConfigDict(base.common("").data.to_dict() | config.data.to_dict())
-    scoring = SCORING_OF_TASK[trained.task]
-    config.eval = ConfigDict(dataclasses.asdict(scoring(**trained.eval)))
+    config.eval = ConfigDict(dataclasses.asdict(task_scoring(trained.task, trained.eval)))
     if "data.path" in overrides:
         config.data.name = ""
     override(config, overrides)

@@ -14,7 +14,7 @@ from posejax.inference.model import Model
 
 Scoring = ForecastScoring | SynthesisScoring
 
-SCORING_OF_TASK: Mapping[str, type[Scoring]] = {
+_SCORING_OF_TASK: Mapping[str, type[Scoring]] = {
     "forecasting": ForecastScoring,
     "humanoid": BodyScoring,
     "synthesis": SynthesisScoring,
@@ -23,7 +23,17 @@ SCORING_OF_TASK: Mapping[str, type[Scoring]] = {
 
 def scoring_for(model: Any, settings: Mapping[str, Any]) -> Scoring:
     """How a `Model` or a function is scored, with the given fields set."""
-    kind = SCORING_OF_TASK[model.task] if isinstance(model, Model) else FunctionScoring
+    if isinstance(model, Model):
+        return task_scoring(model.task, settings)
+    return _built(FunctionScoring, settings)
+
+
+def task_scoring(task: str, settings: Mapping[str, Any]) -> Scoring:
+    """How the models of a task are scored."""
+    return _built(_SCORING_OF_TASK[task], settings)
+
+
+def _built(kind: type[Scoring], settings: Mapping[str, Any]) -> Scoring:
     names = [field.name for field in dataclasses.fields(kind)]
     for name in settings:
         if name not in names:

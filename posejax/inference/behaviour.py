@@ -10,7 +10,7 @@ import inspect
 import logging
 import sys
 import sysconfig
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +19,13 @@ import jax
 import jax.experimental
 import numpy as np
 
-from posejax.data.demonstrations import HISTORY
 from posejax.errors import PosejaxError
-from posejax.methods.base import Inputs
+from posejax.methods.base import Inputs, Method
 from posejax.registry import IMPORTED_AT
 
 logger = logging.getLogger(__name__)
 
-# Raise it with any change to what `_outputs` computes. Records of another version are not checked.
+# Raise it with any change to a `Model.probe`. Records of another version are not checked.
 FORMAT_VERSION = 1
 
 _PROJECTIONS = 16
@@ -40,45 +39,17 @@ _LIBRARIES = {"posejax", "flax", *sys.stdlib_module_names}
 _enable_x64 = vars(jax if hasattr(jax, "enable_x64") else jax.experimental)["enable_x64"]
 
 Record = dict[str, Any]
+Noise = Callable[..., jax.Array]  # `(*shape)` -> seeded standard normal numbers.
 
 
-def _outputs(model: Any, weights: Any, key: jax.Array, noise: Any) -> dict[str, Any]:
-    """The one place that calls a model's networks. `noise(*shape)` gives the seeded inputs.
+def random_walk(noise: Noise, frames: int, *pose: int) -> jax.Array:
+    """A seeded stand-in `[1, frames, *pose]` for a motion."""
+    return 0.5 * noise(*pose) + 0.05 * noise(1, frames, *pose).cumsum(axis=1)
 
-    A forecast counts as its change from the last frame, which is the part that a network makes.
-    """
-    if hasattr(model, "agent"):
-        from posejax.methods.cvae_gail.manifold import decode, embed
 
-        agent, vae, found = model.agent, model.manifold, {}
-        size = agent.env.dimensions
-        if vae is not None:
-            found["embedding"] = embed(vae, weights, noise(model.representation.width))
-            found["pose"] = decode(vae, weights, noise(size))
-        if "policy" in weights:  # The pose VAE is trained before there is one.
-            states = 0.1 * noise(agent.window, HISTORY, size)
-            found["action"] = agent.act(weights, states, noise(agent.code_size)).mean
-            found["code"] = agent.encode(weights, states, noise(agent.window, size)).mean
-        return found
-
-    def walk(frames: int, *pose: int) -> jax.Array:
-        return 0.5 * noise(*pose) + 0.05 * noise(1, frames, *pose).cumsum(axis=1)
-
-    def change(past: jax.Array, frames: int, fps: float) -> jax.Array:
-        return method.sample(weights, Inputs(past, frames, fps), key, 0).centre[0] - past[0, -1]
-
-    method = model.method
-    if not hasattr(model, "representation"):
-        from posejax.methods.humanoid.canonical import frames_read
-
-        return {"future": change(walk(frames_read(10.0), 15, 3), 10, 10.0)}
-    (history, horizon), data = method.window, model.representation
-    window = walk(history + horizon, data.width)
-    # Past its horizon a policy may hand over to a second network. A calibrated method draws there.
-    future = change(window[:, :history], horizon if method.calibrated else 2 * horizon, data.fps)
-    found = {"future": future[:horizon], "quality": method.quality(weights, window)}
-    found["later future"] = None if method.calibrated else future[horizon:]
-    return {name: output for name, output in found.items() if output is not None}
+def forecast_change(method: Method, weights: Any, inputs: Inputs, key: jax.Array) -> jax.Array:
+    """One forecast's change from the last frame, which is the part that a network makes."""
+    return method.sample(weights, inputs, key, 0).centre[0] - inputs.past[0, -1]
 
 
 class Probe:
@@ -95,7 +66,8 @@ class Probe:
                 values, direction = random.standard_normal((2, *shape)).astype(np.float32)
                 return values + perturbation * direction
 
-            return _outputs(model, weights, jax.random.key(0, impl="threefry2x32"), noise)
+            found = model.probe(weights, jax.random.key(0, impl="threefry2x32"), noise)
+            return {name: output for name, output in found.items() if output is not None}
 
         self._model, self._place, self._compiled = model, place, jax.jit(outputs)
         self._warned = False

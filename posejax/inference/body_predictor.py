@@ -2,12 +2,16 @@
 
 import dataclasses
 
+from jax import Array
+
 from posejax.geometry.motion import Motion
+from posejax.inference.behaviour import Noise, forecast_change, random_walk
 from posejax.inference.codecs import Codec
 from posejax.inference.codecs.body import BodyCodec
 from posejax.inference.futures import frame_count
 from posejax.inference.model import Model
 from posejax.inference.provenance import Provenance
+from posejax.methods.base import Inputs
 from posejax.methods.humanoid.canonical import HORIZON, frames_read
 from posejax.methods.humanoid.method import Humanoid
 from posejax.registry import register
@@ -38,6 +42,10 @@ class BodyPredictor(Model):
 
     def rest_motion(self) -> Motion:
         return Motion(BODY, _REST_RATE, BODY.offsets[None])
+
+    def probe(self, weights: Weights, key: Array, noise: Noise) -> dict[str, Array | None]:
+        inputs = Inputs(random_walk(noise, frames_read(10.0), len(BODY), 3), 10, 10.0)
+        return {"future": forecast_change(self.method, weights, inputs, key)}
 
     @property
     def region_seconds(self) -> float:

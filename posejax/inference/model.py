@@ -1,8 +1,9 @@
 """A trained model: a method, its weights and a codec. Every forecast comes from `Model.bind`."""
 
+import dataclasses
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
+from posejax.inference.behaviour import Noise
 from posejax.inference.codecs import Codec
 from posejax.inference.futures import Region, Sample, check_region, frame_count, likeliest_first
 from posejax.inference.live import Stream, WorldFunction
@@ -55,6 +57,17 @@ class Model:
     def region_seconds(self) -> float:
         """How far ahead its regions reach; 0 if it has none."""
         return 0.0
+
+    def with_provenance(self, provenance: Provenance) -> Self:
+        """A copy with another record of its training data."""
+        return dataclasses.replace(self, provenance=provenance)  # type: ignore[type-var]
+
+    def probe(self, weights: Weights, key: Array, noise: Noise) -> dict[str, Array | None]:
+        """Its networks' outputs on the seeded inputs that `noise` gives, for `behaviour.Probe`.
+
+        Any change to what it computes needs a new `behaviour.FORMAT_VERSION`.
+        """
+        raise NotImplementedError
 
     def bind(
         self,

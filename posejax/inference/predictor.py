@@ -14,6 +14,7 @@ from posejax.data.representation import Representation
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.geometry.seam import close_seam
+from posejax.inference.behaviour import Noise, forecast_change, random_walk
 from posejax.inference.codecs import Codec
 from posejax.inference.codecs.skeleton import skeleton_codec
 from posejax.inference.conforming import conform
@@ -61,6 +62,20 @@ class Predictor(Model):
     @property
     def region_seconds(self) -> float:
         return self.method.calibrated * self.method.window[1] / self.representation.fps
+
+    def probe(self, weights: Weights, key: Array, noise: Noise) -> dict[str, Array | None]:
+        method, (history, horizon), data = self.method, self.method.window, self.representation
+        window = random_walk(noise, history + horizon, data.width)
+        # Past its horizon a policy may hand over to a second network. A calibrated one draws there.
+        inputs = Inputs(
+            window[:, :history], horizon if method.calibrated else 2 * horizon, data.fps
+        )
+        future = forecast_change(method, weights, inputs, key)
+        return {
+            "future": future[:horizon],
+            "quality": method.quality(weights, window),
+            "later future": None if method.calibrated else future[horizon:],
+        }
 
     def score(self, motion: Motion) -> float:
         """How real any clip looks, from 0 to 1: the discriminator's mean over its windows."""

@@ -5,12 +5,14 @@ import logging
 
 import jax
 import numpy as np
+from jax import Array
 from numpy.typing import ArrayLike
 
 from posejax.data.demonstrations import HISTORY, Demonstrations, spread_indices
 from posejax.data.representation import Representation
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
+from posejax.inference.behaviour import Noise
 from posejax.inference.codecs import Codec
 from posejax.inference.codecs.skeleton import skeleton_codec
 from posejax.inference.conforming import conform
@@ -94,6 +96,18 @@ class Synthesizer(Model):
 
     def rest_motion(self) -> Motion:
         return self._body.rest_motion()
+
+    def probe(self, weights: Weights, key: Array, noise: Noise) -> dict[str, Array | None]:
+        agent, vae, found = self.agent, self.manifold, {}
+        size = agent.env.dimensions
+        if vae is not None:
+            found["embedding"] = embed(vae, weights, noise(self._body.width))
+            found["pose"] = decode(vae, weights, noise(size))
+        if "policy" in weights:  # The pose VAE is trained before there is one.
+            states = 0.1 * noise(agent.window, HISTORY, size)
+            found["action"] = agent.act(weights, states, noise(agent.code_size)).mean
+            found["code"] = agent.encode(weights, states, noise(agent.window, size)).mean
+        return found
 
     def encode(self, motion: Motion) -> np.ndarray:
         """The code `[Z]` of a clip: the mean over all of its sub-trajectories."""

@@ -46,7 +46,7 @@ class TrainingData:
     start: Weights = dataclasses.field(default_factory=dict)
 
     @classmethod
-    def without_features(cls, **fields: Any) -> "TrainingData":
+    def without_features(cls, **fields: Any) -> Self:
         """For a method that belongs to no one skeleton, and so has no representation."""
         return cls((), cast(Representation, None), 0, **fields)
 

@@ -15,11 +15,11 @@ from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.inference import saving
 from posejax.inference.behaviour import Probe
-from posejax.inference.provenance import Provenance
+from posejax.inference.model import Model
 from posejax.paths import library_folder
-from posejax.runs import folder, forecast_plan, humanoid, reporting, synthesis
-from posejax.runs.plan import Model, Plan
-from posejax.runs.recipes import ForecastRecipe, HumanoidRecipe, Recipe, SynthesisRecipe, as_recipe
+from posejax.runs import folder, reporting
+from posejax.runs.plan import Plan, plan
+from posejax.runs.recipes import Recipe, as_recipe
 from posejax.seeds import random_key
 from posejax.training import hosts, loop
 
@@ -47,7 +47,7 @@ def fit(
     """
     place = None if workdir is None else library_folder(workdir, "workdir")
     recipe = as_recipe(method)
-    dataset = as_dataset(data, any_skeletons=isinstance(recipe, HumanoidRecipe))
+    dataset = as_dataset(data, recipe.any_skeletons)
     recipe = dataclasses.replace(
         recipe,
         seed=recipe.seed if seed is None else seed,
@@ -59,8 +59,8 @@ def fit(
             "list of Motions."
         )
     if place is None:
-        plan = _plan(recipe, dataset)
-        return _finish(plan, _train(plan, recipe), dataset)
+        planned = plan(recipe, dataset)
+        return planned.finish(_train(planned, recipe).weights)
     return _fit_in(place, recipe, dataset)
 
 
@@ -83,7 +83,7 @@ def _fit_in(workdir: Path, recipe: Recipe, dataset: Dataset | None) -> Model | N
     hosts.require_same(folder.identity(recipe, dataset), "their settings or data")
     finished = hosts.from_leader(lambda: folder.is_finished(workdir))
     # Planning checks the settings, so a mistake leaves no folder behind.
-    plan = None if finished else _plan(recipe, dataset)
+    planned = None if finished else plan(recipe, dataset)
     with contextlib.ExitStack() as held:
 
         def claim() -> None:
@@ -91,17 +91,17 @@ def _fit_in(workdir: Path, recipe: Recipe, dataset: Dataset | None) -> Model | N
             folder.claim(workdir, recipe, dataset)
 
         hosts.from_leader(claim)
-        if plan is None:
+        if planned is None:
             saved: list[Model] = []
             if hosts.from_leader(lambda: _load_into(saved, workdir)):
                 logger.info("%s has finished training.", workdir)
                 if not hosts.is_leader():
                     return None
                 return folder.with_provenance(saved[0], workdir, dataset) if dataset else saved[0]
-            plan = _plan(recipe, dataset)
-        probe = Probe(plan.untrained, workdir)
-        outcome = _train(plan, recipe, workdir, probe)
-        model = _finish(plan, outcome, dataset)
+            planned = plan(recipe, dataset)
+        probe = Probe(planned.untrained, workdir)
+        outcome = _train(planned, recipe, workdir, probe)
+        model = planned.finish(outcome.weights)
 
         def save() -> None:
             reporting.write_history(workdir, outcome.stages, outcome.curves)
@@ -122,24 +122,8 @@ def _load_into(saved: list[Model], workdir: Path) -> bool:
     return bool(saved)
 
 
-def _plan(recipe: Recipe, dataset: Dataset | None) -> Plan:
-    if isinstance(recipe, SynthesisRecipe):
-        return synthesis.plan(recipe, dataset)
-    assert isinstance(recipe, ForecastRecipe | HumanoidRecipe) and dataset is not None
-    if isinstance(recipe, HumanoidRecipe):
-        return humanoid.plan(recipe, dataset)
-    return forecast_plan.plan(recipe, dataset)
-
-
 def _train(
-    plan: Plan, recipe: Recipe, workdir: Path | None = None, probe: Probe | None = None
+    planned: Plan, recipe: Recipe, workdir: Path | None = None, probe: Probe | None = None
 ) -> loop.Outcome:
     logger.info("Training %s%s.", recipe.title or "a model", f" in {workdir}" if workdir else "")
-    return loop.train(plan.stages, random_key(recipe.seed), workdir, recipe.precision, probe)
-
-
-def _finish(plan: Plan, outcome: loop.Outcome, dataset: Dataset | None) -> Model:
-    model = plan.finish(outcome.weights)
-    if dataset is None or model.provenance is not None:
-        return model
-    return dataclasses.replace(model, provenance=Provenance.of(dataset))
+    return loop.train(planned.stages, random_key(recipe.seed), workdir, recipe.precision, probe)

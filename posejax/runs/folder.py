@@ -13,10 +13,10 @@ from posejax import __version__
 from posejax.compat.migrations import migrate
 from posejax.data.dataset import Dataset
 from posejax.errors import PosejaxError
+from posejax.inference.model import Model
 from posejax.inference.provenance import Provenance
 from posejax.inference.saving import DamagedError, as_json, read_json
 from posejax.registry import require_kinds
-from posejax.runs.plan import Model
 from posejax.runs.recipes import Recipe, as_recipe, from_preset
 from posejax.settings import flatten
 from posejax.writing import write_file
@@ -127,7 +127,23 @@ def with_provenance(model: Model, workdir: Path, dataset: Dataset) -> Model:
     whole = dataset.with_copies()
     if whole.fingerprint != stored_settings(workdir).get("data_fingerprint"):
         return model
-    return dataclasses.replace(model, provenance=Provenance.of(whole))
+    return model.with_provenance(Provenance.of(whole))
+
+
+def with_start(model: Model, recipe: Recipe) -> Model:
+    """Adds the starting model's provenance, which posejax 0.3.0 did not keep in fine-tuning."""
+    if model.provenance is None or model.provenance.start is not None:
+        return model
+    try:
+        start = recipe.starting_model()
+    except PosejaxError as error:
+        logger.warning(
+            "The starting model does not open, so its training clips may be scored. %s", error
+        )
+        return model
+    if start is None:
+        return model
+    return model.with_provenance(dataclasses.replace(model.provenance, start=start.provenance))
 
 
 def identity(recipe: Recipe, dataset: Dataset | None) -> str:

@@ -1,14 +1,18 @@
-"""What a task hands to `fit`."""
+"""From a recipe and its data to the stages to train, and the model that results."""
 
 import dataclasses
+import logging
 from collections.abc import Callable, Sequence
 
-from posejax.inference.body_predictor import BodyPredictor
-from posejax.inference.predictor import Predictor
-from posejax.inference.synthesizer import Synthesizer
+from posejax.data.dataset import Dataset
+from posejax.data.takes import listed
+from posejax.evaluation.scoring import task_scoring
+from posejax.inference.model import Model
+from posejax.inference.provenance import Provenance
+from posejax.runs.recipes import Recipe
 from posejax.training.stage import Stage, Weights
 
-Model = Predictor | BodyPredictor | Synthesizer
+logger = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,3 +25,22 @@ class Plan:
     stages: Sequence[Stage]
     finish: Callable[[Weights], Model]
     untrained: Model
+
+
+def plan(recipe: Recipe, dataset: Dataset | None) -> Plan:
+    task_scoring(recipe.task, recipe.eval)  # Fail now, rather than after training.
+    dataset, start = dataset and recipe.convert(dataset), recipe.starting_model()
+    inherited = start.provenance if start else None
+    if dataset and inherited and (seen := inherited.trained_on(dataset, "validation")):
+        logger.warning(
+            "The starting model was trained on validation clips, so the regions may be too small: "
+            "%s.",
+            listed(clip.name for clip in seen),
+        )
+    method, data, build = recipe.setup(dataset, start)
+
+    def finish(weights: Weights) -> Model:
+        model = build(method.calibrate(weights, data.validation()))
+        return model.with_provenance(Provenance.of(dataset, inherited)) if dataset else model
+
+    return Plan(method.stages(data), finish, build({}))

@@ -1,15 +1,22 @@
 """A recipe: a method with all else that makes a run. It is what config.json holds."""
 
 import dataclasses
+import functools
 import importlib.metadata
 import typing
-from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from posejax import registry
 from posejax.compat.names import moved
+from posejax.data.bodies import as_bodies
+from posejax.data.dataset import Dataset
 from posejax.data.representation import Normalisation
 from posejax.errors import PosejaxError, require_choice, require_range
+from posejax.inference import saving
+from posejax.inference.body_predictor import BodyPredictor
+from posejax.inference.model import Model
+from posejax.methods.base import Method, TrainingData
 from posejax.methods.cvae_gail.environments.plane import SCENARIOS
 from posejax.methods.cvae_gail.manifold import ManifoldTraining
 from posejax.methods.cvae_gail.method import CvaeGail, Variant
@@ -18,14 +25,30 @@ from posejax.methods.forecaster import Forecaster
 from posejax.methods.humanoid.method import Humanoid
 from posejax.methods.root_motion import RootMotionTraining
 from posejax.paths import local_path
+from posejax.runs import synthesis_setup
 from posejax.training.precision import Precision
+from posejax.training.stage import Weights
 
 __getattr__ = moved(__name__, TravelTraining="RootMotionTraining")
 
 
+class Setup(NamedTuple):
+    """A recipe, applied to one dataset.
+
+    Attributes:
+        method: with all that the recipe and the data decide filled in.
+        data: what it learns from.
+        build: makes the model of calibrated weights, or with none the untrained model.
+    """
+
+    method: Method
+    data: TrainingData
+    build: Callable[[Weights], Model]
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """What the recipes of all tasks share.
+    """What `fit` trains. A subclass adds the `method`, and says how it is set up on a dataset.
 
     Attributes:
         name: of the config, for the report.
@@ -39,6 +62,7 @@ class Recipe:
     """
 
     task: ClassVar[str]
+    any_skeletons: ClassVar[bool] = False  # Whether its clips may differ in skeleton and rate.
 
     name: str = ""
     preset: str = ""
@@ -67,10 +91,19 @@ class Recipe:
 
     def resuming(self, stored: Mapping[str, Any]) -> "Recipe":
         """The recipe for a run that was started with the `stored` settings, if it was started."""
-        if isinstance(self, ForecastRecipe) and stored and "travel" not in stored:
-            # It is older than the stage, and goes on without it.
-            return dataclasses.replace(self, travel=RootMotionTraining())
         return self
+
+    def starting_model(self) -> Model | None:
+        """The trained model to go on from, if there is one."""
+        return None
+
+    def convert(self, dataset: Dataset) -> Dataset:
+        """The dataset on the joints that the model learns."""
+        return dataset
+
+    def setup(self, dataset: Any, start: Any) -> Setup:
+        """For the results of `convert` and `starting_model`. With no data, `dataset` is None."""
+        raise NotImplementedError
 
     def settings(self) -> dict[str, Any]:
         """Nested dicts of plain values, from which `as_recipe` makes this recipe again."""
@@ -104,17 +137,29 @@ class ForecastRecipe(Recipe):
         require_choice("--config.features", self.features, ("auto", "angles", "positions"))
         require_choice("--config.normalise", self.normalise, typing.get_args(Normalisation))
 
+    def resuming(self, stored: Mapping[str, Any]) -> Recipe:
+        if stored and "travel" not in stored:
+            # The run is older than the stage, and goes on without it.
+            return dataclasses.replace(self, travel=RootMotionTraining())
+        return self
+
+    def setup(self, dataset: Dataset, start: None) -> Setup:
+        from posejax.runs import forecast_setup  # It loads the scoring, which only training needs.
+
+        return Setup(*forecast_setup.setup(self, dataset))
+
 
 @dataclasses.dataclass(frozen=True)
 class HumanoidRecipe(Recipe):
     """Trains a `BodyPredictor`.
 
     Attributes:
-        method: the network, its stages and how its windows are varied.
+        method: the network, its stages and its augmentation.
         start: a model to go on from, as `posejax.load` takes it. Its network replaces the method's.
     """
 
     task: ClassVar[str] = "humanoid"
+    any_skeletons: ClassVar[bool] = True
 
     method: Humanoid
     start: str = ""
@@ -125,6 +170,29 @@ class HumanoidRecipe(Recipe):
         path = self.data.get("path")
         is_folder = bool(path and local_path(path, "The data path").is_dir())
         return {**self.data, "name": self.data.get("name") or "people" * is_folder}
+
+    def starting_model(self) -> Model | None:
+        model = saving.load(self.start) if self.start else None
+        if model and model.task != self.task:
+            raise PosejaxError(
+                f"The model in {self.start} belongs to one skeleton. Give --config.start "
+                "`humanoid`, or a run of --config=humanoid."
+            )
+        return model
+
+    def convert(self, dataset: Dataset) -> Dataset:
+        return as_bodies(dataset)
+
+    def setup(self, dataset: Dataset, start: BodyPredictor | None) -> Setup:
+        method = self.method
+        if start:
+            method = dataclasses.replace(method, network=start.method.network)
+        data = TrainingData.without_features(
+            clips=dataset.splits["train"],
+            held_out=dataset.splits["validation"],
+            start=start.weights if start else {},
+        )
+        return Setup(method, data, functools.partial(BodyPredictor, method))
 
 
 def _plain_motion() -> dict[str, Any]:
@@ -168,6 +236,16 @@ class SynthesisRecipe(Recipe):
         has_data = bool(self.data.get("path") or self.data.get("name"))
         return self.env == "motion" or (self.env == "auto" and has_data)
 
+    def setup(self, dataset: Dataset | None, start: None) -> Setup:
+        return Setup(*synthesis_setup.setup(self, dataset))
+
+
+_RECIPE_OF_METHOD: Mapping[type, Any] = {
+    Forecaster: ForecastRecipe,
+    Humanoid: HumanoidRecipe,
+    CvaeGail: SynthesisRecipe,
+}
+
 
 def recipe(name: str, changes: Mapping[str, Any] | None = None) -> Recipe:
     """A packaged recipe such as `"mixer:quick"`, or that of a config file.
@@ -195,19 +273,16 @@ def as_recipe(source: Any) -> Recipe:
         return source
     if isinstance(source, str):
         return recipe(source)
-    if isinstance(source, Forecaster):
-        return ForecastRecipe(source, name=type(source).__name__)
-    if isinstance(source, Humanoid):
-        return HumanoidRecipe(source, name=type(source).__name__)
-    if isinstance(source, CvaeGail):
-        return SynthesisRecipe(source, name=type(source).__name__)
+    for method, front in _RECIPE_OF_METHOD.items():
+        if isinstance(source, method):
+            return front(source, name=type(source).__name__)
     settings = source.to_dict() if hasattr(source, "to_dict") else source
     if not isinstance(settings, Mapping) or not {"task", "method"} <= settings.keys():
         raise PosejaxError(
             f"A {type(source).__name__} cannot be trained. Give a recipe's name such as "
             '"mixer:quick", a config, or a method such as Supervised(network).'
         )
-    kinds = {kind.task: kind for kind in (ForecastRecipe, HumanoidRecipe, SynthesisRecipe)}
+    kinds = {kind.task: kind for kind in _RECIPE_OF_METHOD.values()}
     require_choice("--config.task", settings["task"], kinds)
     fields = registry.build(settings, "--config")
     kind = kinds[fields.pop("task")]

@@ -11,12 +11,11 @@ from posejax.data.dataset import Dataset
 from posejax.errors import PosejaxError
 from posejax.evaluation.scores import Scores
 from posejax.evaluation.scoring import score, scoring_for
-from posejax.inference.body_predictor import BodyPredictor
+from posejax.inference.model import Model
 from posejax.paths import local_path
-from posejax.runs import folder, humanoid, reporting
+from posejax.runs import folder, reporting
 from posejax.runs.fitting import Data, as_dataset
-from posejax.runs.plan import Model
-from posejax.runs.recipes import HumanoidRecipe, Recipe
+from posejax.runs.recipes import Recipe
 
 
 def evaluate(
@@ -57,8 +56,7 @@ def evaluate(
         if recipe.task != model.task:
             raise other_run
         model = folder.with_provenance(model, place, dataset) if dataset else model
-        if isinstance(model, BodyPredictor) and isinstance(recipe, HumanoidRecipe):
-            model = humanoid.with_start(model, recipe)
+        model = folder.with_start(model, recipe)
         scores = score(model, dataset, scoring, recipe.settings())
         return _record(scores, place, recipe, dataset, time.monotonic() - started)
 

@@ -14,6 +14,7 @@ from posejax.data.representation import Representation
 from posejax.inference.export import export_onnx
 from posejax.methods.baselines import Extrapolation
 from posejax.runs import fitting
+from posejax.runs import plan as planning
 from tests.walkers import walker, walkers
 
 onnxruntime = pytest.importorskip("onnxruntime")
@@ -41,7 +42,7 @@ def run_elsewhere(folder, clips):
 def untrained(name):
     """The smoke preset with a path network, and weights that are all at work."""
     recipe = posejax.recipe(f"{name}:smoke", {"travel.steps": 1})
-    plan, weights = fitting._plan(recipe, fitting.as_dataset(walkers())), {}
+    plan, weights = planning.plan(recipe, fitting.as_dataset(walkers())), {}
     for stage in plan.stages:
         weights = stage.weights(jax.jit(stage.init)(jax.random.key(0), weights))
     random = np.random.default_rng(0)

@@ -84,7 +84,7 @@ def test_codes_separate_the_gaits_and_both_keep_moving(gaits):
     assert not walk["left_manifold"] and not running["left_manifold"]
 
 
-def test_a_harder_jolt_raises_only_the_disturbed_distance(gaits, dataset, monkeypatch):
+def test_a_larger_disturbance_raises_only_the_disturbed_distance(gaits, dataset, monkeypatch):
     monkeypatch.setattr("posejax.evaluation.synthesis_scores._DISTURBANCE", 2.0)
     harder = posejax.evaluate(gaits[0], dataset, demonstrations=2, seconds=4.0).results["metrics"]
     usual = gaits[1]["metrics"]

@@ -10,11 +10,41 @@ from jax import Array
 
 from posejax.data.demonstrations import HISTORY, Demonstrations
 from posejax.geometry.seam import fade_out
-from posejax.methods.base import Inputs, Method, Prediction
+from posejax.methods.base import Inputs, Method, Prediction, TrainingData
 from posejax.methods.cvae_gail.agent import Agent
-from posejax.methods.cvae_gail.manifold import decode, embed
+from posejax.methods.cvae_gail.environments.environment import Environment
+from posejax.methods.cvae_gail.manifold import ManifoldTraining, decode, embed, embed_demonstrations
+from posejax.methods.cvae_gail.method import CvaeGail, Variant
 from posejax.models.pose_vae import PoseVae
-from posejax.training.stage import Weights
+from posejax.training.stage import Stage, Weights
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class DemonstrationData(TrainingData):
+    """Training data with the experts' trajectories: in the plane, or cut from the `tracks`."""
+
+    demonstrations: Demonstrations
+
+
+@dataclasses.dataclass(frozen=True)
+class SynthesisTraining(Method):
+    """One variant in one environment, after the pose VAE of `manifold` if there is one."""
+
+    settings: CvaeGail
+    env: Environment
+    variant: Variant
+    manifold: ManifoldTraining | None = None
+
+    def stages(self, problem: DemonstrationData) -> list[Stage]:  # type: ignore[override]
+        vae, first = None, []
+        if self.manifold is not None:
+            vae = self.manifold.network(problem.representation.width)
+            first = [self.manifold.stage(np.concatenate(problem.tracks))]
+
+        def embedded(weights: Weights) -> Demonstrations:
+            return embed_demonstrations(vae, weights, problem.demonstrations, self.env.speed)
+
+        return first + self.settings.stages(self.env, embedded, self.variant)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,34 +1,31 @@
-"""Sets up the training of any forecasting method on any dataset."""
+"""How a `ForecastRecipe` turns a dataset into features, and weights into a `Predictor`."""
 
+import dataclasses
 import logging
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from posejax import registry
 from posejax.data.dataset import Dataset
 from posejax.data.representation import Features, Representation
 from posejax.errors import PosejaxError
-from posejax.evaluation.batches import stack_clips
 from posejax.evaluation.forecast_scoring import ForecastScoring, short_clips
-from posejax.evaluation.forecasts import forecast_scorer, metric_names
-from posejax.evaluation.protocols import select
-from posejax.evaluation.rows import group_mean
-from posejax.evaluation.samples import sample_scorer
+from posejax.evaluation.validation import validator
 from posejax.inference.predictor import Predictor
-from posejax.methods.base import TrainingData
+from posejax.methods.base import Method, TrainingData
 from posejax.methods.forecaster import Forecaster
 from posejax.methods.root_motion import RootMotionStage
-from posejax.runs.plan import Plan
-from posejax.runs.recipes import ForecastRecipe
-from posejax.training.stage import Weights
+from posejax.training.stage import Stage, Weights
+
+if TYPE_CHECKING:
+    from posejax.runs.recipes import ForecastRecipe
 
 logger = logging.getLogger(__name__)
 
-_VALIDATION_WINDOWS = 768
-_VALIDATION_WINDOWS_WITH_SAMPLES = 256
 
-
-def plan(recipe: ForecastRecipe, dataset: Dataset) -> Plan:
+def setup(
+    recipe: "ForecastRecipe", dataset: Dataset
+) -> tuple[Method, TrainingData, Callable[[Weights], Predictor]]:
     method = _within_context(recipe.method.for_benchmark(dataset.benchmark), dataset)
     scoring = ForecastScoring(**recipe.eval)
     motions, benchmark = [clip.motion for clip in dataset.splits["train"]], dataset.benchmark
@@ -51,23 +48,29 @@ def plan(recipe: ForecastRecipe, dataset: Dataset) -> Plan:
     for line in short_clips(dataset, method.window, scoring.horizon(dataset, method.stochastic)):
         logger.warning(line)
     tracks = [representation.encode(motion) for motion in motions]
-    validate = _validator(method, representation, dataset, scoring.samples)
+    validate = validator(method, representation, dataset, scoring.samples)
     clips, held = dataset.splits["train"], dataset.splits["validation"]
     data = TrainingData(
         tracks, representation, benchmark.context, validate, clips=clips, held_out=held
     )
-    stages, lesson = method.stages(data), RootMotionStage(recipe.travel, method, data)
+    root = RootMotionStage(recipe.travel, method, data)
     context = min(method.window[0], benchmark.context)
+    return _WithRootMotion(root), data, lambda w: Predictor(method, *root.finish(w), context)
 
-    def finish(weights: Weights) -> Predictor:
-        weights, steered = lesson.finish(weights)
-        held_out = [representation.encode(clip.motion) for clip in dataset.splits["validation"]]
-        weights = method.calibrate(
-            weights, TrainingData(held_out, representation, benchmark.context)
-        )
-        return Predictor(method, weights, steered, context)
 
-    return Plan([*stages, *lesson.stages()], finish, Predictor(method, {}, representation, context))
+@dataclasses.dataclass(frozen=True)
+class _WithRootMotion(Method):
+    """A forecaster's training, and then that of the root trajectory network."""
+
+    root: RootMotionStage
+
+    def stages(self, problem: TrainingData) -> list[Stage]:
+        return [*self.root.method.stages(problem), *self.root.stages()]
+
+    def calibrate(self, weights: Weights, held_out: TrainingData) -> Weights:
+        own = self.root.finish(weights)[0]
+        calibrated = self.root.method.calibrate(own, held_out)
+        return {**calibrated, **{name: weights[name] for name in weights if name not in own}}
 
 
 def _within_context(method: Forecaster, dataset: Dataset) -> Forecaster:
@@ -83,25 +86,3 @@ def _within_context(method: Forecaster, dataset: Dataset) -> Forecaster:
 
     logger.info("This benchmark shows %d frames of the past, so the model reads no more.", context)
     return registry.build(capped("", registry.describe(method)))
-
-
-def _validator(
-    method: Forecaster, representation: Representation, dataset: Dataset, samples: int
-) -> Callable[[Weights], float]:
-    """The method's criterion, averaged over groups and over the frames it is trained on."""
-    clips, benchmark = dataset.splits["validation"], dataset.benchmark
-    stacked, horizon = stack_clips(clips, representation), method.window[1]
-    selection = select("all", clips, benchmark, horizon)
-    name = method.criterion or metric_names(representation, benchmark)[0]
-    if method.stochastic:
-        selection = selection.thin(_VALIDATION_WINDOWS_WITH_SAMPLES)
-        score = sample_scorer(method, representation, horizon, samples, complete=False)
-    else:
-        selection = selection.thin(_VALIDATION_WINDOWS)
-        score = forecast_scorer(method, representation, horizon, [name], benchmark)
-
-    def validate(weights: Weights) -> float:
-        value = group_mean(score(weights, stacked, selection.windows)[name], selection).mean()
-        return float(1 - value if name == "plausible" else value)
-
-    return validate
