@@ -83,7 +83,8 @@ def test_the_verdict_compares_the_last_horizon_with_the_baseline(last, rival, ex
 
 def test_a_calibrated_model_gets_regions_probabilities_and_a_calibration_plot(tmp_path):
     data = dataset_of(walkers(4, frames=120))
-    model = dataclasses.replace(posejax.fit(Extrapolation(), data), method=Fan())
+    recipe = posejax.ForecastRecipe(Extrapolation(), features="positions")
+    model = dataclasses.replace(posejax.fit(recipe, data), method=Fan())
     ours = {"apd": 5.0, "ade": 0.3, "coverage": 0.87, "region_size": 0.2}
     results = scored("dlow", {(m, None): v for m, v in ours.items()}, {("ade", None): 0.6})
     results["calibration"] = {"dlow": CALIBRATION}
