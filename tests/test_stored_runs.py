@@ -47,15 +47,16 @@ def test_it_opens_and_predicts_as_it_did(run, tmp_path):
     copy = shutil.copytree(run, tmp_path / "run")
     predicts_as_it_did(posejax.load(copy), run)
     assert folder.read_recipe(copy).name == run.name
-    with Checkpoints(copy) as checkpoints:
-        assert checkpoints.restore().inherited
+    if run.name not in ("zero_velocity", "constant_velocity"):  # They train no stage.
+        with Checkpoints(copy) as checkpoints:
+            assert checkpoints.restore().inherited
 
 
 @each_run
 def test_it_resumes_to_the_same_poses(run, tmp_path):
     """From its oldest checkpoint, so that a run of several stages trains the last one again."""
     copy = shutil.copytree(run, tmp_path / "run")
-    for lost in [copy / "model", *sorted((copy / "checkpoints").iterdir())[1:]]:
+    for lost in [copy / "model", *sorted(copy.glob("checkpoints/*"))[1:]]:
         shutil.rmtree(lost)
     recipe = folder.read_recipe(copy)
     predicts_as_it_did(posejax.fit(recipe, posejax_datasets.load(**recipe.data), copy), run)

@@ -102,7 +102,7 @@ def _gather(clips: Sequence[Clip], body: Representation, windows: Windows, histo
         parts.append((body.normalise(poses, whole)[at], trajectory, poses[now], bones))
     order = np.argsort(np.argsort(owners, kind="stable"))
     joined = jax.tree.map(lambda *pieces: np.concatenate(pieces, dtype=np.float32)[order], *parts)
-    return _Window(*joined, np.minimum(onsets - floors, PAST))
+    return _Window._make([*joined, np.minimum(onsets - floors, PAST)])
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

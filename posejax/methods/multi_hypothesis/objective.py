@@ -120,7 +120,8 @@ class WinnerTakesAllLoss:
         """The loss of a bound `network`, its terms, and the random hypotheses `[J, 3, T, B]`."""
         (inputs, truth, known), some = batch, targets.searched
         chex.assert_shape(known, (len(targets.times), truth.shape[-1]))
-        encoding, unit = network(inputs), network.get_variable("constants", "reach").mean()
+        encoding = network(inputs)
+        unit: Array = network.get_variable("constants", "reach").mean()
 
         # Every hypothesis is decoded at a few times, and only those that learn at all of them.
         every = searched_paths(network, encoding, batch, targets)
