@@ -11,9 +11,9 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from posejax.viz import palette
-from posejax.viz.painting import Camera, between, gif_palette, indexed, paint
+from posejax.viz.normalising import NormalisedScene, Track, normalise
+from posejax.viz.rendering import Camera, at_frame, gif_palette, indexed, render_panel
 from posejax.viz.scene import Scene
-from posejax.viz.staging import Actor, Staging, stage
 from posejax.writing import write_file
 
 # A GIF counts time in hundredths of a second, so every motion is sampled at 25 Hz.
@@ -33,66 +33,71 @@ def write_gif(scene: Scene, path: str | os.PathLike[str]) -> None:
     Predictions with probabilities share one picture, in which the likelier are stronger. Of those
     without, the first eight get a panel each.
     """
-    staging = stage(scene)
-    film = _Film(staging, scene.title)
-    count = max(1, round(1000 * staging.frames / staging.fps / _FRAME_MS))
-    frames = np.minimum(np.arange(count) * _FRAME_MS * staging.fps / 1000, staging.frames - 1)
-    pictures = map(film.picture, frames.tolist())
+    normalised = normalise(scene)
+    layout = _GifLayout(normalised, scene.title)
+    count = max(1, round(1000 * normalised.frames / normalised.fps / _FRAME_MS))
+    frames = np.minimum(np.arange(count) * _FRAME_MS * normalised.fps / 1000, normalised.frames - 1)
+    pictures = map(layout.picture, frames.tolist())
     options = {"save_all": True, "duration": _FRAME_MS, "loop": 0, "optimize": False}
     first = next(pictures)
     write_file(path, lambda file: first.save(file, "GIF", append_images=pictures, **options))
 
 
-class _Film:
-    """The layout of a GIF, and what all its frames share. A panel follows the last of its cast."""
+class _GifLayout:
+    """What all frames of a GIF share. A camera follows its panel's last track."""
 
-    def __init__(self, staging: Staging, title: str) -> None:
-        recorded, futures = staging.cast("history", "truth"), staging.cast("prediction")
-        if staging.weighted or not futures:
-            self.casts = [[*futures[:0:-1], *recorded, *futures[:1]]]
+    def __init__(self, scene: NormalisedScene, title: str) -> None:
+        recorded, futures = (scene.with_role("history", "truth"), scene.with_role("prediction"))
+        if scene.has_probabilities or not futures:
+            self.panel_tracks = [[*futures[:0:-1], *recorded, *futures[:1]]]
         else:
-            self.casts = [[*recorded, future] for future in futures[:_MAX_PANELS]]
+            self.panel_tracks = [[*recorded, future] for future in futures[:_MAX_PANELS]]
             if len(futures) > _MAX_PANELS:
                 title = f"{_MAX_PANELS} of {len(futures)}: {title}"
-        self.staging, self.leads = staging, [cast[-1] for cast in self.casts]
-        self.paths = [staging.camera_path(lead) for lead in self.leads]
-        rows = math.ceil(len(self.casts) / _MAX_COLUMNS)
-        columns = math.ceil(len(self.casts) / rows)
+        self.scene, self.followed = (scene, [tracks[-1] for tracks in self.panel_tracks])
+        self.paths = [scene.camera_path(track) for track in self.followed]
+        rows = math.ceil(len(self.panel_tracks) / _MAX_COLUMNS)
+        columns = math.ceil(len(self.panel_tracks) / rows)
         self.panel = width, height = {1: (480, 300), 2: (320, 300)}.get(columns, (220, 260))
         caption = _CAPTION * (columns > 1)
         self.size = (columns * width, _HEADER + rows * (caption + height) + _FOOTER)
         self.corners = [
             (n % columns * width, _HEADER + caption + n // columns * (caption + height))
-            for n in range(len(self.casts))
+            for n in range(len(self.panel_tracks))
         ]
-        inks = [palette.INK, palette.TRUTH, palette.HISTORY, *(lead.colour for lead in self.leads)]
-        self.colours = gif_palette(inks + [palette.REGION] * (staging.spheres is not None))
+        colours = [
+            palette.TEXT,
+            palette.TRUTH,
+            palette.HISTORY,
+            *(track.colour for track in self.followed),
+        ]
+        self.colours = gif_palette(colours + [palette.REGION] * (scene.spheres is not None))
         self.backdrop = self._backdrop(title)
 
     def picture(self, frame: float) -> Image.Image:
-        staging, picture = self.staging, self.backdrop.copy()
-        scale = 0.8 * self.panel[1] / staging.height
-        for cast, path, corner in zip(self.casts, self.paths, self.corners, strict=True):
-            camera = Camera(between(path, frame), self.panel, scale)
-            picture.paste(paint(staging, cast, camera, frame, self.colours), corner)
+        scene, picture = self.scene, self.backdrop.copy()
+        scale = 0.8 * self.panel[1] / scene.height
+        for tracks, path, corner in zip(self.panel_tracks, self.paths, self.corners, strict=True):
+            camera = Camera(at_frame(path, frame), self.panel, scale)
+            picture.paste(render_panel(scene, tracks, camera, frame, self.colours), corner)
         # A GIF stores the box that changed, so nothing moves above the bodies.
         picture.paste(self._timeline(frame), (_MARGIN, self.size[1] - _FOOTER + 2))
         return picture
 
     def _backdrop(self, title: str) -> Image.Image:
-        image = Image.new("RGB", self.size, palette.PAPER)
+        image = Image.new("RGB", self.size, palette.BACKGROUND)
         draw, room = ImageDraw.Draw(image), self.size[0] - 2 * _MARGIN
-        draw.text((_MARGIN, 9), _fit(title, 14, room), palette.INK, _font(14))
-        _draw_legend(draw, (_MARGIN, 32), _legend(self.staging, self.leads), room)
-        if len(self.leads) > 1:
-            for lead, (x, y) in zip(self.leads, self.corners, strict=True):
-                entry, corner = (lead.label, lead.colour), (x + _MARGIN, y - _CAPTION + 3)
+        draw.text((_MARGIN, 9), _fit(title, 14, room), palette.TEXT, _font(14))
+        _draw_legend(draw, (_MARGIN, 32), _legend(self.scene, self.followed), room)
+        if len(self.followed) > 1:
+            for track, (x, y) in zip(self.followed, self.corners, strict=True):
+                entry, corner = (track.label, track.colour), (x + _MARGIN, y - _CAPTION + 3)
                 _draw_legend(draw, corner, [entry], self.panel[0] - _MARGIN)
         return indexed(image, self.colours)
 
     def _timeline(self, frame: float) -> Image.Image:
-        total, onset, future = self.staging.frames, self.staging.onset, self.leads[0].colour
-        image = Image.new("RGB", (self.size[0] - 2 * _MARGIN, 18), palette.PAPER)
+        total, onset, future = (self.scene.frames, self.scene.onset, self.followed[0].colour)
+        image = Image.new("RGB", (self.size[0] - 2 * _MARGIN, 18), palette.BACKGROUND)
         draw, length = ImageDraw.Draw(image), image.width - _CLOCK_WIDTH
         for frames, colour in (
             (total, palette.fade(future, 0.8)),
@@ -102,24 +107,24 @@ class _Film:
         ):
             if frames:
                 draw.rectangle((0, 7, round(length * frames / total), 10), colour)
-        clock = f"{(frame + 1 - onset) / self.staging.fps:+.2f} s"
+        clock = f"{(frame + 1 - onset) / self.scene.fps:+.2f} s"
         draw.text((image.width, 1), clock, palette.MUTED, _font(12), anchor="ra")
         return indexed(image, self.colours)
 
 
-def _legend(staging: Staging, leads: Sequence[Actor]) -> list[tuple[str, str]]:
+def _legend(scene: NormalisedScene, followed: Sequence[Track]) -> list[tuple[str, str]]:
     """Labels and their colours, without those that stand over a panel."""
-    entries = [(actor.label, actor.colour) for actor in staging.cast("history", "truth")]
-    futures = staging.cast("prediction")
-    if staging.weighted and len(futures) > 1:
+    entries = [(track.label, track.colour) for track in scene.with_role("history", "truth")]
+    futures = scene.with_role("prediction")
+    if scene.has_probabilities and len(futures) > 1:
         first, second, *_ = futures
         others = f"{len(futures) - 1} more" if len(futures) > 2 else second.label
         entries.append((f"likeliest, {first.probability:.0%}", first.colour))
         entries.append((others, palette.fade(second.colour, 0.55)))
-    elif len(leads) == 1:
-        entries += [(actor.label, actor.colour) for actor in futures]
-    if staging.spheres is not None:
-        entries.append((staging.spheres.label, palette.fade(palette.REGION, 0.6)))
+    elif len(followed) == 1:
+        entries += [(track.label, track.colour) for track in futures]
+    if scene.spheres is not None:
+        entries.append((scene.spheres.label, palette.fade(palette.REGION, 0.6)))
     return entries
 
 
@@ -149,7 +154,7 @@ def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
 
 
 def _fit(text: str, size: int, width: int) -> str:
-    """`text` on one line. Its middle goes if it is too long: the end may say "synthetic"."""
+    """`text` on one line. It is shortened in the middle: the end may say "synthetic"."""
     text = fitted = " ".join(text.split())
     keep = min(len(text) // 2, width // 4)
     while keep > 1 and _font(size).getlength(fitted) > width:

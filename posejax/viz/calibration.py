@@ -1,4 +1,4 @@
-"""How well a model's stated probabilities agree with what happened."""
+"""How well a model's stated probabilities agree with observed frequencies."""
 
 import dataclasses
 from collections.abc import Mapping

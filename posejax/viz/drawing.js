@@ -1,5 +1,5 @@
 "use strict";
-// Draws a staged scene on a 2D canvas. staging.py describes the stage's axes and scale.
+// Draws a scene on a 2D canvas. normalising.py describes its axes and scale.
 
 const DISTANCE = 6;
 const TILE = 0.5;
@@ -17,7 +17,7 @@ function pointAt(values, count, frame, index) {
   return [0, 1, 2].map((axis) => (1 - share) * value(before, axis) + share * value(after, axis));
 }
 
-/** A function from a point on the stage to its pixel, and the pixels that a unit spans there. */
+/** A function from a point in the scene to its pixel, and the pixels that a unit spans there. */
 function makeCamera(view, target, box, height) {
   const [sinA, cosA] = [Math.sin(view.azimuth), Math.cos(view.azimuth)];
   const [sinE, cosE] = [Math.sin(view.elevation), Math.cos(view.elevation)];
@@ -73,7 +73,7 @@ function headOf(scene, pose) {
 }
 
 /** A less likely future: one thin, translucent stroke, so that many can share a picture. */
-function drawGhost(context, camera, scene, actor, pose) {
+function drawGhost(context, camera, scene, track, pose) {
   const joints = pose.map(camera);
   context.beginPath();
   scene.bones.forEach(([a, b], bone) => {
@@ -81,10 +81,10 @@ function drawGhost(context, camera, scene, actor, pose) {
     context.moveTo(joints[a].x, joints[a].y);
     context.lineTo(joints[b].x, joints[b].y);
   });
-  // Strokes add up where futures agree, so each is fainter than its strength.
-  context.globalAlpha = actor.strength ** 1.15;
-  context.strokeStyle = actor.colour;
-  context.lineWidth = BONE_WIDTH * (0.15 + 0.5 * actor.strength) * Math.max(joints[0].scale, 1);
+  // Strokes add up where futures agree, so each is drawn a little fainter.
+  context.globalAlpha = track.opacity ** 1.15;
+  context.strokeStyle = track.colour;
+  context.lineWidth = BONE_WIDTH * (0.15 + 0.5 * track.opacity) * Math.max(joints[0].scale, 1);
   context.stroke();
   context.globalAlpha = 1;
 }
@@ -108,13 +108,13 @@ function drawRegion(context, camera, region, frame) {
   }
 }
 
-/** An actor's bones and head, each with its nearness and a function that draws it. */
-function bodyParts(context, camera, scene, actor, pose, headRadius) {
+/** A track's bones and head, each with its nearness and a function that draws it. */
+function bodyParts(context, camera, scene, track, pose, headRadius) {
   const joints = pose.map(camera);
-  const thickness = actor.role === "truth" ? 0.7 * BONE_WIDTH : BONE_WIDTH;
+  const thickness = track.role === "truth" ? 0.7 * BONE_WIDTH : BONE_WIDTH;
   const parts = scene.bones.map(([a, b], bone) => {
     const scale = (joints[a].scale + joints[b].scale) / 2;
-    const colour = scene.left[bone] ? actor.leftColour : actor.colour;
+    const colour = scene.left[bone] ? track.leftColour : track.colour;
     const width = thickness * scale * (scene.fine[bone] ? FINE_SHARE : 1);
     return { scale, draw: () => drawLine(context, joints[a], joints[b], colour, width) };
   });
@@ -122,7 +122,7 @@ function bodyParts(context, camera, scene, actor, pose, headRadius) {
     const head = camera(headOf(scene, pose));
     const draw = () => {
       if (!head.visible) return;
-      context.fillStyle = actor.colour;
+      context.fillStyle = track.colour;
       context.beginPath();
       context.arc(head.x, head.y, headRadius * head.scale, 0, 2 * Math.PI);
       context.fill();
@@ -133,14 +133,14 @@ function bodyParts(context, camera, scene, actor, pose, headRadius) {
 }
 
 function drawPanel(context, panel) {
-  const { scene, actors, lead, region, frame, view, target, box, label, headRadius } = panel;
+  const { scene, tracks, followed, region, frame, view, target, box, label, headRadius } = panel;
   const camera = makeCamera(view, target, box, scene.height);
-  const shown = actors.filter((actor) => actor.start <= frame && frame < actor.stop);
-  const isGhost = (actor) => actor.strength < 1 && actor !== lead;
-  const [ghosts, bodies] = [shown.filter(isGhost), shown.filter((actor) => !isGhost(actor))];
-  const poseOf = (actor) =>
+  const shown = tracks.filter((track) => track.start <= frame && frame < track.stop);
+  const isGhost = (track) => track.opacity < 1 && track !== followed;
+  const [ghosts, bodies] = [shown.filter(isGhost), shown.filter((track) => !isGhost(track))];
+  const poseOf = (track) =>
     Array.from({ length: scene.joints }, (_, joint) =>
-      pointAt(actor.positions, scene.joints, frame - actor.start, joint),
+      pointAt(track.positions, scene.joints, frame - track.start, joint),
     );
   const poses = bodies.map(poseOf);
   context.save();
@@ -151,9 +151,9 @@ function drawPanel(context, panel) {
   poses.forEach((pose) => drawShadow(context, camera, scene, pose));
   drawFloor(context, camera, target);
   if (region) drawRegion(context, camera, region, frame - scene.onset);
-  ghosts.reverse().forEach((actor) => drawGhost(context, camera, scene, actor, poseOf(actor)));
+  ghosts.reverse().forEach((track) => drawGhost(context, camera, scene, track, poseOf(track)));
   bodies
-    .flatMap((actor, index) => bodyParts(context, camera, scene, actor, poses[index], headRadius))
+    .flatMap((track, index) => bodyParts(context, camera, scene, track, poses[index], headRadius))
     .sort((a, b) => a.scale - b.scale)
     .forEach((part) => part.draw());
   context.fillStyle = "#5c6773";

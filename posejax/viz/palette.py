@@ -2,17 +2,17 @@
 
 import functools
 
-INK = "#1f2933"
+TEXT = "#1f2933"
 MUTED = "#66727f"
 GRID = "#d9dee4"
-PAPER = "#ffffff"
+BACKGROUND = "#ffffff"
 HISTORY = "#2563b0"
 TRUTH = "#8b95a1"
 REGION = "#12a4a0"
 
 _PREDICTIONS = ("#e8590c", "#0b9a6d", "#9c46c9", "#c99700", "#d6336c", "#1098ad", "#8a5a3c")
 
-# How far the body's left side fades towards the paper, which tells the limbs apart.
+# How far the body's left side fades towards the background, which tells the limbs apart.
 LEFT_FADE = 0.42
 
 

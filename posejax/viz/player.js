@@ -2,7 +2,7 @@
 
 const SHOWN_AT_FIRST = 6;
 const MOST_LISTED = 9;
-const MOST_WEIGHTED_PANELS = 8;
+const MAX_PROBABILITY_PANELS = 8;
 const PANEL_COLUMNS = 4;
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
@@ -16,20 +16,20 @@ function makeToggle(owner, checked) {
   const label = document.createElement("label");
   owner.toggle = Object.assign(document.createElement("input"), { type: "checkbox", checked });
   owner.toggle.style.accentColor = owner.colour;
-  owner.toggle.style.opacity = Math.sqrt(owner.strength ?? 1);
+  owner.toggle.style.opacity = Math.sqrt(owner.opacity ?? 1);
   label.append(owner.toggle, ` ${owner.label}`);
   return label;
 }
 
-/** One checkbox for all of `actors`, and a folded list of their own `labels`. */
-function makeGroup(actors, labels) {
-  const [{ colour, strength, probability, toggle }] = actors;
-  const total = actors.reduce((sum, actor) => sum + actor.probability, 0);
+/** One checkbox for all of `tracks`, and a folded list of their own `labels`. */
+function makeGroup(tracks, labels) {
+  const [{ colour, opacity, probability, toggle }] = tracks;
+  const total = tracks.reduce((sum, track) => sum + track.probability, 0);
   const share = probability === null ? "" : `, ${Math.round(100 * total)}%`;
-  const group = { colour, strength, label: `${actors.length} more${share}` };
+  const group = { colour, opacity, label: `${tracks.length} more${share}` };
   const label = makeToggle(group, toggle.checked);
   group.toggle.addEventListener("change", () => {
-    for (const actor of actors) actor.toggle.checked = group.toggle.checked;
+    for (const track of tracks) track.toggle.checked = group.toggle.checked;
   });
   const list = document.createElement("details");
   list.append(Object.assign(document.createElement("summary"), { textContent: "each" }), ...labels);
@@ -45,9 +45,9 @@ class Player {
     this.view = { ...this.data.view };
     this.data.scenes.forEach((scene, index) => {
       this.controls.scene.add(new Option(scene.title, index));
-      for (const actor of scene.actors) {
-        actor.positions = unpack(actor.positions);
-        actor.camera = unpack(actor.camera);
+      for (const track of scene.tracks) {
+        track.positions = unpack(track.positions);
+        track.camera = unpack(track.camera);
       }
       if (scene.region) {
         scene.region.centres = unpack(scene.region.centres);
@@ -70,28 +70,28 @@ class Player {
   open(index) {
     const { controls } = this;
     const scene = (this.scene = this.data.scenes[index]);
-    this.predictions = scene.actors.filter((actor) => actor.role === "prediction");
-    this.root.querySelector(".cast").replaceChildren(...this.makeLegend());
+    this.predictions = scene.tracks.filter((track) => track.role === "prediction");
+    this.root.querySelector(".legend").replaceChildren(...this.makeLegend());
     controls.scene.value = index;
     controls.frame.max = scene.frames - 1;
     controls.frame.style.setProperty("--onset", `${(100 * scene.onset) / scene.frames}%`);
     controls.split.parentElement.hidden = this.predictions.length < 2;
     // Motions without a shared past soon walk out of one another's view.
-    controls.split.checked = this.predictions.length > 1 && scene.onset === 0 && !scene.weighted;
+    controls.split.checked = this.predictions.length > 1 && scene.onset === 0 && !scene.hasProbabilities;
     this.seek(0);
   }
 
   makeLegend() {
     const { scene, predictions } = this;
-    const labels = scene.actors.map((actor) =>
-      makeToggle(actor, scene.weighted || predictions.indexOf(actor) < SHOWN_AT_FIRST),
+    const labels = scene.tracks.map((track) =>
+      makeToggle(track, scene.hasProbabilities || predictions.indexOf(track) < SHOWN_AT_FIRST),
     );
     if (predictions.length > MOST_LISTED) {
-      const rest = predictions.slice(scene.weighted ? 3 : SHOWN_AT_FIRST);
+      const rest = predictions.slice(scene.hasProbabilities ? 3 : SHOWN_AT_FIRST);
       labels.push(...makeGroup(rest, labels.splice(-rest.length)));
     }
     if (scene.region) {
-      labels.splice(scene.actors.length - predictions.length, 0, makeToggle(scene.region, true));
+      labels.splice(scene.tracks.length - predictions.length, 0, makeToggle(scene.region, true));
     }
     return labels;
   }
@@ -139,17 +139,18 @@ class Player {
     this.draw();
   }
 
-  /** For each panel, the actors in it and the one that its camera follows. */
+  /** For each panel, the tracks in it and the one that its camera follows. */
   panels() {
-    const shown = this.scene.actors.filter((actor) => actor.toggle.checked);
-    const predictions = shown.filter((actor) => actor.role === "prediction");
-    const recorded = shown.filter((actor) => actor.role !== "prediction");
+    const shown = this.scene.tracks.filter((track) => track.toggle.checked);
+    const predictions = shown.filter((track) => track.role === "prediction");
+    const recorded = shown.filter((track) => track.role !== "prediction");
     if (this.controls.split.checked && predictions.length) {
-      const leads = this.scene.weighted ? predictions.slice(0, MOST_WEIGHTED_PANELS) : predictions;
-      return leads.map((lead) => ({ lead, actors: [...recorded, lead], label: lead.label }));
+      const count = this.scene.hasProbabilities ? MAX_PROBABILITY_PANELS : Infinity;
+      const panel = (track) => ({ followed: track, tracks: [...recorded, track], label: track.label });
+      return predictions.slice(0, count).map(panel);
     }
-    const lead = predictions[0] ?? recorded.at(-1) ?? this.scene.actors[0];
-    return [{ lead, actors: shown, label: "" }];
+    const followed = predictions[0] ?? recorded.at(-1) ?? this.scene.tracks[0];
+    return [{ followed, tracks: shown, label: "" }];
   }
 
   draw() {
@@ -162,15 +163,15 @@ class Player {
     const panels = this.panels();
     const rows = Math.ceil(panels.length / Math.max(PANEL_COLUMNS, Math.sqrt(2 * panels.length)));
     const columns = Math.ceil(panels.length / rows);
-    panels.forEach(({ lead, actors, label }, index) => {
+    panels.forEach(({ followed, tracks, label }, index) => {
       const box = { width: width / columns, height: height / rows };
       box.x = (index % columns) * box.width;
       box.y = Math.floor(index / columns) * box.height;
       if (this.controls.follow.checked) this.followedFrame = frame;
-      const target = pointAt(lead.camera, 1, this.followedFrame, 0);
+      const target = pointAt(followed.camera, 1, this.followedFrame, 0);
       const { headRadius } = this.data;
       const region = scene.region?.toggle.checked ? scene.region : null;
-      drawPanel(context, { scene, actors, lead, region, frame, view, target, box, label, headRadius });
+      drawPanel(context, { scene, tracks, followed, region, frame, view, target, box, label, headRadius });
     });
   }
 
@@ -226,7 +227,7 @@ class Player {
       r: () => this.resetView(),
       n: () => this.open((this.controls.scene.selectedIndex + 1) % this.data.scenes.length),
       g: () => this.scene.region?.toggle.click(),
-      t: () => this.scene.actors.find((actor) => actor.role === "truth")?.toggle.click(),
+      t: () => this.scene.tracks.find((track) => track.role === "truth")?.toggle.click(),
     };
     for (let digit = 1; digit <= 9; digit++) {
       actions[digit] = () => this.predictions[digit - 1]?.toggle.click();

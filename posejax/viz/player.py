@@ -9,9 +9,9 @@ import numpy as np
 
 from posejax.errors import PosejaxError
 from posejax.viz import palette
+from posejax.viz.normalising import AZIMUTH, ELEVATION, HEAD_RADIUS, Spheres, normalise
 from posejax.viz.pages import write_page
 from posejax.viz.scene import Scene
-from posejax.viz.staging import AZIMUTH, ELEVATION, HEAD_RADIUS, Spheres, stage
 
 
 def write_player(scenes: Sequence[Scene], path: str | os.PathLike[str]) -> None:
@@ -33,36 +33,36 @@ def player_data(scenes: Sequence[Scene]) -> dict[str, Any]:
 
 
 def _describe(scene: Scene) -> dict[str, Any]:
-    staging = stage(scene)
-    actors = [
+    normalised = normalise(scene)
+    tracks = [
         {
-            "role": actor.role,
-            "label": actor.label,
-            "colour": actor.colour,
-            "leftColour": palette.fade(actor.colour, palette.LEFT_FADE),
-            "probability": actor.probability,
-            "strength": actor.strength,
-            "start": actor.start,
-            "stop": actor.stop,
-            "positions": _pack(actor.positions),
-            "camera": _pack(staging.camera_path(actor)),
+            "role": track.role,
+            "label": track.label,
+            "colour": track.colour,
+            "leftColour": palette.fade(track.colour, palette.LEFT_FADE),
+            "probability": track.probability,
+            "opacity": track.opacity,
+            "start": track.start,
+            "stop": track.stop,
+            "positions": _pack(track.positions),
+            "camera": _pack(normalised.camera_path(track)),
         }
-        for actor in staging.actors
+        for track in normalised.tracks
     ]
     return {
         "title": scene.title,
-        "fps": float(staging.fps),
-        "frames": staging.frames,
-        "onset": staging.onset,
-        "joints": staging.actors[0].positions.shape[1],
-        "bones": staging.bones.tolist(),
-        "left": staging.left.tolist(),
-        "fine": staging.fine.tolist(),
-        "head": staging.head,
-        "height": staging.height,
-        "weighted": staging.weighted,
-        "actors": actors,
-        "region": staging.spheres and _describe_region(staging.spheres),
+        "fps": float(normalised.fps),
+        "frames": normalised.frames,
+        "onset": normalised.onset,
+        "joints": normalised.tracks[0].positions.shape[1],
+        "bones": normalised.bones.tolist(),
+        "left": normalised.left.tolist(),
+        "fine": normalised.fine.tolist(),
+        "head": normalised.head,
+        "height": normalised.height,
+        "hasProbabilities": normalised.has_probabilities,
+        "tracks": tracks,
+        "region": normalised.spheres and _describe_region(normalised.spheres),
     }
 
 

@@ -1,4 +1,4 @@
-"""Still pictures. They use matplotlib's objects alone, so no window or global state is touched."""
+"""Static plots. They use matplotlib's objects alone, so no window or global state is touched."""
 
 import math
 import textwrap
@@ -13,8 +13,8 @@ from matplotlib.patches import Circle
 
 from posejax.errors import PosejaxError
 from posejax.viz import palette
+from posejax.viz.normalising import HEAD_RADIUS, NormalisedScene, Track, normalise, view_matrix
 from posejax.viz.scene import Scene
-from posejax.viz.staging import HEAD_RADIUS, Actor, Staging, stage, view_matrix
 
 # The xs and the ys.
 Series = Sequence[Any]
@@ -84,7 +84,7 @@ def bar_panels(panels: Mapping[str, Mapping[str, float]]) -> Figure:
 def style_axes(axes: Axes, title: str, xlabel: str = "") -> None:
     """The look that all our plots share."""
     title = textwrap.fill(title, 44)
-    axes.set_title(title, loc="left", fontsize=10, color=palette.INK, parse_math=False)
+    axes.set_title(title, loc="left", fontsize=10, color=palette.TEXT, parse_math=False)
     axes.set_xlabel(xlabel, fontsize=9, color=palette.MUTED, parse_math=False)
     axes.tick_params(labelsize=8, length=0, colors=palette.MUTED)
     axes.grid(color=palette.GRID, linewidth=0.6)
@@ -101,62 +101,64 @@ def pose_strips(scene: Scene, poses: int = 8) -> Figure:
     """
     if poses < 1:
         raise PosejaxError(f"A strip needs at least one pose, not {poses}.")
-    staging = stage(scene)
-    rows = staging.cast("truth", "prediction") or staging.cast("history")
-    frames = _strip_frames(staging, poses)
-    cells = _strip_cells(staging, rows, frames)
+    normalised = normalise(scene)
+    rows = normalised.with_role("truth", "prediction") or normalised.with_role("history")
+    frames = _strip_frames(normalised, poses)
+    cells = _strip_cells(normalised, rows, frames)
     reach = np.percentile([np.abs(pose[:, 0]).max() for _, pose in cells.values()], 90)
-    width, height = float(np.clip(2 * reach + 0.1, 0.85, 1.8)), staging.height + 0.3
+    width, height = float(np.clip(2 * reach + 0.1, 0.85, 1.8)), normalised.height + 0.3
     inches = min(9.5 / (width * len(frames)), 1.0)
     size = (inches * width * len(frames) + 1.5, inches * height * len(rows) + 0.45)
     figure = Figure(figsize=size, layout="compressed")
     axes = figure.add_subplot(aspect="equal")
-    for (row, column), (actor, pose) in cells.items():
-        _draw_pose(axes, staging, pose + np.array([column * width, -row * height, 0]), actor.colour)
-    past = sum(frame < staging.onset for frame in frames)
+    for (row, column), (track, pose) in cells.items():
+        _draw_pose(
+            axes, normalised, pose + np.array([column * width, -row * height, 0]), track.colour
+        )
+    past = sum(frame < normalised.onset for frame in frames)
     if 0 < past < len(frames):
         axes.axvline((past - 0.5) * width, color=palette.MUTED, linewidth=0.9, linestyle="--")
-    times = [f"{1000 * (frame + 1 - staging.onset) / staging.fps:.0f} ms" for frame in frames]
+    times = [f"{1000 * (frame + 1 - normalised.onset) / normalised.fps:.0f} ms" for frame in frames]
     axes.set_xticks(width * np.arange(len(frames)), times, color=palette.MUTED)
-    labels = [textwrap.fill(actor.label, 16) for actor in rows]
-    axes.set_yticks(staging.height / 2 - height * np.arange(len(rows)), labels, parse_math=False)
+    labels = [textwrap.fill(track.label, 16) for track in rows]
+    axes.set_yticks(normalised.height / 2 - height * np.arange(len(rows)), labels, parse_math=False)
     axes.set_xlim(-0.6 * width, (len(frames) - 0.4) * width)
-    axes.set_ylim(-(len(rows) - 1) * height - 0.2, staging.height + 0.1)
+    axes.set_ylim(-(len(rows) - 1) * height - 0.2, normalised.height + 0.1)
     axes.tick_params(length=0, labelsize=9)
     axes.spines[:].set_visible(False)
     return figure
 
 
-def _strip_frames(staging: Staging, poses: int) -> list[int]:
+def _strip_frames(scene: NormalisedScene, poses: int) -> list[int]:
     """Evenly spaced frames that include the last observed one and the last of all."""
-    last_seen = staging.onset - 1 if staging.onset < staging.frames else -1
-    future = np.linspace(last_seen, staging.frames - 1, poses + 1)
+    last_seen = scene.onset - 1 if scene.onset < scene.frames else -1
+    future = np.linspace(last_seen, scene.frames - 1, poses + 1)
     past = [last_seen - max(1, future[1] - future[0])]
     return sorted({round(frame) for frame in (*past, *future) if round(frame) >= 0})
 
 
 def _strip_cells(
-    staging: Staging, rows: Sequence[Actor], frames: Sequence[int]
-) -> dict[tuple[int, int], tuple[Actor, np.ndarray]]:
-    """For each (row, column), who is shown, and the pose `[J, 3]` as the camera sees it."""
+    scene: NormalisedScene, rows: Sequence[Track], frames: Sequence[int]
+) -> dict[tuple[int, int], tuple[Track, np.ndarray]]:
+    """For each (row, column), the track, and the pose `[J, 3]` as the camera sees it."""
     cells, view = {}, view_matrix(elevation=0.12)
     for row, future in enumerate(rows):
         for column, frame in enumerate(frames):
-            actor = staging.actors[0] if frame < staging.onset else future
-            if frame < actor.stop:
-                pose = actor.positions[frame - actor.start]
+            track = scene.tracks[0] if frame < scene.onset else future
+            if frame < track.stop:
+                pose = track.positions[frame - track.start]
                 # A body that has left the floor's level, as on stairs, stays in its row.
                 lowest = pose[:, 1].min()
                 foot = [pose[0, 0], lowest - np.clip(lowest, -0.05, 0.2), pose[0, 2]]
-                cells[row, column] = actor, (pose - foot) @ view.T
+                cells[row, column] = track, (pose - foot) @ view.T
     return cells
 
 
-def _draw_pose(axes: Axes, staging: Staging, pose: np.ndarray, colour: str) -> None:
-    far_to_near = np.argsort(pose[staging.bones, 2].mean(axis=1))
-    colours = [palette.fade(colour, palette.LEFT_FADE * left) for left in staging.left[far_to_near]]
-    segments = list(pose[staging.bones[far_to_near], :2])
+def _draw_pose(axes: Axes, scene: NormalisedScene, pose: np.ndarray, colour: str) -> None:
+    far_to_near = np.argsort(pose[scene.bones, 2].mean(axis=1))
+    colours = [palette.fade(colour, palette.LEFT_FADE * left) for left in scene.left[far_to_near]]
+    segments = list(pose[scene.bones[far_to_near], :2])
     axes.add_collection(LineCollection(segments, colors=colours, linewidths=2.2, capstyle="round"))
-    if staging.head:
-        x, y, _ = pose[staging.head].mean(axis=0)
+    if scene.head:
+        x, y, _ = pose[scene.head].mean(axis=0)
         axes.add_patch(Circle((x, y), HEAD_RADIUS, color=colour, linewidth=0, zorder=3))

@@ -90,7 +90,7 @@ class Table:
         output = io.StringIO()
         writer = csv.writer(output, lineterminator="\n")
         for row in (self.header, *self.rows):
-            writer.writerow(_inert(self._format(cell, absent="")) for cell in row)
+            writer.writerow(_escape_formula(self._format(cell, absent="")) for cell in row)
         return output.getvalue()
 
     def to_latex(self) -> str:
@@ -170,6 +170,6 @@ def _latex(text: str) -> str:
     return re.sub("-(?=-)", "-\0", _one_line(text)).translate(_LATEX).replace("\0", "{}")
 
 
-def _inert(text: str) -> str:
+def _escape_formula(text: str) -> str:
     is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
     return f"'{text}" if is_formula else text

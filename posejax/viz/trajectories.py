@@ -19,7 +19,7 @@ _BLEND_COLOURS = "plasma"
 
 
 def flat_view(points: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """A map to the page for points like `[N, C]`: their first two principal components if C > 2."""
+    """A 2D projection of points like `[N, C]`: their first two principal components if C > 2."""
     if points.shape[1] <= 2:
         return lambda some: np.pad(some, ((0, 0), (0, 2 - points.shape[1])))
     centre = points.mean(axis=0)
@@ -50,7 +50,7 @@ def latent_space(codes: Mapping[str, np.ndarray], line: np.ndarray) -> Figure:
     for index, some in enumerate(codes.values()):
         xs, ys = view(some).T
         axes.scatter(xs, ys, s=7, color=palette.series_colour(index), alpha=0.5, lw=0)
-    axes.plot(*view(line).T, color=palette.INK, linewidth=1, marker="o", markersize=3)
+    axes.plot(*view(line).T, color=palette.TEXT, linewidth=1, marker="o", markersize=3)
     _finish(axes, "codes of sub-trajectories")
     _legend(figure, list(codes))
     return figure

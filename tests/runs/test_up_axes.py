@@ -8,8 +8,8 @@ import pytest
 
 import posejax
 from posejax.geometry.skeleton import y_up_rotation
+from posejax.viz.normalising import normalise
 from posejax.viz.scene import Scene
-from posejax.viz.staging import stage
 from tests.skeletons.rigs import moved, positions_only
 from tests.walkers import walkers
 
@@ -25,7 +25,7 @@ def results(up, bare):
     model, past = posejax.fit("constant_velocity:smoke", clips), clips[3][:20]
     future = model.predict(past, 1.6)
     streamed = model.stream(past[:-1], 1.6).step(past.positions()[-1])
-    drawn = stage(Scene("", past, [future])).actors[-1].positions
+    drawn = normalise(Scene("", past, [future])).tracks[-1].positions
     scores = [row["value"] for row in posejax.evaluate(model, clips, "world").rows]
     return future.positions() @ axes.T, streamed @ axes.T, 100 * drawn, scores
 

@@ -144,9 +144,9 @@ def test_likelier_futures_are_stronger_and_the_region_can_be_hidden(page, tmp_pa
 
 def test_fifty_futures_have_a_short_legend(page, tmp_path):
     open_at(page, likely_scene([0.02] * 50), 19, tmp_path)
-    assert page.locator(".cast label:visible").count() == 5
+    assert page.locator(".legend label:visible").count() == 5
     page.get_by_label("47 more, 94%").uncheck()
-    assert page.locator(".cast input:checked").count() == 4
+    assert page.locator(".legend input:checked").count() == 4
     page.get_by_text("each", exact=True).click()
     assert page.get_by_label("sample 50, 2%").is_visible()
 

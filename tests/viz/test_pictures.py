@@ -17,9 +17,9 @@ from posejax.geometry.skeleton import Skeleton
 from posejax.inference.futures import Region
 from posejax.viz import palette
 from posejax.viz.animation import write_gif
+from posejax.viz.normalising import normalise
 from posejax.viz.plots import line_panels, pose_strips
 from posejax.viz.scene import Scene
-from posejax.viz.staging import stage
 from tests.viz.scenes import MARKUP, likely_scene, pixels_of, tint, walk, walking_scene
 
 PANEL = (0, 52, 480, 352)
@@ -33,16 +33,16 @@ def test_the_stage_is_the_same_for_any_axis_heading_unit_and_floor_marker(up, ya
     moved = walking_scene(
         transform=lambda p: unit * (p + 3) @ turn.as_matrix().T, up=up, marker=marker
     )
-    for ours, plain in zip(stage(moved).actors, stage(walking_scene()).actors, strict=True):
+    for ours, plain in zip(normalise(moved).tracks, normalise(walking_scene()).tracks, strict=True):
         np.testing.assert_allclose(ours.positions, plain.positions, atol=1e-6)
 
 
 def test_the_body_stands_on_the_floor_and_walks_forwards():
-    staging = stage(walking_scene())
-    history, truth, _ = staging.actors
+    normalised = normalise(walking_scene())
+    history, truth, _ = normalised.tracks
     assert history.positions[..., 1].min() == pytest.approx(0)
     assert truth.positions[-1, 0, 2] > 0.4
-    left_joints = staging.bones[staging.left, 1]
+    left_joints = normalised.bones[normalised.left, 1]
     assert len(left_joints) == 4
     assert (history.positions[0, left_joints, 0] > 0).all()
 
@@ -50,9 +50,9 @@ def test_the_body_stands_on_the_floor_and_walks_forwards():
 @pytest.mark.real_data
 def test_no_bone_leads_to_a_root_that_stays_behind(mocap):
     motion = read_motion(min((mocap / "bvh_walk_run" / "walk").glob("*.bvh")))
-    staging = stage(Scene("walk", motion[:100], [motion[100:]]))
-    ends = staging.actors[1].positions[:, staging.bones]
-    assert len(staging.bones) == len(motion.skeleton) - 2
+    normalised = normalise(Scene("walk", motion[:100], [motion[100:]]))
+    ends = normalised.tracks[1].positions[:, normalised.bones]
+    assert len(normalised.bones) == len(motion.skeleton) - 2
     assert np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=-1).max() < 0.5
 
 
@@ -73,7 +73,7 @@ def test_no_bone_leads_to_a_root_that_stays_behind(mocap):
 )
 def test_a_scene_that_cannot_be_drawn_is_refused(arguments, message):
     with pytest.raises(PosejaxError, match=message):
-        stage(Scene("bad", *arguments))
+        normalise(Scene("bad", *arguments))
 
 
 def test_strips_put_the_truth_above_the_predictions_and_after_the_history():
@@ -123,7 +123,7 @@ def test_a_gif_plays_at_true_speed_and_changes_colour_at_the_seam(tmp_path, fps)
 def test_sparse_scenes_are_drawn(tmp_path, scene):
     write_gif(scene, tmp_path / "scene.gif")
     with Image.open(tmp_path / "scene.gif") as gif:
-        assert len(pixels_of(gif, stage(scene).actors[0].colour)) > 500
+        assert len(pixels_of(gif, normalise(scene).tracks[0].colour)) > 500
     assert pose_strips(scene).axes[0].collections
 
 
@@ -136,11 +136,11 @@ def panel_at(scene, frame, folder):
 
 @given(st.lists(st.floats(0, 1), min_size=2, max_size=12))
 def test_a_likelier_future_is_never_weaker(probabilities):
-    futures = stage(likely_scene(probabilities)).cast("prediction")
-    strengths = [actor.strength for actor in futures]
-    assert [actor.probability for actor in futures] == sorted(probabilities, reverse=True)
-    assert strengths == sorted(strengths, reverse=True)
-    assert strengths[0] == 1 > strengths[1] >= strengths[-1] > 0.1
+    futures = normalise(likely_scene(probabilities)).with_role("prediction")
+    opacities = [track.opacity for track in futures]
+    assert [track.probability for track in futures] == sorted(probabilities, reverse=True)
+    assert opacities == sorted(opacities, reverse=True)
+    assert opacities[0] == 1 > opacities[1] >= opacities[-1] > 0.1
 
 
 def test_a_gif_follows_the_likeliest_future_and_draws_the_others_by_their_chance(tmp_path):
@@ -163,19 +163,19 @@ def test_a_hand_of_many_joints_has_one_sphere_with_its_largest_radius():
     points = np.array([0, 50, 94, 96, 98, 100.0])[None, :, None] * [0, 1, 0]
     motion = Motion.from_positions(skeleton, 25, points)
     region = Region(motion, np.array([[0, 5, 10, 11, 13, 12.0]]), 0.5)
-    staging = stage(dataclasses.replace(Scene("arm", motion, [motion]), region=region))
-    assert staging.spheres.label == "50% region"
-    np.testing.assert_allclose(staging.spheres.radii, [[0.13, 0.05]])
-    np.testing.assert_allclose(staging.spheres.centres[0, :, 1], [0.98, 0.5])
-    assert staging.fine.tolist() == [False, False, True, True, True]
+    normalised = normalise(dataclasses.replace(Scene("arm", motion, [motion]), region=region))
+    assert normalised.spheres.label == "50% region"
+    np.testing.assert_allclose(normalised.spheres.radii, [[0.13, 0.05]])
+    np.testing.assert_allclose(normalised.spheres.centres[0, :, 1], [0.98, 0.5])
+    assert normalised.fine.tolist() == [False, False, True, True, True]
 
 
 def test_a_trunk_that_hangs_from_a_left_marker_is_not_drawn_as_left():
     names = ["pelvis", "LHip", "Neck", "RWrist", "LWrist", "tip", "RHip"]
     skeleton = Skeleton(names, [-1, 0, 1, 2, 2, 4, 0], np.zeros((7, 3)), up="y")
     motion = Motion.from_positions(skeleton, 25, np.random.default_rng(0).normal(size=(2, 7, 3)))
-    staging = stage(Scene("markers", motion, []))
-    left = {names[skeleton.subtree(0)[joint]] for joint in staging.bones[staging.left, 1]}
+    normalised = normalise(Scene("markers", motion, []))
+    left = {names[skeleton.subtree(0)[joint]] for joint in normalised.bones[normalised.left, 1]}
     assert left == {"LHip", "LWrist", "tip"}
 
 

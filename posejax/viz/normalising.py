@@ -1,6 +1,6 @@
-"""Puts any scene on the same stage, so that one camera suits every unit, axis and skeleton.
+"""Puts any scene in the same coordinates, so that one camera suits every unit, axis and skeleton.
 
-On the stage y is up, the floor is at y = 0, and the body reaches about 1 from its pelvis.
+Afterwards y is up, the floor is at y = 0, and the body reaches about 1 from its pelvis.
 At the first future frame the pelvis is above the origin and the body faces +z.
 """
 
@@ -30,10 +30,10 @@ _SPHERE_SPACING = 0.3
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Actor:
+class Track:
     """One motion: `positions` `[T, J, 3]` from frame `start` on. Joint 0 is the pelvis.
 
-    `strength` is how boldly to draw it, up to 1, and `probability` is the scene's, if it has any.
+    `opacity` is from 0 to 1, and `probability` is the scene's, if it has any.
     """
 
     role: Literal["history", "truth", "prediction", "region"]
@@ -42,7 +42,7 @@ class Actor:
     start: int
     positions: np.ndarray
     probability: float | None = None
-    strength: float = 1.0
+    opacity: float = 1.0
 
     @property
     def stop(self) -> int:
@@ -51,7 +51,7 @@ class Actor:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Spheres:
-    """A region, round K joints: `[T, K, 3]` and `[T, K]` from the first future frame on."""
+    """A region around K joints: `[T, K, 3]` and `[T, K]` from the first future frame on."""
 
     label: str
     centres: np.ndarray
@@ -59,12 +59,12 @@ class Spheres:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Staging:
+class NormalisedScene:
     """A scene, ready to draw.
 
     Attributes:
         fps: frames a second.
-        actors: the history, the truth and the predictions (likeliest first), of those that exist.
+        tracks: the history, the truth and the predictions (likeliest first), of those that exist.
         bones: `[B, 2]`, pairs of joints.
         left: `[B]`, whether a bone is on the body's left.
         fine: `[B]`, whether it is in a finger or the face.
@@ -74,7 +74,7 @@ class Staging:
     """
 
     fps: float
-    actors: Sequence[Actor]
+    tracks: Sequence[Track]
     bones: np.ndarray
     left: np.ndarray
     fine: np.ndarray
@@ -84,48 +84,48 @@ class Staging:
 
     @property
     def frames(self) -> int:
-        return max(actor.stop for actor in self.actors)
+        return max(track.stop for track in self.tracks)
 
     @property
     def onset(self) -> int:
         """The first frame after the history."""
-        return sum(actor.stop for actor in self.cast("history"))
+        return sum(track.stop for track in self.with_role("history"))
 
     @property
-    def weighted(self) -> bool:
+    def has_probabilities(self) -> bool:
         """Whether the predictions have probabilities, and so share one colour and one picture."""
-        return any(actor.probability is not None for actor in self.actors)
+        return any(track.probability is not None for track in self.tracks)
 
-    def cast(self, *roles: str) -> list[Actor]:
-        return [actor for actor in self.actors if actor.role in roles]
+    def with_role(self, *roles: str) -> list[Track]:
+        return [track for track in self.tracks if track.role in roles]
 
-    def camera_path(self, actor: Actor) -> np.ndarray:
-        """Where to look `[frames, 3]` to follow the history and then `actor`, without the sway."""
-        followed = [*self.cast("history"), actor] if actor.start else [actor]
+    def camera_path(self, track: Track) -> np.ndarray:
+        """The camera's target `[frames, 3]`: the smoothed pelvis of the history, then `track`."""
+        followed = [*self.with_role("history"), track] if track.start else [track]
         path = np.concatenate([each.positions[:, 0] for each in followed])
         lag = _CAMERA_LAG_SECONDS * self.fps
         # An odd reflection continues the path, so that the camera keeps pace at both ends.
         margin = int(4 * lag) + 1
         padded = np.pad(path, ((margin, margin), (0, 0)), "reflect", reflect_type="odd")
-        bell = np.exp(-0.5 * (np.arange(-margin, margin + 1) / lag) ** 2)
-        path = np.stack([np.convolve(axis, bell / bell.sum(), "valid") for axis in padded.T], 1)
+        kernel = np.exp(-0.5 * (np.arange(-margin, margin + 1) / lag) ** 2)
+        path = np.stack([np.convolve(axis, kernel / kernel.sum(), "valid") for axis in padded.T], 1)
         # Rise only with a body that climbs.
         path[:, 1] = np.maximum(0.47 * self.height, path[:, 1] - 0.25 * self.height)
         return np.pad(path, ((0, self.frames - len(path)), (0, 0)), "edge")
 
 
-def stage(scene: Scene) -> Staging:
+def normalise(scene: Scene) -> NormalisedScene:
     first = scene.motions[0]
     skeleton, pelvis = first.skeleton, _pelvis(scene)
     joints, size = list(skeleton.subtree(pelvis)), _size(first, pelvis)
     names = [skeleton.names[joint] for joint in joints]
     upright = y_up_rotation(skeleton.up)
-    actors = [
+    tracks = [
         dataclasses.replace(a, positions=a.positions[:, joints] @ upright.T / size)
-        for a in _actors(scene)
+        for a in _tracks(scene)
     ]
     pairs = left_right_pairs(names)
-    actors = _centred(actors, pairs)
+    tracks = _centred(tracks, pairs)
     place = {joint: index for index, joint in enumerate(joints)}
     bones = np.array([(place[skeleton.parents[j]], place[j]) for j in joints[1:]], int)
     bones = bones.reshape(-1, 2) if len(bones) else np.zeros((1, 2), int)
@@ -135,13 +135,15 @@ def stage(scene: Scene) -> Staging:
     fingers = [index for index, part in enumerate(parts) if part and part.finger]
     fine = np.isin(bones[:, 1], fingers) | np.isin(bones, fingers + head).all(axis=1)
     spheres = None
-    if scene.region is not None and actors[-1].role == "region":
+    if scene.region is not None and tracks[-1].role == "region":
         radii = np.asarray(scene.region.radii)[:, joints] / size
-        spheres = _spheres(actors.pop(), radii, bones)
-    tallest = max(np.ptp(actor.positions[..., 1], axis=1).max() for actor in _trusted(actors))
+        spheres = _spheres(tracks.pop(), radii, bones)
+    tallest = max(
+        np.ptp(track.positions[..., 1], axis=1).max() for track in _reference_tracks(tracks)
+    )
     height = max(tallest + HEAD_RADIUS, 1.4)
     left = _on_left(bones, pairs, parts)
-    return Staging(first.fps, actors, bones, left, fine, head, float(height), spheres)
+    return NormalisedScene(first.fps, tracks, bones, left, fine, head, float(height), spheres)
 
 
 def view_matrix(azimuth: float = AZIMUTH, elevation: float = ELEVATION) -> np.ndarray:
@@ -152,45 +154,45 @@ def view_matrix(azimuth: float = AZIMUTH, elevation: float = ELEVATION) -> np.nd
     return np.stack([right, np.cross(towards, right), towards])
 
 
-def _actors(scene: Scene) -> list[Actor]:
-    onset, actors = len(scene.history or ()), []
+def _tracks(scene: Scene) -> list[Track]:
+    onset, tracks = len(scene.history or ()), []
     if scene.history:
-        actors.append(Actor("history", "history", palette.HISTORY, 0, scene.history.positions()))
+        tracks.append(Track("history", "history", palette.HISTORY, 0, scene.history.positions()))
     if scene.truth:
-        actors.append(Actor("truth", "truth", palette.TRUTH, onset, scene.truth.positions()))
+        tracks.append(Track("truth", "truth", palette.TRUTH, onset, scene.truth.positions()))
     futures = {
-        index: Actor("prediction", name, palette.prediction_colour(index), onset, m.positions())
+        index: Track("prediction", name, palette.prediction_colour(index), onset, m.positions())
         for index, (name, m) in enumerate(zip(scene.names, scene.predictions, strict=True))
         if len(m)
     }
-    actors += (
+    tracks += (
         _ranked(futures, scene.probabilities) if len(scene.probabilities) else futures.values()
     )
     if scene.region is not None and scene.region.centre:
         label, centre = f"{scene.region.probability:.0%} region", scene.region.centre.positions()
-        actors.append(Actor("region", label, palette.REGION, onset, centre))
-    for actor in actors:
-        if not np.isfinite(actor.positions).all():
+        tracks.append(Track("region", label, palette.REGION, onset, centre))
+    for track in tracks:
+        if not np.isfinite(track.positions).all():
             raise PosejaxError(
-                f"{scene.title}: {actor.label} holds NaN or infinity, and cannot be drawn. Check "
+                f"{scene.title}: {track.label} holds NaN or infinity, and cannot be drawn. Check "
                 "the clip or model that it came from."
             )
-    return actors
+    return tracks
 
 
-def _ranked(futures: dict[int, Actor], probabilities: Sequence[float]) -> list[Actor]:
-    """The likeliest at full strength, then the others: fainter as they are rarer, and more."""
+def _ranked(futures: dict[int, Track], probabilities: Sequence[float]) -> list[Track]:
+    """Sorted by probability. The likeliest is opaque; the others fade with rank and number."""
     order = sorted(futures, key=lambda index: -probabilities[index])
-    chances, colour = [float(probabilities[index]) for index in order], palette.prediction_colour(0)
+    ranked, colour = [float(probabilities[index]) for index in order], palette.prediction_colour(0)
     most = 0.45 + 1.2 / max(len(order), 4)
-    strengths = [1.0, *(0.14 + (most - 0.14) * p / (chances[0] or 1) for p in chances[1:])]
+    opacities = [1.0, *(0.14 + (most - 0.14) * p / (ranked[0] or 1) for p in ranked[1:])]
     return [
-        dataclasses.replace(futures[index], colour=colour, probability=chance, strength=strength)
-        for index, chance, strength in zip(order, chances, strengths, strict=False)
+        dataclasses.replace(futures[index], colour=colour, probability=probability, opacity=opacity)
+        for index, probability, opacity in zip(order, ranked, opacities, strict=False)
     ]
 
 
-def _spheres(centre: Actor, radii: np.ndarray, bones: np.ndarray) -> Spheres:
+def _spheres(centre: Track, radii: np.ndarray, bones: np.ndarray) -> Spheres:
     """Of joints that are close along the bones, only the least certain gets a sphere."""
     pose = centre.positions[0]
     apart = np.full((len(pose), len(pose)), np.inf)
@@ -231,7 +233,7 @@ def _is_in_head(part: Part | None) -> bool:
 
 
 def _pelvis(scene: Scene) -> int:
-    """The top of what is drawn: a marker that stays behind on the floor is no part of the body."""
+    """The root of what is drawn, which leaves out a reference joint that stays on the floor."""
     first, pelvis = scene.motions[0], find_pelvis(scene.motions)
     skeleton = first.skeleton
     if pelvis != skeleton.root or len(skeleton.children[pelvis]) != 1:
@@ -244,19 +246,21 @@ def _pelvis(scene: Scene) -> int:
     return child if is_still and is_no_bone and len(skeleton) > 8 else pelvis
 
 
-def _trusted(actors: Sequence[Actor]) -> Sequence[Actor]:
-    """Those that set the floor and the framing, which a wild prediction should not move."""
-    return [actor for actor in actors if actor.role in ("history", "truth")] or actors
+def _reference_tracks(tracks: Sequence[Track]) -> Sequence[Track]:
+    """The tracks that set the floor and the framing, so that a diverged prediction does not."""
+    return [track for track in tracks if track.role in ("history", "truth")] or tracks
 
 
-def _centred(actors: Sequence[Actor], pairs: Sequence[tuple[int, int]]) -> list[Actor]:
-    first = actors[0]
+def _centred(tracks: Sequence[Track], pairs: Sequence[tuple[int, int]]) -> list[Track]:
+    first = tracks[0]
     pose = first.positions[-1 if first.role == "history" else 0]
-    lowest = np.concatenate([actor.positions[..., 1].min(axis=1) for actor in _trusted(actors)])
+    lowest = np.concatenate(
+        [track.positions[..., 1].min(axis=1) for track in _reference_tracks(tracks)]
+    )
     origin = np.array([pose[0, 0], np.percentile(lowest, 10), pose[0, 2]])
     left = np.insert(_leftwards(pose, first.positions, pairs), 1, 0)
     turn = align_heading(left[None], direction("x"), direction("y")).T
-    return [dataclasses.replace(a, positions=(a.positions - origin) @ turn) for a in actors]
+    return [dataclasses.replace(a, positions=(a.positions - origin) @ turn) for a in tracks]
 
 
 def _leftwards(pose: np.ndarray, clip: np.ndarray, pairs: Sequence[tuple[int, int]]) -> np.ndarray:

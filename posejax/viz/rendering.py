@@ -1,4 +1,4 @@
-"""One view of the stage, as a GIF holds it: indices into a palette.
+"""Renders one view of a scene as a GIF stores it: indices into a palette.
 
 Pillow draws without antialiasing, so everything is drawn larger and reduced. That is the main cost,
 so the floor is drawn in one channel, and colour only in the box that the bodies fill.
@@ -13,7 +13,7 @@ import numpy as np
 from PIL import Image, ImageChops, ImageDraw
 
 from posejax.viz import palette
-from posejax.viz.staging import HEAD_RADIUS, Actor, Staging, view_matrix
+from posejax.viz.normalising import HEAD_RADIUS, NormalisedScene, Track, view_matrix
 
 _OVERSAMPLING = 2
 _DISTANCE = 6.0
@@ -43,24 +43,24 @@ class Camera:
     scale: float
 
     def project(self, points: np.ndarray) -> np.ndarray:
-        """From the stage `[..., 3]` to x, y and pixels a unit at that depth, all oversampled."""
+        """From points `[..., 3]` to x, y and pixels a unit at that depth, all oversampled."""
         seen = (points - self.target) @ _VIEW.T
         scale = self.scale * _DISTANCE / np.maximum(_DISTANCE - seen[..., 2:], 1.0)
         pixels = np.divide(self.size, 2) + seen[..., :2] * scale * [1, -1]
-        # A wild prediction stays within the numbers that Pillow draws quickly.
+        # A diverged prediction stays within the numbers that Pillow draws quickly.
         return _OVERSAMPLING * np.concatenate([pixels.clip(-4000, 4000), scale], axis=-1)
 
 
 def gif_palette(colours: Iterable[str]) -> Image.Image:
     """One palette for all frames, so that nothing flickers: each colour, fading to white."""
-    inks = dict.fromkeys(colours)
+    distinct = dict.fromkeys(colours)
     shades = [
         palette.fade(palette.TRUTH, amount) for amount in [1, *np.linspace(0.92, 0.5, _GREYS - 1)]
     ]
-    amounts = np.linspace(0, 0.96, (256 - _GREYS) // len(inks))
-    shades += [palette.fade(ink, amount) for ink in inks for amount in amounts]
+    amounts = np.linspace(0, 0.96, (256 - _GREYS) // len(distinct))
+    shades += [palette.fade(ink, amount) for ink in distinct for amount in amounts]
     levels = np.array([list(bytes.fromhex(shade[1:])) for shade in shades], np.uint8)
-    # Pillow matches colours on their top six bits, and would take a shade this pale for the paper.
+    # Pillow matches colours on their top six bits, and would take so pale a shade for white.
     levels[levels.min(axis=1) > 246] = 255
     image = Image.new("P", (1, 1))
     image.putpalette(levels.tobytes())
@@ -71,23 +71,27 @@ def indexed(image: Image.Image, colours: Image.Image) -> Image.Image:
     return image.quantize(palette=colours, dither=Image.Dither.NONE)
 
 
-def between(values: np.ndarray, frame: float) -> np.ndarray:
+def at_frame(values: np.ndarray, frame: float) -> np.ndarray:
     before, share = int(frame), frame % 1
     return (1 - share) * values[before] + share * values[min(before + 1, len(values) - 1)]
 
 
-def paint(
-    staging: Staging, cast: Sequence[Actor], camera: Camera, frame: float, colours: Image.Image
+def render_panel(
+    scene: NormalisedScene,
+    tracks: Sequence[Track],
+    camera: Camera,
+    frame: float,
+    colours: Image.Image,
 ) -> Image.Image:
-    """Those of `cast` that are on stage at `frame`, each over the ones before it."""
-    shown = [actor for actor in cast if actor.start <= frame < actor.stop]
-    poses = [between(actor.positions, frame - actor.start) for actor in shown]
-    solid = [pose for actor, pose in zip(shown, poses, strict=True) if actor.strength == 1]
-    panel = _floor(staging, solid, camera)
+    """Those of `tracks` that have a pose at `frame`, each drawn over the ones before it."""
+    shown = [track for track in tracks if track.start <= frame < track.stop]
+    poses = [at_frame(track.positions, frame - track.start) for track in shown]
+    solid = [pose for track, pose in zip(shown, poses, strict=True) if track.opacity == 1]
+    panel = _floor(scene, solid, camera)
     panel.putpalette(colours.palette or b"")
     if not shown:
         return panel
-    bodies, discs = camera.project(np.stack(poses)), _discs(staging, camera, frame)
+    bodies, discs = camera.project(np.stack(poses)), _discs(scene, camera, frame)
     reaches = np.concatenate([bodies.reshape(-1, 3) * [1, 1, 1.2 * HEAD_RADIUS], discs])
     left, top, right, bottom = box = _bounds(reaches, camera.size)
     if left == right or top == bottom:
@@ -97,12 +101,12 @@ def paint(
     corner = _OVERSAMPLING * np.array([left, top, 0])
     _draw_discs(patch, discs - corner)
     draw = ImageDraw.Draw(patch)
-    for actor, joints in zip(shown, bodies - corner, strict=True):
-        if actor.strength < 1:
-            _draw_ghost(draw, staging, joints, actor)
+    for track, joints in zip(shown, bodies - corner, strict=True):
+        if track.opacity < 1:
+            _draw_ghost(draw, scene, joints, track)
         else:
-            is_backdrop = actor.role == "truth" and actor is not cast[-1]
-            _draw_body(draw, staging, joints, palette.fade(actor.colour, 0.2 * is_backdrop))
+            is_backdrop = track.role == "truth" and track is not tracks[-1]
+            _draw_body(draw, scene, joints, palette.fade(track.colour, 0.2 * is_backdrop))
     panel.paste(indexed(patch.reduce(_OVERSAMPLING), colours), box)
     return panel
 
@@ -115,7 +119,7 @@ def _bounds(discs: np.ndarray, size: tuple[int, int]) -> tuple[int, int, int, in
     return left, top, right, bottom
 
 
-def _floor(staging: Staging, poses: Sequence[np.ndarray], camera: Camera) -> Image.Image:
+def _floor(scene: NormalisedScene, poses: Sequence[np.ndarray], camera: Camera) -> Image.Image:
     """Shadows, and a grid that is fixed to the world and fades with distance from the body."""
     light = _floor_light(camera.size, camera.scale, round(camera.target[1], 1))
     top = camera.size[1] - light.height
@@ -125,7 +129,7 @@ def _floor(staging: Staging, poses: Sequence[np.ndarray], camera: Camera) -> Ima
     thickness = round(_BONE_WIDTH * _OVERSAMPLING * camera.scale)
     for pose in poses:
         joints = camera.project(pose * [1, 0, 1])[:, :2] - corner
-        for chain in _chains(staging):
+        for chain in _chains(scene):
             draw.line(joints[chain].ravel().tolist(), _SHADOW, thickness)
     for ends in (camera.project(lines)[..., :2] - corner).reshape(-1, 4).tolist():
         draw.line(ends, _GREYS - 1, _OVERSAMPLING)
@@ -147,10 +151,10 @@ def _floor_light(size: tuple[int, int], scale: float, height: float) -> Image.Im
 
 
 @functools.lru_cache(maxsize=1)
-def _chains(staging: Staging) -> list[np.ndarray]:
+def _chains(scene: NormalisedScene) -> list[np.ndarray]:
     """The main bones, as a few runs of joints that take one stroke each."""
     chains: list[list[int]] = []
-    for parent, child in staging.bones[~staging.fine].tolist():
+    for parent, child in scene.bones[~scene.fine].tolist():
         if chain := next((chain for chain in chains if chain[-1] == parent), None):
             chain.append(child)
         else:
@@ -158,18 +162,18 @@ def _chains(staging: Staging) -> list[np.ndarray]:
     return [np.array(chain) for chain in chains]
 
 
-def _discs(staging: Staging, camera: Camera, frame: float) -> np.ndarray:
+def _discs(scene: NormalisedScene, camera: Camera, frame: float) -> np.ndarray:
     """The region's spheres as the camera sees them `[K, 3]`: x, y and radius."""
-    spheres, ahead = staging.spheres, frame - staging.onset
+    spheres, ahead = scene.spheres, frame - scene.onset
     if spheres is None or not 0 <= ahead < len(spheres.radii):
         return np.zeros((0, 3))
-    discs = camera.project(between(spheres.centres, ahead))
-    discs[:, 2] = np.minimum(discs[:, 2] * between(spheres.radii, ahead), 4000)
+    discs = camera.project(at_frame(spheres.centres, ahead))
+    discs[:, 2] = np.minimum(discs[:, 2] * at_frame(spheres.radii, ahead), 4000)
     return discs
 
 
 def _draw_discs(patch: Image.Image, discs: np.ndarray) -> None:
-    """One even wash with faint rims: washes that added up would hide the bodies."""
+    """One uniform tint with faint outlines: overlapping tints would hide the bodies."""
     if not len(discs):
         return
     opacity = Image.new("L", patch.size)
@@ -180,29 +184,29 @@ def _draw_discs(patch: Image.Image, discs: np.ndarray) -> None:
 
 
 def _draw_ghost(
-    draw: ImageDraw.ImageDraw, staging: Staging, joints: np.ndarray, actor: Actor
+    draw: ImageDraw.ImageDraw, scene: NormalisedScene, joints: np.ndarray, track: Track
 ) -> None:
     """A less likely future: thin and pale, so that many can share a picture."""
-    colour = palette.fade(actor.colour, 1 - actor.strength)
-    width = max(1, round(_BONE_WIDTH * (0.1 + 0.45 * actor.strength) * joints[0, 2]))
-    for chain in _chains(staging):
+    colour = palette.fade(track.colour, 1 - track.opacity)
+    width = max(1, round(_BONE_WIDTH * (0.1 + 0.45 * track.opacity) * joints[0, 2]))
+    for chain in _chains(scene):
         draw.line(joints[chain, :2].ravel().tolist(), colour, width)
 
 
 def _draw_body(
-    draw: ImageDraw.ImageDraw, staging: Staging, joints: np.ndarray, colour: str
+    draw: ImageDraw.ImageDraw, scene: NormalisedScene, joints: np.ndarray, colour: str
 ) -> None:
-    bones, fills = joints[staging.bones], (colour, palette.fade(colour, palette.LEFT_FADE))
+    bones, fills = joints[scene.bones], (colour, palette.fade(colour, palette.LEFT_FADE))
     nearness = bones[..., 2].mean(axis=1)
-    widths = np.round(_BONE_WIDTH * nearness * np.where(staging.fine, _FINE_SHARE, 1)).astype(int)
+    widths = np.round(_BONE_WIDTH * nearness * np.where(scene.fine, _FINE_SHARE, 1)).astype(int)
     order = np.argsort(nearness)
-    strokes = (part[order].tolist() for part in (bones[..., :2], widths, staging.left))
+    strokes = (part[order].tolist() for part in (bones[..., :2], widths, scene.left))
     for (start, (x, y)), width, is_left in zip(*strokes, strict=True):
         if start != [x, y]:
             # The bone before it rounds off its start.
             radius = max(width - 1, 1) / 2
             draw.line([*start, x, y], fills[is_left], width)
             draw.ellipse((x - radius, y - radius, x + radius, y + radius), fills[is_left])
-    if staging.head:
-        x, y, scale = joints[staging.head].mean(axis=0)
+    if scene.head:
+        x, y, scale = joints[scene.head].mean(axis=0)
         draw.circle((x, y), HEAD_RADIUS * scale, colour)
