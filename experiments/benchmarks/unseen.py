@@ -15,6 +15,7 @@ import posejax
 import posejax_datasets
 from posejax import BodyPredictor, Motion
 from posejax.evaluation import glide
+from posejax.methods.base import Inputs
 from posejax.skeletons import body_motion, find_body
 from posejax.viz.tables import Table
 
@@ -58,8 +59,8 @@ def measure(model: BodyPredictor, trials: Sequence[Trial]) -> list[str]:
     @jax.jit
     def forecast(past: jax.Array, body: jax.Array) -> tuple[jax.Array, jax.Array]:
         assert function.apply is not None
-        key = jax.random.key(0)
-        radii = model.method.outlook(model.weights, body, fps, frames, key, 1, (_LEVEL,)).radii
+        inputs = Inputs(body, frames, fps, (_LEVEL,))
+        radii = model.method.sample(model.weights, inputs, jax.random.key(0), 0).radii
         return joint_map.weights @ function.apply(past) @ joint_map.axes.T, radii[:, 0]
 
     batches = np.resize(np.arange(len(pasts)), (-(-len(pasts) // _BATCH), _BATCH))

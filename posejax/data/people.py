@@ -9,8 +9,8 @@ import numpy as np
 from posejax.data.dataset import SPLITS, Clip, Dataset, digest, sorted_by_name
 from posejax.data.glitches import sound_stretches
 from posejax.data.holdout import Splits, complete_splits
-from posejax.data.splitting import Place, content_of, named_motions, settled
-from posejax.data.takes import Origin, Take, leading_still_frames, listed, progress
+from posejax.data.splitting import Place, named_motions, originals_of, settled, without_t_poses
+from posejax.data.takes import Origin, Take, listed, progress
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.skeletons import body_motion, find_body
@@ -91,11 +91,11 @@ def _read_bodies(
         except PosejaxError as error:
             refused[str(error).replace(str(origin), "It")].append(name)
             continue
-        starts = [leading_still_frames(motion) for motion in motions]
-        posed += [name] * any(starts)
+        motions, trimmed = without_t_poses(motions)
+        posed += [name] * trimmed
         bodies[origin] = tuple(
-            Clip(f"{name}#{k + 1}" if len(motions) > 1 else name, group, _thinned(motion[start:]))
-            for k, (motion, start) in enumerate(zip(motions, starts, strict=True))
+            Clip(f"{name}#{k + 1}" if len(motions) > 1 else name, group, _thinned(motion))
+            for k, motion in enumerate(motions)
         )
     notes = [f"Left out {listed(names)}. {reason}" for reason, names in refused.items()]
     if not bodies:
@@ -122,7 +122,6 @@ def _without_repeats(
         The takes, the name under which each subject goes, and the names of the repeats.
     """
     subjects = {place.group: place.group for place in places.values()}
-    originals: dict[bytes, Origin] = {}
     namesakes: dict[tuple[str, str], list[Motion]] = defaultdict(list)
     kept, repeats = {}, []
 
@@ -130,9 +129,8 @@ def _without_repeats(
         split, group, name = places[origin]
         return split == "train", -takes[origin][0].motion.fps, len(group), name
 
-    for origin in sorted(takes, key=priority):
+    for origin, original in originals_of(takes, priority).items():
         (_, group, name), motion = places[origin], takes[origin][0].motion
-        original = originals.setdefault(content_of(takes[origin]), origin)
         if original != origin:
             old, new = subjects[group], subjects[places[original].group]
             subjects = {key: new if value == old else value for key, value in subjects.items()}

@@ -5,7 +5,7 @@ import hashlib
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -98,11 +98,9 @@ def gather(
     takes = on_one_skeleton(takes)
 
     given = defaultdict(list)
-    originals: dict[bytes, Origin] = {}
     repeats = []
     # Of takes with the same motion, one that the user holds out is the one kept.
-    for origin in sorted(takes, key=lambda origin: places[origin].split == "train"):
-        original = originals.setdefault(content_of(takes[origin]), origin)
+    for origin, original in originals_of(takes, lambda at: places[at].split == "train").items():
         if original == origin:
             given[places[origin].split].append(takes[origin])
         else:
@@ -138,10 +136,9 @@ def _read_takes(
         if not (motions := read(origin)):
             return ()
         _, group, name = places[origin]
-        starts = [leading_still_frames(motion) for motion in motions]
-        if any(starts):
+        motions, posed = without_t_poses(motions)
+        if posed:
             trimmed.add(name)
-        motions = [motion[start:] for motion, start in zip(motions, starts, strict=True)]
         return make_take(name, group, motions, rate or usual_rate(motions[0].fps))
 
     takes = {origin: take_at(origin, rate) for origin in progress(list(places))}
@@ -155,6 +152,18 @@ def _read_takes(
         names = listed(places[origin].name for origin in others)
         notes.append(f"Resampled to {rate:g} Hz, to match the other clips: {names}.")
     return takes, notes
+
+
+def without_t_poses(motions: Sequence[Motion]) -> tuple[list[Motion], bool]:
+    """The motions less their leading still frames, and whether any had some."""
+    starts = [leading_still_frames(motion) for motion in motions]
+    return [motion[start:] for motion, start in zip(motions, starts, strict=True)], any(starts)
+
+
+def originals_of(takes: Mapping[Origin, Take], order: Callable[..., Any]) -> dict[Origin, Origin]:
+    """For each take, sorted by `order`, the first that holds the same numbers."""
+    first: dict[bytes, Origin] = {}
+    return {at: first.setdefault(content_of(takes[at]), at) for at in sorted(takes, key=order)}
 
 
 def content_of(take: Take) -> bytes:
