@@ -58,7 +58,8 @@ class TrainingData:
 
     def corpus(self, history: int, horizon: int) -> MotionBuffer:
         context = min(history, self.context)
-        corpus = build_buffer(self.tracks, context, horizon, self.representation.fps)
+        fps = self.representation.fps if self.representation else None
+        corpus = build_buffer(self.tracks, context, horizon, fps)
         if not len(corpus.windows.onsets):
             raise PosejaxError(
                 f"No training clip has the {context} + {horizon} frames of one window; the longest "
