@@ -1,12 +1,12 @@
 """Finds a config file, picks its preset, and applies the command line's changes."""
 
 import ast
+import importlib
 import runpy
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from posejax.compat.fields import settable, with_fields
 from posejax.errors import PosejaxError, suggest
 from posejax.settings import flatten
 
@@ -49,7 +49,7 @@ def load_config(spec: str, overrides: Mapping[str, Any], method: Any = None) -> 
 
 def override(config: "ConfigDict", overrides: Mapping[str, Any]) -> None:
     """Sets fields from values or from text, either read as the type that the field has now."""
-    fields, known, values = flatten(config.to_dict()), settable(config.to_dict()), {}
+    fields, known, values = flatten(config.to_dict()), _compat().settable(config.to_dict()), {}
     for field, given in overrides.items():
         if field not in known:
             raise PosejaxError(f"There is no --config.{field}. {_nearest(field, fields)}")
@@ -65,11 +65,11 @@ def override(config: "ConfigDict", overrides: Mapping[str, Any]) -> None:
 def assign(config: "ConfigDict", values: Mapping[str, Any]) -> None:
     """Sets existing fields, or whole parts, by their dotted names."""
     before = config.to_dict()
-    known = settable(before)
+    known = _compat().settable(before)
     for field in values:
         if not any(f"{name}.".startswith(f"{field}.") for name in known):
             raise KeyError(field)
-    _update(config, before, with_fields(before, values))
+    _update(config, before, _compat().with_fields(before, values))
 
 
 def _update(config: "ConfigDict", before: Mapping[str, Any], after: Mapping[str, Any]) -> None:
@@ -128,3 +128,8 @@ def _parse(given: Any, current: Any) -> Any:
         except (SyntaxError, ValueError):
             return text
     return text
+
+
+def _compat() -> Any:
+    """The renamed fields. They need NumPy, which --help does not wait for."""
+    return importlib.import_module("posejax.compat.fields")

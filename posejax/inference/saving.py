@@ -6,16 +6,18 @@ import os
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from posejax import __version__, registry
 from posejax.compat.migrations import migrate
 from posejax.errors import PosejaxError
-from posejax.inference import behaviour
 from posejax.paths import local_path
 from posejax.writing import write_files
+
+if TYPE_CHECKING:
+    from posejax.inference.behaviour import Probe
 
 FORMAT_VERSION = 3
 SHIPPED = Path(__file__).parents[1] / "shipped" / "humanoid"
@@ -41,10 +43,12 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
     names = {file.name for file in folder.glob("[!.]*")}
     if folder.is_file() or (names and not (names <= _FILES and _holds_a_model(folder))):
         raise PosejaxError(f"{folder} holds something other than a model. Save to a new folder.")
-    write_model(model, folder, behaviour.Probe(model, folder))
+    from posejax.inference.behaviour import Probe  # It needs JAX, and this module does not.
+
+    write_model(model, folder, Probe(model, folder))
 
 
-def write_model(model: Any, folder: Path, probe: behaviour.Probe) -> None:
+def write_model(model: Any, folder: Path, probe: "Probe") -> None:
     """Writes the model's two files over any in `folder`, and touches nothing else."""
     arrays: dict[str, Any] = {}
     description = _extract_arrays(registry.describe(model), arrays, "")
@@ -99,7 +103,9 @@ def load(path: str | os.PathLike[str]) -> Any:
         model = registry.build(description, where)
         # The shipped model is released with its code, and tests hold the two together.
         if folder != SHIPPED:
-            behaviour.check_model(model, document.get("behaviour", {}), folder)
+            from posejax.inference.behaviour import check_model
+
+            check_model(model, document.get("behaviour", {}), folder)
         return model
     except PosejaxError:
         raise
