@@ -8,7 +8,7 @@ from pathlib import Path
 __all__ = ["load"]
 
 
-def _give_way() -> None:
+def _import_installed_package() -> None:
     """Puts the installed package of this folder's name, Hugging Face's, in this one's place."""
     checkout = Path(__file__).resolve().parents[1]
     elsewhere = [entry for entry in sys.path if Path(entry).resolve() != checkout]
@@ -23,6 +23,6 @@ def _give_way() -> None:
 
 # From the root of a checkout, `import datasets` finds this folder first.
 if __name__ == "datasets":
-    _give_way()
+    _import_installed_package()
 else:
     from posejax_datasets.loading import load_dataset as load

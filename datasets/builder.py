@@ -20,6 +20,7 @@ import tensorflow_datasets as tfds
 from tensorflow_datasets.core import writer
 
 from posejax.data.dataset import SPLITS, Benchmark, Clip, Dataset, fingerprint_of
+from posejax.data.holdout import Splits
 from posejax.data.takes import listed
 from posejax.errors import PosejaxError
 from posejax.formats.files import is_motion_file
@@ -49,6 +50,8 @@ class MotionBuilder(tfds.core.ShardBasedBuilder):
         EXAMPLE: such a path, for messages.
         ADVICE: how to get the files, for messages.
         OPTIONS: which of the options `joints` and `skeleton` it takes.
+        RATE: the rate of its papers' clips, for `with_benchmark`.
+        BENCHMARK: how those papers score it.
     """
 
     VERSION = tfds.core.Version(FORMAT_VERSION)
@@ -60,6 +63,8 @@ class MotionBuilder(tfds.core.ShardBasedBuilder):
     EXAMPLE: ClassVar[str] = ""
     ADVICE: ClassVar[str] = ""
     OPTIONS: ClassVar[tuple[str, ...]] = ()
+    RATE: ClassVar[float]
+    BENCHMARK: ClassVar[Benchmark]
     HOMEPAGE: ClassVar[str | None] = None
     CITATION: ClassVar[str | None] = None
     TERMS: ClassVar[str]
@@ -144,6 +149,20 @@ class MotionBuilder(tfds.core.ShardBasedBuilder):
         if others := sorted(file.name for file in unused if is_motion_file(file)):
             logger.warning("Passed over as no part of %s: %s", self.TITLE, listed(others))
         return matches
+
+    def with_benchmark(
+        self, splits: Splits, actions: Iterable[str], missing: Iterable[str], notes: list[str]
+    ) -> Dataset:
+        """The dataset, scored on `actions` by `BENCHMARK` if its clips are at `RATE`."""
+        benchmark, rate_notes = self.options.benchmark(self.BENCHMARK, self.RATE)
+        return Dataset(
+            self.name,
+            splits,
+            benchmark,
+            missing=tuple(missing),
+            expected_groups=tuple(actions),
+            notes=(*notes, *rate_notes),
+        )
 
     @classmethod
     def load(cls, source: Source, options: ReadingOptions) -> Dataset:

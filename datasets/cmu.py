@@ -21,8 +21,6 @@ URL = (
     "https://github.com/chaneyddtt/Convolutional-Sequence-to-Sequence-Model-for-Human-Dynamics"
     "/archive/f27ccb4ed5b0568cde2b7cf096dd2683c901b4d8.zip"
 )
-RATE = 60.0
-BENCHMARK = Benchmark(("windows8", "all"), "cmu", 50)
 ACTIONS = (
     "basketball",
     "basketball_signal",
@@ -52,6 +50,8 @@ class Cmu(MotionBuilder):
     TITLE = "CMU"
     LAYOUT = _LAYOUT
     EXAMPLE = "train/walking/walking_1.txt"
+    RATE = 60.0
+    BENCHMARK = Benchmark(("windows8", "all"), "cmu", 50)
     HOMEPAGE = "http://mocap.cs.cmu.edu"
     TERMS = "Free to use. Credit mocap.cs.cmu.edu, which was funded by NSF EIA-0196217."
     CITATION = """@inproceedings{li2018convolutional,
@@ -79,7 +79,7 @@ class Cmu(MotionBuilder):
                     f"{self.source} has no {split} files of CMU for {', '.join(sorted(found))}. "
                     "Give the folder that holds both train/ and test/, or choose other groups."
                 )
-        rate = self.options.rate or RATE
+        rate = self.options.rate or self.RATE
         takes = defaultdict(list)
         for (split, folder, stem), file in progress(list(files.items())):
             motion = read_expmap(file, cmu_skeleton())
@@ -103,15 +103,7 @@ class Cmu(MotionBuilder):
             )
         splits, split_notes = complete_splits(takes)
         missing, missing_notes = _shortfall(files, actions)
-        benchmark, rate_notes = self.options.benchmark(BENCHMARK, RATE)
-        return Dataset(
-            self.name,
-            splits,
-            benchmark,
-            missing=tuple(missing),
-            expected_groups=tuple(actions),
-            notes=(*missing_notes, *notes, *split_notes, *rate_notes),
-        )
+        return self.with_benchmark(splits, actions, missing, missing_notes + notes + split_notes)
 
 
 def _hold_out_ends(takes: list[Take]) -> tuple[list[Take], list[Take]]:

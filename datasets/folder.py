@@ -21,7 +21,7 @@ from posejax.geometry.subsets import keep_joints, match_joints
 from .builder import MotionBuilder
 from .h36m import H36m
 from .layout import as_text, marks_of, places_of
-from .listing import is_paperwork
+from .listing import is_auxiliary
 
 _LIKE_H36M = re.compile(r"h(uman)?[ _-]?3[._]?6m", re.IGNORECASE)
 
@@ -35,23 +35,21 @@ class Folder(MotionBuilder):
     OPTIONS: ClassVar[tuple[str, ...]] = ("joints",)
 
     def read(self) -> Dataset:
-        files, notes = self._motion_files()
-        placed = places_of(files)
-        notes += self._split_notes(files, placed)
-        groups = self.options.select(place.group for place in placed.values())
-        places = {files[path]: place for path, place in placed.items() if place.group in groups}
+        places, notes = self._places()
+        groups = self.options.select(place.group for place in places.values())
+        places = {file: place for file, place in places.items() if place.group in groups}
         dataset = gather(self.name, places, self._read_motions, self.source, self.options.rate)
         return dataclasses.replace(dataset, notes=(*notes, *dataset.notes))
 
-    def _motion_files(self) -> tuple[dict[PurePosixPath, Path], list[str]]:
-        """The files to read, and a note on those that may hold motion in some other form."""
+    def _places(self) -> tuple[dict[Path, Place], list[str]]:
+        """Where each motion file belongs, and notes on the files that are left out."""
         # A file named on its own is read whatever it looks like, for the reader's own message.
         files = {
             path: file
             for path, file in self.source.files.items()
             if file == self.source.path or is_motion_file(file)
         }
-        others = [path for path in self.source.files if not (path in files or is_paperwork(path))]
+        others = [path for path in self.source.files if not (path in files or is_auxiliary(path))]
         unread = listed(sorted(as_text(str(path)) for path in (*others, *self.source.unread)))
         if not files:
             found = f" Passed over: {unread}." if unread else ""
@@ -61,7 +59,9 @@ class Folder(MotionBuilder):
                 f"motion that end in {', '.join(READ_SUFFIXES)}.{advice}"
             )
         note = f"Passed over, as not motion in a form that posejax reads: {unread}."
-        return files, [note] if unread else []
+        placed = places_of(files)
+        notes = ([note] if unread else []) + self._split_notes(files, placed)
+        return {files[path]: place for path, place in placed.items()}, notes
 
     def _split_notes(
         self, paths: Collection[PurePosixPath], placed: Mapping[PurePosixPath, Place]

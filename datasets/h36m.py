@@ -13,13 +13,11 @@ from posejax.formats.expmap import h36m_skeleton
 from .builder import MotionBuilder
 from .expmaps import read_expmap
 
-RATE = 25.0
 SUBJECTS = {
     **dict.fromkeys(("S1", "S6", "S7", "S8", "S9"), "train"),
     "S11": "validation",
     "S5": "test",
 }
-BENCHMARK = Benchmark(("windows8", "windows256", "all"), "h36m", 50)
 ACTIONS = (
     "directions",
     "discussion",
@@ -48,6 +46,8 @@ class H36m(MotionBuilder):
         rf"/({'|'.join(SUBJECTS)})/({'|'.join(ACTIONS)})_([12])\.txt$", re.IGNORECASE
     )
     EXAMPLE = "S1/walking_1.txt"
+    RATE = 25.0
+    BENCHMARK = Benchmark(("windows8", "windows256", "all"), "h36m", 50)
     ADVICE = (
         "Four forms of Human3.6M are read: the archives Poses_D3_Positions_S*.tgz of "
         "vision.imar.ro/human3.6m, or their .cdf files; the data_3d_h36m.npz that VideoPose3D "
@@ -73,7 +73,7 @@ class H36m(MotionBuilder):
         found = self.options.select(action for _, action, _ in files)
         files = {key: file for key, file in files.items() if key[1] in found}
         require_subjects(self.source, files, SUBJECTS)
-        rate = self.options.rate or RATE
+        rate = self.options.rate or self.RATE
         takes = defaultdict(list)
         for (subject, action, trial), file in progress(list(files.items())):
             motion = read_expmap(file, h36m_skeleton())
@@ -100,15 +100,7 @@ class H36m(MotionBuilder):
                 f"S5 has one of two trials of {', '.join(halved)}, so those test windows differ "
                 "from the papers'."
             )
-        benchmark, rate_notes = self.options.benchmark(BENCHMARK, RATE)
-        return Dataset(
-            self.name,
-            splits,
-            benchmark,
-            missing=tuple(missing),
-            expected_groups=tuple(actions),
-            notes=(*notes, *rate_notes),
-        )
+        return self.with_benchmark(splits, actions, missing, notes)
 
 
 def require_subjects(

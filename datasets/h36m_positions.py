@@ -1,5 +1,6 @@
 """Human3.6M's 3D positions, in the three forms in which they circulate."""
 
+import dataclasses
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable
@@ -20,7 +21,6 @@ from .h36m import ACTIONS, H36m, require_subjects
 from .positions import checked, dlow, motion_of, read_bundle, renamed_bundle
 from .sources import Source
 
-RATE = 50.0
 SUBJECTS = {
     **dict.fromkeys(("S1", "S5", "S6", "S7", "S8"), "train"),
     **dict.fromkeys(("S9", "S11"), "test"),
@@ -60,6 +60,8 @@ class H36mPositions(MotionBuilder):
         re.IGNORECASE,
     )
     EXAMPLE = "data_3d_h36m.npz"
+    RATE = 50.0
+    BENCHMARK = dlow(25, 100)
     ADVICE, HOMEPAGE, TERMS, CITATION = H36m.ADVICE, H36m.HOMEPAGE, H36m.TERMS, H36m.CITATION
 
     @classmethod
@@ -102,23 +104,15 @@ class H36mPositions(MotionBuilder):
             for action in actions
             if (lacking := TAKES_AN_ACTION - counts[subject, action]) > 0
         ]
-        benchmark, rate_notes = self.options.benchmark(dlow(25, 100), RATE)
-        return Dataset(
-            self.name,
-            splits,
-            benchmark,
-            missing=tuple(missing),
-            expected_groups=tuple(actions),
-            notes=(*notes, *rate_notes),
-            earlier_fingerprints=tuple(earlier),
-        )
+        dataset = self.with_benchmark(splits, actions, missing, notes)
+        return dataclasses.replace(dataset, earlier_fingerprints=tuple(earlier))
 
     def _take(self, key: Key, positions: np.ndarray) -> Take:
         subject, action, number = key
         # Single precision is what VideoPose3D stores, so all three forms give one dataset.
-        motion = motion_of(positions[:, KEPT_JOINTS].astype(np.float32), PARENTS, RATE)
+        motion = motion_of(positions[:, KEPT_JOINTS].astype(np.float32), PARENTS, self.RATE)
         name = f"{subject}/{action} {number}".strip()
-        return make_take(name, action, [motion], self.options.rate or RATE)
+        return make_take(name, action, [motion], self.options.rate or self.RATE)
 
     def _readers(self) -> dict[Key, Callable[[], np.ndarray]]:
         """For each take, what gives its positions `[T, 32, 3]` in metres."""

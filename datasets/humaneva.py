@@ -12,7 +12,6 @@ from .builder import MotionBuilder
 from .positions import checked, dlow, motion_of, read_bundle, renamed_bundle
 from .sources import Source
 
-RATE = 60.0
 # The motion of the dataset's own test part was never released, so the papers test on `Validate`.
 SUBJECTS = {
     **{f"Train/S{number}": "train" for number in (1, 2, 3)},
@@ -49,6 +48,8 @@ class HumanEva(MotionBuilder):
     TITLE = "HumanEva-I"
     LAYOUT = re.compile(r"/data_3d_humaneva15\.npz$", re.IGNORECASE)
     EXAMPLE = "data_3d_humaneva15.npz"
+    RATE = 60.0
+    BENCHMARK = dlow(15, 60)
     ADVICE = "The scripts of github.com/facebookresearch/VideoPose3D make that file of the release."
     HOMEPAGE = "http://humaneva.is.tue.mpg.de"
     TERMS = "Research use only, under the HumanEva licence."
@@ -80,8 +81,9 @@ class HumanEva(MotionBuilder):
             if (name := f"{subject}/{take}") in LEFT_OUT:
                 left_out.append(name)
             elif _action(take) in found:
-                motion = motion_of(checked(values, len(PARENTS), f"{file}, {name}"), PARENTS, RATE)
-                clips = make_take(name, _action(take), [motion], self.options.rate or RATE)
+                positions = checked(values, len(PARENTS), f"{file}, {name}")
+                motion = motion_of(positions, PARENTS, self.RATE)
+                clips = make_take(name, _action(take), [motion], self.options.rate or self.RATE)
                 given["validation" if name in VALIDATION else SUBJECTS[subject]].append(clips)
         splits, notes = split_by_standard(given)
         if left_out:
@@ -89,15 +91,8 @@ class HumanEva(MotionBuilder):
 
         actions = sorted(found) if self.options.groups else ACTIONS
         present = {(subject, _action(take)) for subject, take in arrays} | NOT_RELEASED
-        benchmark, rate_notes = self.options.benchmark(dlow(15, 60), RATE)
-        return Dataset(
-            self.name,
-            splits,
-            benchmark,
-            missing=tuple(f"{s}/{a}" for s in SUBJECTS for a in actions if (s, a) not in present),
-            expected_groups=tuple(actions),
-            notes=(*notes, *rate_notes),
-        )
+        missing = [f"{s}/{a}" for s in SUBJECTS for a in actions if (s, a) not in present]
+        return self.with_benchmark(splits, actions, missing, notes)
 
 
 def _action(take: str) -> str:

@@ -18,16 +18,16 @@ _NEVER_MOTION = re.compile(
     r"\.(|md|rst|txt|pdf|docx?|rtf|html?|tex|bib|log|ini|cfg|toml|ya?ml|flags|lock|db|url|asf"
     r"|py|pyc|ipynb|sh|bat|m|png|jpe?g|gif|svg|bmp|tiff?|webp|wav|mp3|mp4|mov|avi|mkv|webm)?"
 )
-_PAPERWORK = re.compile(r"readme|licen[cs]e|copying|notice|changelog|citation", re.IGNORECASE)
+_DOCUMENTATION = re.compile(r"readme|licen[cs]e|copying|notice|changelog|citation", re.IGNORECASE)
 
 
 def may_hold_motion(path: PurePath) -> bool:
     return path.suffix.lower() in SUFFIXES and not _is_hidden(path)
 
 
-def is_paperwork(path: PurePath) -> bool:
+def is_auxiliary(path: PurePath) -> bool:
     """Whether a file that is not read as motion needs no mention."""
-    never_motion = _NEVER_MOTION.fullmatch(path.suffix.lower()) or _PAPERWORK.match(path.name)
+    never_motion = _NEVER_MOTION.fullmatch(path.suffix.lower()) or _DOCUMENTATION.match(path.name)
     return bool(never_motion) or _is_hidden(path)
 
 
@@ -45,16 +45,16 @@ def contents(path: Path, cache: Path) -> tuple[list[Path], list[Path]]:
     loose = [file for file in everything if may_hold_motion(PurePath(file.name))]
     packed = [file for file in everything if archives.is_archive(file)]
     # An archive beside a folder of its own name has been unpacked already.
-    sealed = [file for file in packed if not file.with_name(archives.stem(file)).is_dir()]
-    words = {file: word for file in sealed if (word := word_in(archives.stem(file)))}
+    unextracted = [file for file in packed if not file.with_name(archives.stem(file)).is_dir()]
+    words = {file: word for file in unextracted if (word := word_in(archives.stem(file)))}
     # On its own, strength_training.zip is no split.
     splits = [file for file, word in words.items() if not word.rest or len(words) > 1]
     if any(is_motion_file(file) for file in loose):
         wanted = [*loose, *splits]
     else:
         wanted = sorted({*splits, *(file for file in packed if file.parent == path)}) or loose
-    others = {*everything} - {*wanted, *loose, *packed} | {*sealed} - {*wanted}
-    return wanted, sorted(file for file in others if not is_paperwork(PurePath(file.name)))
+    others = {*everything} - {*wanted, *loose, *packed} | {*unextracted} - {*wanted}
+    return wanted, sorted(file for file in others if not is_auxiliary(PurePath(file.name)))
 
 
 def walk(folder: Path, cache: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:

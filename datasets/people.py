@@ -16,7 +16,6 @@ from posejax.skeletons import body_motion, find_body
 from posejax.skeletons.finding import REMEDY
 
 from .folder import Folder
-from .layout import places_of
 
 # CMU names a take by its subject and its number.
 _CMU_TAKE = re.compile(r"(\d{2,3})_\d{2}")
@@ -41,10 +40,7 @@ class People(Folder):
     OPTIONS = ()
 
     def read(self) -> Dataset:
-        files, notes = self._motion_files()
-        placed = places_of(files)
-        notes += self._split_notes(files, placed)
-        places = {files[path]: place for path, place in placed.items()}
+        places, notes = self._places()
         usual_splits = {}
         for file, place in places.items():
             if take := _CMU_TAKE.fullmatch(file.stem):

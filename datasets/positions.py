@@ -12,6 +12,7 @@ from posejax.data.dataset import Benchmark
 from posejax.errors import PosejaxError
 from posejax.formats import limits
 from posejax.formats.arrays import NpzFields, finite_numbers
+from posejax.formats.positions import posed
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Skeleton
 
@@ -69,7 +70,5 @@ def checked(values: Any, joints: int, place: str) -> np.ndarray:
 
 def motion_of(positions: np.ndarray, parents: Mapping[str, int], fps: float) -> Motion:
     """From `[T, J, 3]` in metres with z up, whose first joint is the root."""
-    offsets = positions[0] - positions[0, list(parents.values())]
-    offsets[0] = 0
-    skeleton = Skeleton(tuple(parents), tuple(parents.values()), offsets, 1.0, "z")
-    return Motion.from_positions(skeleton, fps, positions)
+    tree = Skeleton(tuple(parents), tuple(parents.values()), positions[0], 1.0, "z")
+    return posed(tree, fps, positions)

@@ -96,7 +96,7 @@ class Source:
             folder.mkdir(parents=True, exist_ok=True)
             skipped = archives.unpack(archive, folder, listing.may_hold_motion)
             self.unread |= {
-                archive.name / path for path in skipped if not listing.is_paperwork(path)
+                archive.name / path for path in skipped if not listing.is_auxiliary(path)
             }
         if self._archives:
             unpacked = listing.walk(self._unpacked, cache_folder())

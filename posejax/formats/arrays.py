@@ -28,12 +28,13 @@ class Fields(abc.ABC):
     """Named arrays, from any container. `name` is how a message refers to it."""
 
     name: str
+    _entries: Mapping[str, Any]
 
-    @abc.abstractmethod
-    def __iter__(self) -> Iterator[str]: ...
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
 
-    @abc.abstractmethod
-    def __contains__(self, key: object) -> bool: ...
+    def __contains__(self, key: object) -> bool:
+        return key in self._entries
 
     @abc.abstractmethod
     def __getitem__(self, key: str) -> np.ndarray: ...
@@ -76,8 +77,10 @@ class Fields(abc.ABC):
             raise PosejaxError(f"{self.place(key)} is not text. Save it again as strings.")
         return [text.decode(value) if isinstance(value, bytes) else str(value) for value in values]
 
-    def _lacking(self, key: str) -> PosejaxError:
-        return PosejaxError(f"{self.name} lacks the array {key!r}. Save it again with one.")
+    def _entry(self, key: str) -> Any:
+        if key not in self._entries:
+            raise PosejaxError(f"{self.name} lacks the array {key!r}. Save it again with one.")
+        return self._entries[key]
 
 
 class NpzFields(Fields):
@@ -86,22 +89,16 @@ class NpzFields(Fields):
     def __init__(self, path: Path) -> None:
         self.path, self.name = path, str(path)
         with _reporting_damage(path), zipfile.ZipFile(path) as archive:
-            self._members = {
+            self._entries = {
                 member.filename.removesuffix(".npy"): member
                 for member in archive.infolist()
                 if member.filename.endswith(".npy")
             }
-        limits.check_limit(len(self._members), limits.MAX_CLIPS, "arrays", self.name)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._members)
-
-    def __contains__(self, key: object) -> bool:
-        return key in self._members
+        limits.check_limit(len(self._entries), limits.MAX_CLIPS, "arrays", self.name)
 
     def __getitem__(self, key: str) -> np.ndarray:
         with self._open(key) as file:
-            return _read_array(file, self._members[key].file_size, self.place(key))
+            return _read_array(file, self._entries[key].file_size, self.place(key))
 
     def shape(self, key: str) -> tuple[int, ...]:
         with self._open(key) as file:
@@ -112,12 +109,10 @@ class NpzFields(Fields):
 
     @contextlib.contextmanager
     def _open(self, key: str) -> Iterator[IO[bytes]]:
-        if key not in self._members:
-            raise self._lacking(key)
         with (
             _reporting_damage(self.path),
             zipfile.ZipFile(self.path) as archive,
-            archive.open(self._members[key]) as file,
+            archive.open(self._entry(key)) as file,
         ):
             yield file
 
@@ -127,40 +122,32 @@ class DictFields(Fields):
 
     def __init__(self, values: Mapping[Any, Any], name: str) -> None:
         self.name = name
-        self._values = {
+        self._entries = {
             text.decode(key) if isinstance(key, bytes) else str(key): value
             for key, value in values.items()
             if isinstance(key, str | bytes | int | np.integer) and value is not None
         }
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __contains__(self, key: object) -> bool:
-        return key in self._values
 
     def __getitem__(self, key: str) -> np.ndarray:
         # A small pickle can name one list many times over.
         needed = 8 * math.prod(self.shape(key))
         limits.check_limit(needed, limits.MAX_BYTES, "bytes", self.place(key))
         try:
-            return np.asarray(self._values[key])
+            return np.asarray(self._entries[key])
         except (ValueError, TypeError, OverflowError) as error:
             raise PosejaxError(
                 f"{self.place(key)} has rows of different lengths. Save it as one array."
             ) from error
 
     def shape(self, key: str) -> tuple[int, ...]:
-        if key not in self._values:
-            raise self._lacking(key)
-        value, shape = self._values[key], list[int]()
+        value, shape = self._entry(key), list[int]()
         while isinstance(value, list | tuple) and value and len(shape) <= _MAX_AXES:
             shape.append(len(value))
             value = value[0]
         return (*shape, *getattr(value, "shape", ()))
 
     def group(self, key: str) -> Fields | None:
-        return as_fields(self._values[key], self.name)
+        return as_fields(self._entries[key], self.name)
 
 
 def as_fields(value: Any, name: str) -> Fields | None:

@@ -162,12 +162,8 @@ def _level(motion: Motion) -> tuple[np.ndarray, np.ndarray]:
     # Then the plane through the lowest point of the feet, refitted as that point may change.
     for _ in range(4):
         turned = feet @ turn.as_matrix().T
-        turn = (
-            _rotation_to_y(
-                _floor_normal(turned[np.arange(len(feet)), turned[..., 1].argmin(axis=1)])
-            )
-            * turn
-        )
+        lowest = turned[np.arange(len(feet)), turned[..., 1].argmin(axis=1)]
+        turn = _rotation_to_y(_floor_normal(lowest)) * turn
     floor = np.quantile((feet @ turn.as_matrix().T)[..., 1].min(axis=1), 0.25)
     rotations = (turn * Rotation.from_rotvec(motion.rotations[:, 0])).as_rotvec()
     return rotations, turn.apply(motion.translations[:, 0]) - [0, floor, 0]

@@ -173,11 +173,10 @@ def read_motions(
     first, *others = _read_takes(path, fps)
     motions = [_apply_options(first, path, unit, up, joints)]
     for take in others:
+        # A badly tracked bystander must not make the file unreadable.
         try:
             motions.append(_apply_options(take, path, unit, up, joints))
-        except (
-            PosejaxError
-        ) as error:  # A badly tracked bystander must not make the file unreadable.
+        except PosejaxError as error:
             logger.warning("Left out one further person or clip. %s", error)
     return motions
 

@@ -100,7 +100,7 @@ def _one_word(name: str) -> str:
 
 
 def _words(cells: list[str]) -> list[str]:
-    """Some writers part the header with spaces, and the data with tabs."""
+    """Some writers separate the header's cells with spaces, and the data's with tabs."""
     return " ".join(cells).split()
 
 

@@ -12,15 +12,15 @@ from posejax.errors import PosejaxError
 
 Axis = Literal["x", "y", "z", "-x", "-y", "-z"]
 AXES: tuple[Axis, ...] = get_args(Axis)
+# `[6, 3]`, the unit vector along each of `AXES`.
+DIRECTIONS = np.eye(6, 3) - np.eye(6, 3, -3)
 
 METRES_PER_UNIT = {"mm": 0.001, "cm": 0.01, "m": 1.0, "in": 0.0254}
 
 
 def direction(axis: Axis) -> np.ndarray:
     """The unit vector `[3]` along an axis."""
-    vector = np.zeros(3)
-    vector["xyz".index(axis[-1])] = -1 if axis.startswith("-") else 1
-    return vector
+    return DIRECTIONS[AXES.index(axis)].copy()
 
 
 def y_up_rotation(up: Axis) -> np.ndarray:

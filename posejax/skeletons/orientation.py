@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from posejax.geometry.skeleton import AXES, direction
+from posejax.geometry.skeleton import DIRECTIONS
 from posejax.geometry.vectors import cross, dot, unit
 from posejax.skeletons.body import ARMS, LEGS, LIMBS, NECK, PELVIS
 from posejax.skeletons.stick_figure import finite_mean
 
 __all__ = ["find_up", "handedness", "is_quadruped", "leg_length"]
-
-_DIRECTIONS = np.array([direction(axis) for axis in AXES])
 
 
 def leg_length(body: np.ndarray) -> float:
@@ -31,13 +29,13 @@ def handedness(body: np.ndarray, feet: np.ndarray, face: np.ndarray) -> float:
     hips, shoulders = (unit(body[:, x[0, :1]] - body[:, x[1, :1]]) for x in (LEGS, ARMS))
     bones = unit(np.diff(body[:, LIMBS], axis=2))
     ahead = cross(shoulders, unit(body[:, [NECK]] - body[:, [PELVIS]]))
-    cues = (
+    signs = (
         dot(cross(bones[:, 2:, 0], bones[:, 2:, 1]), hips),
         0.7 * dot(cross(unit(feet), bones[:, 2:, 1]), hips),
         0.3 * dot(bones[:, :2, 1] - bones[:, :2, 0], ahead),
         0.5 * dot(unit(face), ahead),
     )
-    return float(np.nansum([finite_mean(cue.ravel()) for cue in cues]))
+    return float(np.nansum([finite_mean(sign.ravel()) for sign in signs]))
 
 
 def find_up(body: np.ndarray, stated: np.ndarray) -> np.ndarray:
@@ -51,7 +49,7 @@ def find_up(body: np.ndarray, stated: np.ndarray) -> np.ndarray:
     if np.mean((lines @ stated > 0.7) | ((trunks @ stated > 0.7) & (lines @ stated > 0.3))) >= 0.1:
         return stated
     along = unit(lines.mean(axis=0))
-    axis = _DIRECTIONS[(_DIRECTIONS @ along).argmax()]
+    axis = DIRECTIONS[(DIRECTIONS @ along).argmax()].copy()
     up = axis if axis @ along > 0.85 else along
     if np.mean(lines @ up > 0.8) < 0.7 or _is_on_the_floor(body, stated, axis @ along > 0.98):
         return stated

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csgraph
 
-from posejax.skeletons.layouts import JointLayout, bone_costs, find_layout, layout_names
+from posejax.skeletons.layouts import bone_costs, find_layout, layout_names
 from posejax.skeletons.names import Arm, Leg, Part, Trunk, part_of, side_of
 
 __all__ = ["infer_parents"]
@@ -15,15 +15,12 @@ _PELVIS = re.compile(r"(.*:)?(pelvis|hips?|root|mid.?hip|hip.?cent(er|re)|spine.
 
 
 def infer_parents(positions: np.ndarray, names: Sequence[str]) -> tuple[int, ...]:
-    """The tree of a known layout, or else the most rigid one that the names allow."""
+    """The tree of a known layout, or else the most rigid one that the names allow.
+
+    That is Prim's algorithm on `[T, J, 3]`, taking an unlikely bone only where no other is left.
+    """
     layout = find_layout(positions, names)
-    return _spanning_tree(positions, layout_names(names, layout), layout)
-
-
-def _spanning_tree(
-    positions: np.ndarray, names: Sequence[str], layout: JointLayout | None
-) -> tuple[int, ...]:
-    """Prim's algorithm on `[T, J, 3]`, taking an unlikely bone only where no other is left."""
+    names = layout_names(names, layout)
     if layout and len(layout.names) == len(names):
         return layout.parents
     costs, lengths = bone_costs(positions)

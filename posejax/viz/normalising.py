@@ -146,10 +146,10 @@ def normalise(scene: Scene) -> NormalisedScene:
     return NormalisedScene(first.fps, tracks, bones, left, fine, head, float(height), spheres)
 
 
-def view_matrix(azimuth: float = AZIMUTH, elevation: float = ELEVATION) -> np.ndarray:
+def view_matrix(elevation: float = ELEVATION) -> np.ndarray:
     """Rows `[3, 3]` that point right, up and towards the viewer."""
-    right = np.array([np.cos(azimuth), 0, -np.sin(azimuth)])
-    level = np.array([np.sin(azimuth), 0, np.cos(azimuth)])
+    right = np.array([np.cos(AZIMUTH), 0, -np.sin(AZIMUTH)])
+    level = np.array([np.sin(AZIMUTH), 0, np.cos(AZIMUTH)])
     towards = np.cos(elevation) * level + [0, np.sin(elevation), 0]
     return np.stack([right, np.cross(towards, right), towards])
 

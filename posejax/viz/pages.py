@@ -1,11 +1,8 @@
 """Fills the HTML templates. A page holds its own styles, scripts and pictures."""
 
 import functools
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-from posejax.writing import write_file
 
 if TYPE_CHECKING:
     import jinja2
@@ -26,7 +23,3 @@ def _templates() -> "jinja2.Environment":
 
 def render(template: str, **values: Any) -> str:
     return _templates().get_template(template).render(values)
-
-
-def write_page(path: str | os.PathLike[str], template: str, **values: Any) -> None:
-    write_file(path, render(template, **values))

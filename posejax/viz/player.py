@@ -10,15 +10,16 @@ import numpy as np
 from posejax.errors import PosejaxError
 from posejax.viz import palette
 from posejax.viz.normalising import AZIMUTH, ELEVATION, HEAD_RADIUS, Spheres, normalise
-from posejax.viz.pages import write_page
+from posejax.viz.pages import render
 from posejax.viz.scene import Scene
+from posejax.writing import write_file
 
 
 def write_player(scenes: Sequence[Scene], path: str | os.PathLike[str]) -> None:
     """Writes a page that plays `scenes`, with a selector if there are several."""
     data = player_data(scenes)
     title = scenes[0].title if len(scenes) == 1 else f"{len(scenes)} scenes"
-    write_page(path, "player.html", title=title, data=data)
+    write_file(path, render("player.html", title=title, data=data))
 
 
 def player_data(scenes: Sequence[Scene]) -> dict[str, Any]:

@@ -58,7 +58,7 @@ def gif_palette(colours: Iterable[str]) -> Image.Image:
         palette.fade(palette.TRUTH, amount) for amount in [1, *np.linspace(0.92, 0.5, _GREYS - 1)]
     ]
     amounts = np.linspace(0, 0.96, (256 - _GREYS) // len(distinct))
-    shades += [palette.fade(ink, amount) for ink in distinct for amount in amounts]
+    shades += [palette.fade(colour, amount) for colour in distinct for amount in amounts]
     levels = np.array([list(bytes.fromhex(shade[1:])) for shade in shades], np.uint8)
     # Pillow matches colours on their top six bits, and would take so pale a shade for white.
     levels[levels.min(axis=1) > 246] = 255
@@ -103,7 +103,7 @@ def render_panel(
     draw = ImageDraw.Draw(patch)
     for track, joints in zip(shown, bodies - corner, strict=True):
         if track.opacity < 1:
-            _draw_ghost(draw, scene, joints, track)
+            _draw_faint_body(draw, scene, joints, track)
         else:
             is_backdrop = track.role == "truth" and track is not tracks[-1]
             _draw_body(draw, scene, joints, palette.fade(track.colour, 0.2 * is_backdrop))
@@ -183,7 +183,7 @@ def _draw_discs(patch: Image.Image, discs: np.ndarray) -> None:
     patch.paste(palette.REGION, mask=opacity)
 
 
-def _draw_ghost(
+def _draw_faint_body(
     draw: ImageDraw.ImageDraw, scene: NormalisedScene, joints: np.ndarray, track: Track
 ) -> None:
     """A less likely future: thin and pale, so that many can share a picture."""

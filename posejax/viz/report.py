@@ -9,10 +9,11 @@ from typing import Any
 
 import matplotlib.figure
 
-from posejax.viz.pages import write_page
+from posejax.viz.pages import render
 from posejax.viz.player import player_data
 from posejax.viz.scene import Scene
 from posejax.viz.tables import Table
+from posejax.writing import write_file
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,7 +48,8 @@ def write_report(
     """Writes the page. `notices` stand out under its opening, ahead of any table."""
     contents = [(section, [_prepare(block) for block in section.blocks]) for section in sections]
     plays = any(block["kind"] == "player" for _, blocks in contents for block in blocks)
-    write_page(path, "report.html", title=title, notices=notices, contents=contents, plays=plays)
+    page = render("report.html", title=title, notices=notices, contents=contents, plays=plays)
+    write_file(path, page)
 
 
 def _prepare(block: Block) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from posejax.formats.inferred.sampling import sampled_frames
 from posejax.geometry.motion import Motion
-from posejax.geometry.skeleton import AXES, Axis, direction
+from posejax.geometry.skeleton import AXES, DIRECTIONS, Axis
 from posejax.skeletons.names import Arm, Leg, Trunk, part_of
 
 __all__ = ["infer_up", "with_inferred_up", "with_skeleton_fields"]
@@ -16,11 +16,10 @@ __all__ = ["infer_up", "with_inferred_up", "with_skeleton_fields"]
 # The weight of a prior on the up axis. A body that stands upright along an axis scores 1.
 WEAK_HINT, STRONG_HINT = 0.5, 1.1
 
-_DIRECTIONS = np.array([direction(axis) for axis in AXES])
 # Files put their floor at y = 0 or z = 0. Touching any other plane through zero is chance.
 _MAY_BE_FLOOR = np.isin(AXES, ("y", "z"))
 # Few files have a negative axis up, so that needs more evidence.
-_NEGATIVE_AXIS_PENALTY = 0.15 * (_DIRECTIONS.sum(axis=1) < 0)
+_NEGATIVE_AXIS_PENALTY = 0.15 * (DIRECTIONS.sum(axis=1) < 0)
 
 
 def with_skeleton_fields(motion: Motion, **fields: Any) -> Motion:
@@ -48,7 +47,7 @@ def infer_up(
     positions = positions[sampled_frames(len(positions))]
     # A reference joint that stays at the origin is no part of the body.
     moves = np.ptp(positions, axis=0).max(axis=-1) > 1e-9 * np.ptp(positions)
-    heights = (positions[:, moves] if moves.mean() > 0.75 else positions) @ _DIRECTIONS.T
+    heights = (positions[:, moves] if moves.mean() > 0.75 else positions) @ DIRECTIONS.T
     extent = np.ptp(heights, axis=1).mean(axis=0)
     if not (size := extent.max()) > 0:
         return hint[0] if hint else "y"
@@ -73,7 +72,7 @@ def _uprightness(positions: np.ndarray, names: Sequence[str]) -> np.ndarray | No
     if not len(known) or known.min() == known.max():
         return None
     top, bottom = (positions[:, levels == x].mean(axis=1) for x in (known.max(), known.min()))
-    lines = (top - bottom) @ _DIRECTIONS.T
+    lines = (top - bottom) @ DIRECTIONS.T
     length = np.linalg.norm(top - bottom, axis=-1).mean()
     return lines.mean(axis=0) / length if length > 0 else None
 
@@ -97,11 +96,11 @@ def _uprightness_by_shape(heights: np.ndarray) -> np.ndarray:
     widths = np.zeros(len(AXES))
     for index in range(len(AXES)):
         end = heights[..., index] <= heights[..., index].min(axis=1, keepdims=True) + 0.07
-        across = points * (_DIRECTIONS[index] == 0)
+        across = points * (DIRECTIONS[index] == 0)
         centre = (across * end[..., None]).sum(axis=1) / end.sum(axis=1)[:, None]
         reach = np.linalg.norm(across - centre[:, None], axis=-1) * end
         widths[index] = np.median(reach.max(axis=1))
-    # With few joints, or with neither end as narrow as a head, there is no anatomical.
+    # With few joints, or with neither end as narrow as a head, the two ends look alike.
     opposite = np.roll(widths, 3)
     is_clear = (np.minimum(widths, opposite) < 0.04) & (heights.shape[1] >= 9)
     return extent * (0.85 + 0.15 * np.tanh((widths - opposite) / 0.06) * is_clear)
