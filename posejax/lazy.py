@@ -4,12 +4,11 @@ import ast
 import functools
 import importlib
 import inspect
-import pkgutil
 import sys
 from collections.abc import Callable
 from typing import Any
 
-from posejax.compat.names import warn
+from posejax.compat.names import moved
 
 
 def exports(package: str, **renamed: str) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
@@ -18,7 +17,7 @@ def exports(package: str, **renamed: str) -> tuple[Callable[[str], Any], Callabl
     Those imports, which type checkers and editors read, are the one record of where a name lives.
     `renamed` are its old names, each with the new one or its dotted path.
     """
-    module = sys.modules[package]
+    module, old_name = sys.modules[package], moved(package, **renamed)
 
     @functools.cache
     def homes() -> dict[str, str]:
@@ -27,12 +26,8 @@ def exports(package: str, **renamed: str) -> tuple[Callable[[str], Any], Callabl
         return {alias.name: str(node.module) for node in imports for alias in node.names}
 
     def get(name: str) -> Any:
-        if name in renamed:
-            warn(f"{package}.{name}", renamed[name])
-            new = renamed[name]
-            return pkgutil.resolve_name(new) if "." in new else get(new)
         if name not in module.__all__:
-            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+            return old_name(name)
         return getattr(importlib.import_module(homes()[name]), name)
 
     return get, lambda: sorted({*module.__all__, *vars(module)})

@@ -60,7 +60,7 @@ def evaluate(options: Options) -> None:
             f"{workdir} was trained on motions in memory. Give the files to score it on with "
             "--config.data.path."
         )
-    dataset = _data(recipe)
+    dataset = data_of(recipe)
     if model.provenance is None and dataset and any(f.startswith("data.") for f in overrides):
         # An older model has no record of its training clips, but they may still be there.
         with contextlib.suppress(PosejaxError):
@@ -76,7 +76,7 @@ def run_config(
     A `quiet` run prints no scores, and reuses those that it already has.
     """
     recipe = posejax.recipe(spec, overrides)
-    dataset = _data(recipe)
+    dataset = data_of(recipe)
     source = [dataset.name] if dataset else []
     place = workdir or Path("runs", "-".join([recipe.name, *source, recipe.preset]))
     terminal.keep_freed_memory()
@@ -96,7 +96,7 @@ def run_config(
     return results
 
 
-def _data(recipe: Recipe) -> posejax.Dataset | None:
+def data_of(recipe: Recipe) -> posejax.Dataset | None:
     return posejax_datasets.load(**recipe.source) if recipe.needs_data else None
 
 

@@ -134,19 +134,14 @@ def generate(options: Options) -> None:
     from experiments.cli import generate as codes
 
     outputs = _outputs(options, 1)
-    model, inputs = (
-        _load_with_method("generate", _model_folder(options), "cvae_gail"),
-        read_inputs(options),
-    )
+    model = _load_with_method("generate", _model_folder(options), "cvae_gail")
+    inputs = read_inputs(options)
     seconds, seed = 10.0 if options.seconds is None else options.seconds, options.seed or 0
     with with_file_names(*options.input):
         scene = codes.generate(
             model, inputs=inputs, blend=options.blend, code=options.code, seconds=seconds, seed=seed
         )
-    _write(
-        Scene(_title(scene.title, options), scene.history, scene.predictions, labels=scene.labels),
-        outputs,
-    )
+    _write(dataclasses.replace(scene, title=_title(scene.title, options)), outputs)
 
 
 def _model_folder(options: Options) -> Path:

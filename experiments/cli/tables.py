@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import posejax
-import posejax_datasets
-from experiments.cli.commands import run_config
+from experiments.cli.commands import data_of, run_config
 from experiments.cli.options import Options
 from experiments.tables.build import build_table
 from experiments.tables.compare import compare as compare_runs
@@ -47,5 +46,5 @@ def _train_or_score(spec: str, overrides: Mapping[str, str], workdir: Path) -> d
     if not folder.is_finished(workdir):
         return _run_quietly(spec, overrides, workdir)
     recipe = posejax.recipe(spec, overrides)
-    dataset = posejax_datasets.load(**recipe.source) if recipe.needs_data else None
+    dataset = data_of(recipe)
     return posejax.evaluate(posejax.load(workdir), dataset, workdir=workdir, **recipe.eval).results

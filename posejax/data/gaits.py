@@ -43,7 +43,6 @@ def steady_gait(
     cycle[-1] = cycle[0]
     turns = np.arange(round(seconds * rate)) / rate * fps / period
     looped = scipy.interpolate.CubicSpline(phases, cycle, bc_type="periodic")(turns % 1)
-    looped = scipy.ndimage.gaussian_filter1d(
-        looped, rate / 60, axis=0, mode="nearest"
-    )  # It rounds the seam.
+    # This rounds the seam.
+    looped = scipy.ndimage.gaussian_filter1d(looped, rate / 60, axis=0, mode="nearest")
     return looped + turns[:, None, None] * change[0] * [1, 0, 1]

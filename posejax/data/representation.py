@@ -135,7 +135,7 @@ class Representation:
 
     @property
     def world_axes(self) -> bool:
-        """Whether poses keep the world's axes, so that the path has no rotation."""
+        """Whether poses keep the world's axes, so that the root has no rotation."""
         return self.keep_root_rotation or self.rest_rotations is None
 
     def rest_motion(self) -> Motion:
@@ -185,10 +185,10 @@ class Representation:
 
         `history` is at `self.fps`. With `follow`, the root sets off at the history's own velocity.
         """
-        last, past = history[-1:], self.path(history)
+        last, past = history[-1:], self.path(history).trajectory()
         poses = self.decode(np.asarray(features, np.float64), self.poses(last))
         if last.rotations is None:
-            origin = self.travel.extend(past, poses, follow).origin
+            origin = self.travel.extrapolate(past, poses, follow).origin
             return Motion.from_positions(last.skeleton, self.fps, poses + origin[:, None])
 
         if self.features == "positions":
@@ -200,9 +200,9 @@ class Representation:
         own_turn = Rotation.from_rotvec(poses[:, self.pelvis])
         posed = Motion(last.skeleton, self.fps, translations, rotations)
         posed = place_pelvis(posed, self.pelvis, own_turn, np.zeros(3))
-        path = self.travel.extend(past, self.path(posed).pose, follow)
-        turn = Rotation.from_matrix(path.rotation) * own_turn
-        return following(last, place_pelvis(posed, self.pelvis, turn, path.origin))
+        root = self.travel.extrapolate(past, self.path(posed).pose, follow)
+        turn = Rotation.from_quat(root.turn) * own_turn
+        return following(last, place_pelvis(posed, self.pelvis, turn, root.origin))
 
 
 def _excerpts(motions: Sequence[Motion]) -> list[Motion]:

@@ -1,12 +1,12 @@
 """Root motion: where a sequence of poses takes the body.
 
 The benchmarks remove the root's position and heading, so every method predicts the pose alone.
-Two ridge regressions, fitted on the training clips, put the path back: one from how the limbs
+Two ridge regressions, fitted on the training clips, restore the root motion: one from how the limbs
 move to the root's velocity and rate of turn, and one from the pose to its height and tilt. A
 trained network, where there is one, builds on them through the first second. After that the root
 is corrected so that the planted foot stays still.
 
-All but `fit` and `extend` takes NumPy arrays and JAX arrays alike. *Rates* `[T, 7]` are a path's
+All but `fit` takes NumPy arrays and JAX arrays alike. *Rates* `[T, 7]` are the root's
 changes from frame to frame, seen along its heading: velocity in body sizes (3), turn and tilt (3).
 """
 
@@ -29,10 +29,7 @@ _RECENT_SECONDS = 0.5  # The stretch of history that gives the current velocity.
 _INERTIA_SECONDS = 1.0  # How long that velocity outweighs what the predicted limbs say.
 _SEAM_SECONDS = 0.12  # How long the very last velocity lingers.
 _LEVEL_LAG_SECONDS = 0.4
-_CONTACT_SECONDS = (
-    1.0,
-    1.5,
-)  # Foot contact takes over between these times.
+_CONTACT_SECONDS = (1.0, 1.5)  # Foot contact takes over between these times.
 _RIDGE = 1e-2
 
 
@@ -60,7 +57,7 @@ class Trajectory(NamedTuple):
 
 
 class Decomposition(NamedTuple):
-    """A path's headings as quaternions `[T, 4]`, its tilts `[T, 3]` and its rates `[T - 1, 7]`."""
+    """The root's headings as quaternions `[T, 4]`, tilts `[T, 3]` and rates `[T - 1, 7]`."""
 
     headings: Any
     tilts: Any
@@ -121,28 +118,21 @@ class RootMotion:
             poses = blank.normalise(path.pose)
             rate_pairs.append((blank._rate_features(poses), blank._on_floor(rates)))
             # Changes of level, because the floor's height differs from one take to the next.
-            features, levels = (
-                blank._level_features(poses),
-                np.c_[path.origin @ vertical / size, tilts],
-            )
+            features = blank._level_features(poses)
+            levels = np.c_[path.origin @ vertical / size, tilts]
             level_pairs.append((features[lag:] - features[:-lag], levels[lag:] - levels[:-lag]))
-        footing = has_planted_feet(
-            [(p.origin / size, _in_world(p) / size) for p in paths], vertical, fps
-        )
-        return cls(fps, size, vertical, upright, _ridge(rate_pairs), _ridge(level_pairs), footing)
-
-    def extend(self, past: Path, poses: np.ndarray, follow: bool = True) -> Path:
-        """The path through `poses` `[T, J, 3]`, on from the end of `past`.
-
-        With `follow` the body sets off at the velocity it had; without, the poses alone decide.
-        """
-        turn, origin, _ = self.extrapolate(past.trajectory(), poses, follow)
-        return Path(quaternions.as_matrix(turn), origin, poses)
+        bodies = [(p.origin / size, p.trajectory().positions() / size) for p in paths]
+        planted = has_planted_feet(bodies, vertical, fps)
+        return cls(fps, size, vertical, upright, _ridge(rate_pairs), _ridge(level_pairs), planted)
 
     def extrapolate(
         self, past: Trajectory, poses: Any, follow: bool = True, known: Any = None
     ) -> Trajectory:
-        """`extend`, for a past whose last `known` frames are real and whose first repeat."""
+        """The root's trajectory through `poses` `[T, J, 3]`, on from the end of `past`.
+
+        With `follow` the body sets off at the velocity it had; without, the poses alone decide.
+        If only the last `known` frames of `past` are real, its first ones repeat.
+        """
         seen = self.decompose(past)
         before, after = self.normalise(past.pose), self.normalise(poses)
         rates = self.regress(seen.rates, before, after, follow, known)
@@ -161,7 +151,7 @@ class RootMotion:
 
     @property
     def reach(self) -> int:
-        """The poses that `extend` needs, for the start of a path not to depend on its length."""
+        """The poses that `extrapolate` needs, for its start not to depend on its length."""
         return self.steering.reach if self.steering else 1
 
     def normalise(self, poses: Any) -> Any:
@@ -243,10 +233,6 @@ class RootMotion:
         """`[T, ...]`. The lowest joint is usually on the floor."""
         lowest = height(poses, self.up).min(axis=1, keepdims=True)
         return namespace(poses).concat([lowest, poses.reshape(len(poses), -1)], axis=1)
-
-
-def _in_world(path: Path) -> np.ndarray:
-    return path.origin[:, None] + path.pose @ path.rotation.swapaxes(1, 2)
 
 
 def _ridge(pairs: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:

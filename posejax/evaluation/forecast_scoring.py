@@ -72,7 +72,7 @@ class ForecastScoring:
             return [main if main == "dlow" else "windows256"]
         if self.exhaustive:
             return list(dict.fromkeys([main, *others, "world"]))
-        return [main, *_without_all(others)]
+        return [main, *(name for name in others if name != "all")]
 
     def horizon(self, dataset: Dataset, stochastic: bool) -> int:
         return self.frames or dataset.benchmark.horizon or (30 if stochastic else 25)
@@ -260,10 +260,6 @@ def _at_one_rate(dataset: Dataset, split: str) -> tuple[Dataset, list[str]]:
         dataset, splits={"train": clips, split: clips}, benchmark=benchmark
     )
     return scored, [notice] * (len(clips) < len(bodies))
-
-
-def _without_all(protocols: Sequence[str]) -> list[str]:
-    return [name for name in protocols if name != "all"]
 
 
 def _units(representation: Representation, names: Sequence[str]) -> dict[str, str]:

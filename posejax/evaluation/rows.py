@@ -25,15 +25,22 @@ def metric_rows(
     """Rows for each group and their mean. An error is `[W, frames]`, or `[W]` with no horizon."""
     rows = []
     for metric, values in errors.items():
-        means = {
-            name: values[m].mean(axis=0, dtype=float) for name, m in selection.members().items()
-        }
-        # A user's subfolder may be called "mean" too.
-        named = {("mean (folder)" if name == "mean" else name): v for name, v in means.items()}
-        for group, value in {**named, "mean": np.asarray(group_mean(values, selection))}.items():
-            head = {"split": split, "metric": metric, "protocol": protocol, "group": group}
-            rows += [{**head, **when, "value": float(v)} for when, v in _by_frame(value, fps)]
+        members = selection.members().items()
+        means = {name: values[m].mean(axis=0, dtype=float) for name, m in members}
+        head = {"split": split, "metric": metric, "protocol": protocol}
+        rows += group_rows(head, means, group_mean(values, selection), fps)
     return rows
+
+
+def group_rows(head: Row, groups: Mapping[str, Any], mean: Any, fps: float = 0.0) -> list[Row]:
+    """Rows that begin as `head`, for each group's value and their `mean`: `[frames]`, or one."""
+    # A user's subfolder may be called "mean" too.
+    named = {("mean (folder)" if name == "mean" else name): v for name, v in groups.items()}
+    return [
+        {**head, "group": group, **when, "value": float(value)}
+        for group, values in {**named, "mean": mean}.items()
+        for when, value in _by_frame(np.asarray(values), fps)
+    ]
 
 
 def total_rows(totals: Mapping[str, float], split: str, protocol: str) -> list[Row]:

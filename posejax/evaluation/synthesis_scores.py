@@ -10,7 +10,7 @@ from posejax.data.demonstrations import HISTORY, Demonstrations, spread_indices
 from posejax.data.representation import Representation
 from posejax.evaluation import synthesis as measures
 from posejax.evaluation.long_motion import frechet_distances
-from posejax.evaluation.rows import Row
+from posejax.evaluation.rows import Row, group_rows
 from posejax.evaluation.synthesis import SAMPLES
 from posejax.geometry.motion import Motion
 from posejax.inference.synthesizer import Synthesizer
@@ -63,10 +63,9 @@ def score(model: Synthesizer, train: Split, known: Split, held_out: Split) -> Me
         points = model.trajectories(starts, codes, data.actions.shape[1], seed=index)
         samples = model.features(points)[:, : len(truth) - HISTORY]
         rebuilt, sampled = np.split(measures.normalised_errors(samples, truth[HISTORY:], ranges), 2)
-        for values, value in zip(
-            ours.values(), (rebuilt.min(), np.median(rebuilt), sampled.min()), strict=True
-        ):
-            values.append(float(value))
+        ours["r_mse"].append(float(rebuilt.min()))
+        ours["r_mse_median"].append(float(np.median(rebuilt)))
+        ours["s_mse"].append(float(sampled.min()))
         shown.append(samples[0].copy())
         drawn.append(posterior)
     if model.agent.encoder is None:
@@ -80,14 +79,9 @@ def rows(scores: Mapping[str, list[float]], modes: np.ndarray, split: str) -> li
     """Each metric's mean for each mode, and the mean of those."""
     found = []
     for metric, values in scores.items():
-        means = {
-            # A user's subfolder may be called "mean" too.
-            "mean (folder)" if mode == "mean" else mode: np.mean(values, where=modes == mode)
-            for mode in dict.fromkeys(modes.tolist())
-        }
+        means = {m: np.mean(values, where=modes == m) for m in dict.fromkeys(modes.tolist())}
         head = {"split": split, "metric": metric, "protocol": PROTOCOL}
-        for group, value in {**means, "mean": np.mean(list(means.values()))}.items():
-            found.append({**head, "group": group, "frame": None, "ms": None, "value": float(value)})
+        found += group_rows(head, means, np.mean(list(means.values())))
     return found
 
 

@@ -60,10 +60,8 @@ class SynthesisScoring:
         if dataset is not None:
             dataset, notices = without_training_clips(model.provenance, [dataset], split)
         trained = recipe.get("plane", {}).get("demonstrations", PLANE_DEMONSTRATIONS)
-        train, held_out = (
-            _split(model, dataset, "train", trained),
-            _split(model, dataset, split, most),
-        )
+        train = _split(model, dataset, "train", trained)
+        held_out = _split(model, dataset, split, most)
         known, held_out = train.thinned(_KNOWN_CODES), held_out.thinned(most)
         logger.info("Scoring %d %s demonstrations.", len(held_out.modes), split)
         scores = synthesis_scores.score(model, train, known, held_out)

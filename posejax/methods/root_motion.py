@@ -20,7 +20,7 @@ from posejax.geometry.kinematics import forward_kinematics
 from posejax.geometry.rotations import expmap_to_matrix, safe_norm
 from posejax.geometry.seam import close_seam
 from posejax.geometry.vectors import matmul
-from posejax.methods.base import Inputs, TrainingData
+from posejax.methods.base import Inputs, Method, TrainingData
 from posejax.methods.forecaster import Forecaster
 from posejax.models.root_trajectory import PAST, RootTrajectoryNetwork, reach_at
 from posejax.registry import Count, Positive, register
@@ -106,19 +106,25 @@ def _gather(clips: Sequence[Clip], body: Representation, windows: Windows, histo
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class RootMotionStage:
-    """The stage for one method and dataset, and the way its result joins the model."""
+class WithRootMotion(Method):
+    """A forecaster's training on one dataset, and then that of the root trajectory network."""
 
     settings: RootMotionTraining
     method: Forecaster
     data: TrainingData
 
-    def stages(self) -> list[Stage]:
+    def stages(self, problem: TrainingData) -> list[Stage]:
+        return [*self.method.stages(problem), *self._own_stages()]
+
+    def calibrate(self, weights: Weights, held_out: TrainingData) -> Weights:
+        network = {_KEY: weights[_KEY]} if _KEY in weights else {}
+        return {**self.method.calibrate(_own(weights), held_out), **network}
+
+    def _own_stages(self) -> list[Stage]:
         """None without steps, or without a clip of over a second to train and to validate on."""
         settings, train, validation = self.settings, self.data.clips, self.data.held_out
-        if not (
-            settings.steps and all(len(self._choose(c, 1).onsets) for c in (train, validation))
-        ):
+        windows = (len(self._choose(clips, 1).onsets) for clips in (train, validation))
+        if not (settings.steps and all(windows)):
             return []
         # Fitted here, since `init` and `step` run under `jit`.
         blank = jnp.zeros(len(self._network.spread))
@@ -180,10 +186,8 @@ class RootMotionStage:
         root, some = body.travel, _gather(clips, body, self._choose(clips, 256), PAST)
         trajectories = [Trajectory(*parts) for parts in zip(*some.trajectory, strict=True)]
         parts = [root.decompose(trajectory) for trajectory in trajectories]
-        poses, template = (
-            np.stack([root.normalise(trajectory.pose) for trajectory in trajectories]),
-            None,
-        )
+        poses = np.stack([root.normalise(trajectory.pose) for trajectory in trajectories])
+        template = None
         samples = poses[:, ::8].reshape(-1, *poses.shape[2:])
         if body.world_axes:
             template = samples[0]
@@ -252,9 +256,8 @@ class RootMotionStage:
             shown = seen, root.normalise(past.pose), after
             rates = root.regress(*shown, True, window.known)
             features, axes = self._network.features(tilts[-1], *shown, rates)
-            true = Trajectory(
-                *(part[PAST + self._frames] for part in window.trajectory)
-            ).positions()
+            scored = Trajectory(*(part[PAST + self._frames] for part in window.trajectory))
+            true = scored.positions()
             truth = matmul(true[:, joints] - past.origin[-1], quaternions.as_matrix(headings[-1]))
             poses = after[self._frames][:, joints]
             return _Example(features, jnp.asarray(axes), tilts[-1], rates, poses, truth / root.size)
@@ -271,9 +274,8 @@ class RootMotionStage:
         """The joints' mean distance from the truth, in body sizes. Early frames weigh more."""
         network, root = self._network, self.data.representation.travel
         coefficients = network.mlp(self.settings.width).apply({"params": params}, batch.features)
-        rates = batch.rates + matmul(
-            network.corrections(coefficients, network.reach), batch.axes.mT
-        )
+        corrections = network.corrections(coefficients, network.reach)
+        rates = batch.rates + matmul(corrections, batch.axes.mT)
         integrate = functools.partial(root.integrate, quaternions.IDENTITY)
         turns, moved = (part[:, self._frames] for part in jax.vmap(integrate)(batch.tilt, rates))
         body = moved[:, :, None] + quaternions.rotate(turns[:, :, None], batch.poses)

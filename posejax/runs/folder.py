@@ -96,9 +96,8 @@ def recipe_as_started(workdir: Path, stored: dict[str, Any], recipe: Recipe) -> 
     kept = dataclasses.replace(recipe, **{"method": started.method})
     before = _fixed(kept)
     for field in now | preset:  # What was edited in the recipe itself is the user's too.
-        if now.get(field) not in (preset.get(field), before.get(field)) and field.startswith(
-            "method."
-        ):
+        edited = now.get(field) not in (preset.get(field), before.get(field))
+        if edited and field.startswith("method."):
             raise _refusal(workdir, _changed(field, before, now))
     if before != _fixed(recipe):
         logger.info("This run keeps the settings with which posejax %s started it.", version)

@@ -1,6 +1,5 @@
 """How a `ForecastRecipe` turns a dataset into features, and weights into a `Predictor`."""
 
-import dataclasses
 import logging
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -14,8 +13,8 @@ from posejax.evaluation.validation import validator
 from posejax.inference.predictor import Predictor
 from posejax.methods.base import Method, TrainingData
 from posejax.methods.forecaster import Forecaster
-from posejax.methods.root_motion import RootMotionStage
-from posejax.training.stage import Stage, Weights
+from posejax.methods.root_motion import WithRootMotion
+from posejax.training.stage import Weights
 
 if TYPE_CHECKING:
     from posejax.runs.recipes import ForecastRecipe
@@ -53,24 +52,9 @@ def setup(
     data = TrainingData(
         tracks, representation, benchmark.context, validate, clips=clips, held_out=held
     )
-    root = RootMotionStage(recipe.travel, method, data)
+    root = WithRootMotion(recipe.travel, method, data)
     context = min(method.window[0], benchmark.context)
-    return _WithRootMotion(root), data, lambda w: Predictor(method, *root.finish(w), context)
-
-
-@dataclasses.dataclass(frozen=True)
-class _WithRootMotion(Method):
-    """A forecaster's training, and then that of the root trajectory network."""
-
-    root: RootMotionStage
-
-    def stages(self, problem: TrainingData) -> list[Stage]:
-        return [*self.root.method.stages(problem), *self.root.stages()]
-
-    def calibrate(self, weights: Weights, held_out: TrainingData) -> Weights:
-        own = self.root.finish(weights)[0]
-        calibrated = self.root.method.calibrate(own, held_out)
-        return {**calibrated, **{name: weights[name] for name in weights if name not in own}}
+    return root, data, lambda w: Predictor(method, *root.finish(w), context)
 
 
 def _within_context(method: Forecaster, dataset: Dataset) -> Forecaster:

@@ -14,11 +14,7 @@ from posejax.inference.synthesizer import Synthesizer
 from posejax.methods.cvae_gail.environments.motion import PoseSpace
 from posejax.methods.cvae_gail.environments.plane import SCENARIOS
 from posejax.methods.cvae_gail.method import CvaeGail
-from posejax.methods.cvae_gail.splits import (
-    motion_clips,
-    motion_split,
-    plane_split,
-)
+from posejax.methods.cvae_gail.splits import motion_clips, motion_split, plane_split
 from posejax.methods.cvae_gail.synthesis import DemonstrationData, SynthesisTraining
 from posejax.training.stage import Weights
 

@@ -46,13 +46,14 @@ def test_it_beats_the_regressions_and_is_saved(trained, tmp_path):
     assert not model.weights
 
 
-def test_the_path_turns_and_moves_with_the_body_and_keeps_its_pace(trained):
+def test_the_root_turns_and_moves_with_the_body_and_keeps_its_speed(trained):
     model, clip = trained
     data, turn = model.representation, Rotation.from_rotvec([0, 0.7, 0]).as_matrix()
     past, poses = data.path(clip[:50]), np.tile(data.path(clip[50:75]).pose, (30, 1, 1))
     inner = turn if data.world_axes else np.eye(3)
     other = Path(turn @ past.rotation @ inner.T, past.origin @ turn.T + 500, past.pose @ inner.T)
-    path, moved = data.travel.extend(past, poses), data.travel.extend(other, poses @ inner.T)
+    path = data.travel.extrapolate(past.trajectory(), poses)
+    moved = data.travel.extrapolate(other.trajectory(), poses @ inner.T)
     np.testing.assert_allclose(moved.origin, path.origin @ turn.T + 500, atol=0.01)
     assert np.linalg.norm(path.origin[-1] - path.origin[-26]) == pytest.approx(120, rel=0.2)
 

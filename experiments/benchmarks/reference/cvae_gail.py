@@ -54,10 +54,8 @@ class TorchTrainer:
         self.points, self.actions = arrays["data/points"], arrays["data/actions"]
         self.agent, self.value = TorchAgent(arrays), mlp(arrays, "value/params")
         layers = (linear(arrays, f"discriminator/params/Dense_{n}") for n in range(3))
-        self.channel, self.verdict = (
-            nn.Sequential(next(layers), nn.ReLU(), next(layers)),
-            next(layers),
-        )
+        self.channel = nn.Sequential(next(layers), nn.ReLU(), next(layers))
+        self.verdict = next(layers)
         judge = nn.ModuleList([self.channel, self.verdict])
         self.optimisers, self.beta = [adam(net) for net in (self.agent, self.value, judge)], 0.1
 

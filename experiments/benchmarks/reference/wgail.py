@@ -111,10 +111,8 @@ def bc(arrays: Arrays, compiled: Compile) -> Reference:
 
 
 def wgail(arrays: Arrays, compiled: Compile) -> Reference:
-    policy, critic = (
-        TorchPolicy(under(arrays, "policy/params")),
-        TorchCritic(under(arrays, "critic")),
-    )
+    policy = TorchPolicy(under(arrays, "policy/params"))
+    critic = TorchCritic(under(arrays, "critic"))
     policy_optimiser, critic_optimiser = adam(policy), adam(critic)
     past, real = arrays["windows"].transpose(0, 1).contiguous().split(HISTORY)
 

@@ -89,10 +89,8 @@ def draw(
     first = jax.lax.collapse(
         canonical.in_world(bound.paths(canonical.inputs, encoding, codes, segment)), 0, 2
     )
-    seen, lengths = (
-        jnp.repeat(past, samples + 1, axis=0),
-        jnp.repeat(canonical.inputs.lengths, samples + 1, axis=-1),
-    )
+    seen = jnp.repeat(past, samples + 1, axis=0)
+    lengths = jnp.repeat(canonical.inputs.lengths, samples + 1, axis=-1)
     count = math.ceil(frames / len(segment)) - 1
     later = _roll_out(
         network, weights, canonicalise, seen, first, lengths, segment, count, later_key
@@ -132,9 +130,8 @@ def _roll_out(
         misfit = (_log_speed(every).T - wanted) / _SPEED_TOLERANCE
         logits = encoding.logits - misfit**2 / 2
         picks = jax.random.categorical(jax.random.fold_in(key, number), logits, axis=0)
-        more = canonical.in_world(bound.paths(inputs, encoding, codes[:, None, picks], segment))[
-            :, 0
-        ]
+        chosen = bound.paths(inputs, encoding, codes[:, None, picks], segment)
+        more = canonical.in_world(chosen)[:, 0]
         return jnp.concatenate([so_far, more], axis=1)[:, len(segment) :], more
 
     so_far = jnp.concatenate([past, first], axis=1)[:, len(segment) :]
@@ -182,6 +179,5 @@ def _choose(
     every = jax.lax.collapse(every, 0, 3).T
     drawn = jnp.take_along_axis(every, picks.T[..., None], axis=1)
     nearest = jnp.sum((every[:, :, None] - drawn[:, None]) ** 2, axis=-1).argmin(axis=-1)
-    return codes[:, picks], jnp.sum(
-        probabilities.T[..., None] * jax.nn.one_hot(nearest, samples), axis=1
-    )
+    shares = probabilities.T[..., None] * jax.nn.one_hot(nearest, samples)
+    return codes[:, picks], shares.sum(axis=1)

@@ -63,6 +63,9 @@ class _State(NamedTuple):
         return {**self.others, "params": self.learner.ema_params}
 
 
+_Start = Callable[[Array, Weights, Optimiser], _State]  # (key, inherited, optimiser) -> state
+
+
 @register("branching")
 @dataclasses.dataclass(frozen=True)
 class MultiHypothesisTraining:
@@ -95,15 +98,14 @@ class MultiHypothesisTraining:
         total = min(self.steps, most)
         later = round(self.realism.share * total)
         examples = jax.jit(data.draw, static_argnums=2)(data.buffer, jax.random.key(0), _EXAMPLES)
+        start = self._start(network, data, examples)
         stages = [
-            self._winner_takes_all(network, data, examples, total - later),
-            self._adversarial(network, data, examples, later),
+            self._winner_takes_all(network, data, start, total - later),
+            self._adversarial(network, data, start, examples, later),
         ]
         return [stage for stage in stages if stage.steps]
 
-    def _start(
-        self, network: MultiHypothesisNetwork, data: TrainingSet, examples: Batch
-    ) -> Callable[[Array, Weights, Optimiser], _State]:
+    def _start(self, network: MultiHypothesisNetwork, data: TrainingSet, examples: Batch) -> _Start:
         constants = {**data.tree._asdict(), **typical_sizes(examples, data.tree)}
         few = jax.tree.map(lambda part: np.asarray(part)[..., :2], examples.inputs)
 
@@ -116,10 +118,8 @@ class MultiHypothesisTraining:
         return start
 
     def _winner_takes_all(
-        self, network: MultiHypothesisNetwork, data: TrainingSet, examples: Batch, steps: int
+        self, network: MultiHypothesisNetwork, data: TrainingSet, start: _Start, steps: int
     ) -> Stage:
-        start = self._start(network, data, examples)
-
         def step(state: _State, buffer: Any, key: Array) -> tuple[_State, Metrics]:
             batch_key, loss_key = jax.random.split(key)
             batch = data.draw(buffer, batch_key, self.batch)
@@ -143,9 +143,14 @@ class MultiHypothesisTraining:
         )
 
     def _adversarial(
-        self, network: MultiHypothesisNetwork, data: TrainingSet, examples: Batch, steps: int
+        self,
+        network: MultiHypothesisNetwork,
+        data: TrainingSet,
+        start: _Start,
+        examples: Batch,
+        steps: int,
     ) -> Stage:
-        settings, targets, start = self.realism, data.targets, self._start(network, data, examples)
+        settings, targets = self.realism, data.targets
         segments = jax.jit(lambda batch, key: settings.segments(batch.truth, batch, targets, key))
         usual = segments(examples, jax.random.key(0))
         ranges = Ranges.of(list(np.asarray(usual)))
@@ -169,10 +174,8 @@ class MultiHypothesisTraining:
 
         def step(state: _State, buffer: Any, key: Array) -> tuple[_State, Metrics]:
             batch_key, loss_key, place_key, alpha_key = jax.random.split(key, 4)
-            batch, sizes = (
-                data.draw(buffer, batch_key, self.batch),
-                state.others["constants"]["sizes"],
-            )
+            batch = data.draw(buffer, batch_key, self.batch)
+            sizes = state.others["constants"]["sizes"]
 
             def critic_inputs(paths: Array) -> tuple[Array, Array]:
                 found = settings.segments(paths, batch, targets, place_key)
@@ -199,9 +202,8 @@ def typical_sizes(examples: Batch, tree: KinematicTree) -> dict[str, np.ndarray]
     def measure(batch: Batch) -> tuple[Array, Array]:
         features = batch.inputs.features
         moves = magnitude(batch.truth - batch.inputs.last[:, :, None]) * batch.known
-        return jnp.abs(with_bones(features, tree.differences)).mean(axis=(1, 3)), moves.max(1).mean(
-            1
-        )
+        sizes = jnp.abs(with_bones(features, tree.differences)).mean(axis=(1, 3))
+        return sizes, moves.max(axis=1).mean(axis=1)
 
     # The floor keeps the noise of an almost still joint small.
     sizes, reach = (
