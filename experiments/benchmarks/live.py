@@ -25,6 +25,7 @@ from posejax.data.splitting import dataset_of
 from posejax.data.synthetic import perform
 from posejax.geometry.resampling import resample
 from posejax.inference.export import export_onnx
+from posejax.methods.base import Inputs
 from posejax.runs.plan import plan
 from posejax.viz.tables import Table
 
@@ -71,12 +72,12 @@ def untrained(name: str, clips: list[Motion], **changes: int) -> Any:
     for stage in steps.stages:
         weights = stage.weights(jax.jit(stage.init)(jax.random.key(0), weights))
 
-    def stirred(leaf: Any) -> Any:
+    def perturbed(leaf: Any) -> Any:
         """XLA would leave out a product with zeros."""
         idle = leaf.dtype == np.float32 and not leaf.any()
         return random.normal(0, 1e-3, leaf.shape).astype(np.float32) if idle else leaf
 
-    return steps.finish(jax.tree.map(stirred, jax.device_get(weights)))
+    return steps.finish(jax.tree.map(perturbed, jax.device_get(weights)))
 
 
 def timed(name: str, start: Callable[[], Callable[[int], Any]], frames: int) -> list[str]:
@@ -124,9 +125,9 @@ def futures_row(clips: list[Motion], frames: int) -> list[str]:
     weights, past = jax.device_put(model.weights), model.representation.encode(clips[0][:25])[None]
 
     def start() -> Callable[[int], Any]:
-        key = jax.random.key(0)
-        draw = jax.jit(lambda weights, past: model.method.outlook(weights, past, 100, key, 50)[:2])
-        return lambda _: jax.device_get(draw(weights, past))
+        key, inputs = jax.random.key(0), Inputs(past, 100)
+        draw = jax.jit(lambda weights, inputs: model.method.sample(weights, inputs, key, 50)[:2])
+        return lambda _: jax.device_get(draw(weights, inputs))
 
     return timed("50 futures", start, frames)
 

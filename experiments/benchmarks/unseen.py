@@ -69,8 +69,8 @@ def measure(model: BodyPredictor, trials: Sequence[Trial]) -> list[str]:
     ]
     futures, radii = (np.concatenate(part)[: len(pasts)] for part in zip(*found, strict=True))
     ours, theirs = (np.linalg.norm(np.subtract(x, truths), axis=-1) for x in (futures, glides))
-    marks = [round(seconds * fps) - 1 for seconds in _SECONDS]
-    shares = [f"{ours[:, mark].mean() / theirs[:, mark].mean():.3f}" for mark in marks]
+    horizons = [round(seconds * fps) - 1 for seconds in _SECONDS]
+    shares = [f"{ours[:, n].mean() / theirs[:, n].mean():.3f}" for n in horizons]
     return [f"{len(pasts):,}", *shares, f"{np.mean(ours <= radii):.2f}"]
 
 

@@ -29,7 +29,7 @@ TINY_MULTI_HYPOTHESIS = {
     "method.training.realism.critic.widths": (16,),
 }
 
-# The last stage of a forecaster: a network that predicts the root's path from the predicted poses.
+# The last stage of a forecaster: a network that predicts root motion from the predicted poses.
 ROOT_MOTION = RootMotionTraining(steps=1000)
 
 

@@ -182,11 +182,9 @@ def _warn_if_overruled(options: Options, path: Path, motion: Motion) -> None:
         warn_unused(options, "unit", f"on {path}, whose own unit is {metres:.3g} m")
 
 
-def _title(subject: str, options: Options) -> str:
+def _title(title: str, options: Options) -> str:
     data = run_folder.stored_results(_model_folder(options)).get("data")
-    return (
-        f"{subject} (model trained on synthetic motion)" if data and data["synthetic"] else subject
-    )
+    return title + " (model trained on synthetic motion)" * bool(data and data["synthetic"])
 
 
 def _frames_until(clip: Motion | LazyMotion, at: float | None, path: Path) -> int:

@@ -20,7 +20,7 @@ def accuracy(store: Store) -> Figure:
     figure = Figure(figsize=(8.4, 3.2), layout="constrained")
     for column, axes in zip(columns, figure.subplots(1, len(columns)), strict=True):
         theirs = (simlpe_minutes(store), float(RELEASED.figures[column.heading]))
-        marks = [("siMLPe's released\nweights, quoted", theirs, palette.MUTED, "right")]
+        markers = [("siMLPe's released\nweights, quoted", theirs, palette.MUTED, "right")]
         starts = []
         for number, config in enumerate(configs):
             points = {
@@ -32,9 +32,9 @@ def accuracy(store: Store) -> Figure:
                 starts.append(first)
             colour = palette.series_colour(number)
             axes.plot(*zip(*sorted(points.values()), strict=True), color=colour, linewidth=1)
-            marks += [(spec, point, colour, "left") for spec, point in points.items()]
-        highest = max(place[1] for _, place, _, _ in marks)
-        for label, place, colour, side in marks:
+            markers += [(spec, point, colour, "left") for spec, point in points.items()]
+        highest = max(place[1] for _, place, _, _ in markers)
+        for label, place, colour, side in markers:
             # Labels hang below, unless a line or the next point's label is there.
             above = place[1] in (highest, theirs[1]) or place in starts
             axes.plot(*place, "o", color=colour)

@@ -27,10 +27,12 @@ def steady_gait(
         return None
     velocities, best = np.gradient(positions, axis=0) * fps, (_LARGEST_MISFIT, 0, 0)
     for period in range(max(shortest, 3), min(longest, len(positions) - 1) + 1):
-        travel = (positions[period:, :1] - positions[:-period, :1]) * [1, 0, 1]
-        starts = np.flatnonzero(np.linalg.norm(travel[:, 0], axis=1) * fps / period > _SLOWEST)
+        displacement = (positions[period:, :1] - positions[:-period, :1]) * [1, 0, 1]
+        starts = np.flatnonzero(
+            np.linalg.norm(displacement[:, 0], axis=1) * fps / period > _SLOWEST
+        )
         if len(starts):
-            gap = positions[starts + period] - positions[starts] - travel[starts]
+            gap = positions[starts + period] - positions[starts] - displacement[starts]
             lurch = (velocities[starts + period] - velocities[starts]) * _LOOK_AHEAD_SECONDS
             misfits = np.linalg.norm([gap, lurch], axis=-1).mean(axis=-1).sum(axis=0)
             best = min(best, (misfits.min(), starts[misfits.argmin()], period))

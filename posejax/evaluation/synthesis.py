@@ -62,7 +62,7 @@ def stride_frequency(path: np.ndarray, fps: float) -> float:
     return float(frequencies[np.argmax(power.sum(axis=1) * (frequencies >= _SLOWEST_STRIDE))])
 
 
-def paces(path: np.ndarray, frames: int) -> np.ndarray:
+def mean_speeds(path: np.ndarray, frames: int) -> np.ndarray:
     """The mean length of a step in each stretch of `frames` steps. A frozen pose has none."""
     steps = np.linalg.norm(np.diff(path, axis=0), axis=1)
     return sliding_window_view(steps, min(frames, len(steps))).mean(axis=1)

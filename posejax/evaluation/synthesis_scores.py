@@ -19,11 +19,11 @@ from posejax.methods.cvae_gail.splits import Split
 
 PROTOCOL = f"samples{SAMPLES}"
 SHARES = np.linspace(0, 1, 9)
-FROZEN_PACE = 0.25  # As a share of the pace of the experts' slowest mode.
+FROZEN_SPEED = 0.25  # As a share of the pose speed of the experts' slowest mode.
 
 _PRIOR_CODES = 32
 _STRETCH_SECONDS = 2.0
-_TRAVEL_SECONDS = 6.0
+_GROUND_SPEED_SECONDS = 6.0
 _REFERENCE_POSES = 10_000
 _RUNS_OF_A_MODE = 32
 _DISTURBANCE = 0.5  # In the environment's coordinates, which are of about unit size.
@@ -95,12 +95,12 @@ def interpolation(model: Synthesizer, train: Split) -> tuple[tuple[str, str], np
         ones = np.ones(model.agent.code_size, np.float32)
         return ("z = −1", "z = 1"), np.linspace(-ones, ones, len(SHARES))
     codes, modes = mean_codes(model, train), train.modes
-    paces = np.array([_pace(path) for path in train.demonstrations.paths()])
+    speeds = np.array([_mean_speed(path) for path in train.demonstrations.paths()])
     if len(train.names) == 1:
-        names, ends = ("slowest clip", "fastest clip"), codes[[paces.argmin(), paces.argmax()]]
+        names, ends = ("slowest clip", "fastest clip"), codes[[speeds.argmin(), speeds.argmax()]]
     else:
-        by_pace = sorted(train.names, key=lambda mode: np.median(paces[modes == mode]))
-        first, last = (by_pace[0], by_pace[-1]) if model.representation else train.names[:2]
+        by_speed = sorted(train.names, key=lambda mode: np.median(speeds[modes == mode]))
+        first, last = (by_speed[0], by_speed[-1]) if model.representation else train.names[:2]
         names = (first, last)
         ends = np.stack([codes[modes == mode].mean(axis=0) for mode in names])
     return names, np.stack([model.blend(ends[0], ends[1], share) for share in SHARES])
@@ -117,10 +117,12 @@ def long_motion(
     assert body is not None
     fps, poses = body.fps, np.concatenate(train.demonstrations.paths())
     poses = poses[spread_indices(len(poses), _REFERENCE_POSES)]
-    usual = min(np.median([_pace(path) for path in train.paths(mode)]) for mode in train.names)
+    usual = min(
+        np.median([_mean_speed(path) for path in train.paths(mode)]) for mode in train.names
+    )
 
     def measure(path: np.ndarray) -> dict[str, float]:
-        slowest = measures.paces(path, max(round(_STRETCH_SECONDS * fps), 1)).min()
+        slowest = measures.mean_speeds(path, max(round(_STRETCH_SECONDS * fps), 1)).min()
         return {
             "stride_hz": measures.stride_frequency(path, fps),
             "slowest_pace": float(slowest / max(usual, 1e-8)),
@@ -136,7 +138,7 @@ def long_motion(
         for code, path, gone in zip(codes, model.features(points), left, strict=True)
     ]
     for run in runs[: len(line)]:
-        run["speed"] = _ground_speed(model.generate(run["code"], _TRAVEL_SECONDS), body)
+        run["speed"] = _ground_speed(model.generate(run["code"], _GROUND_SPEED_SECONDS), body)
     experts = {}
     for mode in held_out.names:
         each = [measure(path) for path in held_out.paths(mode)]
@@ -227,5 +229,5 @@ def _first_states(data: Demonstrations) -> np.ndarray:
     return np.asarray(data.points)[:, :HISTORY]
 
 
-def _pace(path: np.ndarray) -> float:
-    return float(measures.paces(path, len(path))[0])
+def _mean_speed(path: np.ndarray) -> float:
+    return float(measures.mean_speeds(path, len(path))[0])

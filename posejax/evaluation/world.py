@@ -1,4 +1,4 @@
-"""Scores the whole forecast, path and all, where the other metrics take the root out."""
+"""Scores the whole forecast, root motion included, where the other metrics take the root out."""
 
 from collections.abc import Callable, Sequence
 
@@ -11,12 +11,12 @@ from posejax.geometry.motion import Motion
 # (all that came before, frames) -> world positions [frames, J, 3]
 WorldForecast = Callable[[Motion, int], np.ndarray]
 
-_PACE_SECONDS = 1 / 6
+_VELOCITY_SECONDS = 1 / 6
 
 
 def glide(past: Motion, frames: int, pelvis: int) -> np.ndarray:
     """The baseline: the last pose, carried along the floor at the pelvis's recent velocity."""
-    recent = past[-1 - max(1, round(_PACE_SECONDS * past.fps)) :].positions()
+    recent = past[-1 - max(1, round(_VELOCITY_SECONDS * past.fps)) :].positions()
     velocity = (recent[-1, pelvis] - recent[0, pelvis]) / max(len(recent) - 1, 1)
     velocity -= (velocity @ past.skeleton.up_vector) * past.skeleton.up_vector
     return recent[-1] + np.arange(1, frames + 1)[:, None, None] * velocity

@@ -83,7 +83,7 @@ class Asset:
         if uri.startswith("data:"):
             return base64.b64decode(uri.partition(",")[2])
         folder, name = self.path.parent.resolve(), urllib.parse.unquote(uri)
-        # The name is judged first, since on Windows even resolving a share contacts its server.
+        # The name is checked first, since on Windows even resolving a share contacts its server.
         is_local = ":" not in name and not name.startswith(("/", "\\"))
         if not is_local or not (file := (folder / name).resolve()).is_relative_to(folder):
             raise PosejaxError(

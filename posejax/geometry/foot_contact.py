@@ -74,7 +74,7 @@ def softmin_mean(costs: Any, vectors: Any) -> Any:
 def _slip(positions: Any, up: np.ndarray, fps: float, speed: float = _SPEED, known: Any = 0) -> Any:
     """`[T - 1, 3]`, each step along the floor of the joint that bears the weight: low and slow.
 
-    Speeds are judged less the `known` slip `[T - 1, 1, 3]`.
+    Speeds are measured less the `known` slip `[T - 1, 1, 3]`.
     """
     steps = _along_floor(positions[1:] - positions[:-1], up)
     costs = height(positions[1:], up) / _HEIGHT + length(steps - known)[..., 0] * fps / speed

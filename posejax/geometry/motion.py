@@ -55,7 +55,7 @@ class Motion:
     def from_rotations(
         cls, skeleton: Skeleton, fps: float, rotations: np.ndarray, root_positions: np.ndarray
     ) -> "Motion":
-        """Rigid bones, from exponential maps `[T, J, 3]` and the root's path `[T, 3]`."""
+        """Rigid bones, from exponential maps `[T, J, 3]` and root positions `[T, 3]`."""
         translations = np.repeat(skeleton.offsets[None], len(rotations), axis=0)
         translations[:, skeleton.root] = root_positions
         return cls(skeleton, fps, translations, np.asarray(rotations))

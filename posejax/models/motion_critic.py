@@ -88,11 +88,11 @@ class MotionCritic(nn.Module):
     @old_keywords(stretches="segments")
     def features(self, segments: Array, ranges: Ranges) -> Array:
         """`[B, F]` for `[B, span + 1, C]`: a pose, four velocities, speed and acceleration."""
-        marks = sorted({round(self.span * quarter / 4) for quarter in range(5)})
+        quarters = sorted({round(self.span * quarter / 4) for quarter in range(5)})
         changes = jnp.diff(segments, axis=1)
         parts = [
             ranges.pose(segments[:, self.span // 2]),
-            ranges.velocities(segments, marks),
+            ranges.velocities(segments, quarters),
             ranges.pace(changes),
             ranges.pace(jnp.diff(changes, axis=1, prepend=changes[:, :1])),
         ]

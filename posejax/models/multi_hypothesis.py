@@ -178,7 +178,7 @@ class MultiHypothesisNetwork(nn.Module):
 
     @_OLD_KEYWORDS
     def centre(self, inputs: NetworkInputs, encoding: Encoding, times: np.ndarray) -> Array:
-        """The path `[J, 3, T, 1, B]` with the least expected error."""
+        """The future `[J, 3, T, 1, B]` with the least expected error."""
         return self._tree().joined(self._bones(inputs, encoding, times), inputs.lengths)
 
     @_OLD_KEYWORDS

@@ -12,7 +12,7 @@ from posejax.registry import Positive, register
 # Speeds are taken over a few frames, so that a sensor's jitter does not tell real from generated.
 _STRIDE = 3
 _SLOWEST = 0.1  # In the features' scale, for each stride. It is a floor under the logarithm.
-_PACE_GAIN = 2.0  # The mean speed stands for all the joints, so it weighs more than one's.
+_MEAN_SPEED_GAIN = 2.0  # The mean speed stands for all the joints, so it weighs more than one's.
 
 
 @register("pose_mlp")
@@ -69,5 +69,5 @@ class PaceMlp(SpeedMlp):
     def read(self, windows: Array, bones: Bones | None) -> Array:
         changes = jnp.diff(windows, axis=1)
         steps = safe_norm(changes.reshape(*changes.shape[:2], -1, 3))
-        pace = jnp.log(steps.mean(axis=-1) + _SLOWEST / _STRIDE)
-        return jnp.concatenate([super().read(windows, None), _PACE_GAIN * pace], axis=1)
+        speed = jnp.log(steps.mean(axis=-1) + _SLOWEST / _STRIDE)
+        return jnp.concatenate([super().read(windows, None), _MEAN_SPEED_GAIN * speed], axis=1)

@@ -121,7 +121,7 @@ class ForecastRecipe(Recipe):
         features: `angles`, `positions`, or `auto` for angles where the data and method allow.
         normalise: see `Representation.fit`.
         root_channels: whether the root's six frame-to-frame changes are features too.
-        travel: the last stage, which learns the root's path.
+        travel: the last stage, which learns root motion.
     """
 
     task: ClassVar[str] = "forecasting"

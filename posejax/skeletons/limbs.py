@@ -1,6 +1,6 @@
 """Picks the two arms and two legs that look most like a person's.
 
-Candidates come from the names, from the tree or from the motion. One measure of shape judges them
+Candidates come from the names, from the tree or from the motion. One measure of shape scores them
 all, so that a skeleton gets the same body whatever its joints are called.
 """
 

@@ -94,19 +94,19 @@ def _run_stage(
     else:
         logger.info("Resuming %s at step %d of %d.", stage.name, run.step, stage.steps)
     record = run.records[-1]
-    validations = _marks(stage.steps, stage.validations)
-    marks = sorted(validations | _marks(stage.steps, _CURVE_POINTS))
+    validations = _evenly_spaced(stage.steps, stage.validations)
+    log_steps = sorted(validations | _evenly_spaced(stage.steps, _CURVE_POINTS))
 
     with monitor.stage(stage.name, run.step, stage.steps):
         stride = 1
         while run.step < stage.steps:
-            mark = next(mark for mark in marks if mark > run.step)
-            count, started = min(stride, mark - run.step), time.monotonic()
+            next_log = next(step for step in log_steps if step > run.step)
+            count, started = min(stride, next_log - run.step), time.monotonic()
             state, totals = program.advance(state, data, run.step, count)
             monitor.add(_finite(totals, stage, run.step + count), count)
             affordable = int(count * _SECONDS_A_DISPATCH / (time.monotonic() - started + 1e-4))
             run.step += count
-            if run.step == mark:
+            if run.step == next_log:
                 monitor.flush(run.step)
             if run.step in validations:
                 _validate(stage, state, run, monitor)
@@ -148,9 +148,9 @@ def _finite(metrics: dict[str, Any], stage: Stage, step: int) -> dict[str, float
     return values
 
 
-def _marks(steps: int, count: int) -> set[int]:
+def _evenly_spaced(steps: int, count: int) -> set[int]:
     """Up to `count` evenly spaced steps, the last among them."""
-    return {math.ceil(steps * mark / count) for mark in range(1, count + 1)}
+    return {math.ceil(steps * n / count) for n in range(1, count + 1)}
 
 
 class _Clock:

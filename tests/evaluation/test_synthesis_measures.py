@@ -41,7 +41,7 @@ def test_stride_frequency_ignores_harmonics_and_posture(hertz, fps):
 
 def test_pace_finds_a_freeze():
     path = np.array([0.0, 1, 2, 2, 2, 4])[:, None] * [3, 4]
-    assert synthesis.paces(path, 2).tolist() == [5, 2.5, 0, 5]
+    assert synthesis.mean_speeds(path, 2).tolist() == [5, 2.5, 0, 5]
 
 
 def test_distances_match_scipy():

@@ -1,7 +1,9 @@
 import dataclasses
+import gc
 import shutil
 import tracemalloc
 
+import jax
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -142,6 +144,22 @@ def test_memory_stays_level():
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert sizes[1] - sizes[0] < 20_000  # A frame is 216 bytes and its array 128 more.
+
+
+def test_memory_stays_level_with_the_shipped_model():
+    """Both on the host and in JAX's arrays, which `tracemalloc` does not see."""
+    clip = perform("walking", frames=60)
+    live, sizes, arrays = posejax.load("humanoid").stream(clip), [], []
+    tracemalloc.start()
+    for _ in range(3):
+        for frame in clip.positions():
+            live.step(frame)
+        gc.collect()
+        sizes.append(tracemalloc.get_traced_memory()[0])
+        arrays.append(len(jax.live_arrays()))
+    tracemalloc.stop()
+    assert sizes[2] - sizes[1] < clip.positions().nbytes / 2
+    assert arrays[2] <= arrays[1]
 
 
 def test_bad_use_is_refused():

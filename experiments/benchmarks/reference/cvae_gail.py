@@ -55,9 +55,10 @@ class TorchTrainer:
         self.agent, self.value = TorchAgent(arrays), mlp(arrays, "value/params")
         layers = (linear(arrays, f"discriminator/params/Dense_{n}") for n in range(3))
         self.channel = nn.Sequential(next(layers), nn.ReLU(), next(layers))
-        self.verdict = next(layers)
-        judge = nn.ModuleList([self.channel, self.verdict])
-        self.optimisers, self.beta = [adam(net) for net in (self.agent, self.value, judge)], 0.1
+        self.head = next(layers)
+        discriminator = nn.ModuleList([self.channel, self.head])
+        self.optimisers = [adam(net) for net in (self.agent, self.value, discriminator)]
+        self.beta = 0.1
 
     def pairs(self, which: Tensor, steps: Tensor) -> tuple[Tensor, Tensor]:
         states = self.points[which[:, None, None], steps[..., None] + torch.arange(5)]
@@ -71,11 +72,11 @@ class TorchTrainer:
         inputs = torch.cat([states, codes.expand(*states.shape[:-1], -1)], -1)
         return self.value(inputs)[..., 0] / (1 - DISCOUNT)
 
-    def judged(self, states: Tensor, actions: Tensor, codes: Tensor) -> Tensor:
+    def inputs(self, states: Tensor, actions: Tensor, codes: Tensor) -> Tensor:
         return torch.cat([states, normalize(actions, dim=-1), codes.expand_as(actions)], -1)
 
-    def rewards(self, judged: Tensor) -> Tensor:
-        return softplus(self.verdict(self.channel(judged).chunk(2, -1)[0]))[..., 0]
+    def rewards(self, inputs: Tensor) -> Tensor:
+        return softplus(self.head(self.channel(inputs).chunk(2, -1)[0]))[..., 0]
 
     def surrogate(
         self, states: Tensor, actions: Tensor, codes: Tensor, old: Tensor, advantages: Tensor
@@ -110,7 +111,7 @@ class TorchTrainer:
     def train_discriminator(self, expert: Tensor, generated: Tensor) -> None:
         for rows in torch.randperm(len(expert)).split(MINIBATCH):
             mean, log_std = self.channel(torch.cat([expert[rows], generated[rows]])).chunk(2, -1)
-            real, fake = self.verdict(mean + log_std.exp() * torch.randn_like(mean)).chunk(2)
+            real, fake = self.head(mean + log_std.exp() * torch.randn_like(mean)).chunk(2)
             excess = kl_to_prior(mean, log_std).mean() - 0.1
             loss = softplus(-real).mean() + softplus(fake).mean() + self.beta * excess
             descend(self.optimisers[2], loss, clip=0.5)
@@ -124,7 +125,7 @@ class TorchTrainer:
             self.points[which, :5].flatten(1), codes
         )
         shown = self.pairs(which, torch.randint(TIME_LIMIT, (ACTORS, HORIZON)))
-        expert, generated = self.judged(*shown, codes[:, None]), self.judged(states, actions, codes)
+        expert, generated = self.inputs(*shown, codes[:, None]), self.inputs(states, actions, codes)
         self.train_discriminator(expert.flatten(0, 1), generated.flatten(0, 1))
 
         with torch.no_grad():
@@ -165,7 +166,7 @@ def cvae_gail(arrays: Arrays, compiled: Compile) -> Reference:
         losses = [
             trainer.supervised(windows, noise, states, actions),
             trainer.surrogate(states, actions, codes, old, advantages),
-            trainer.rewards(trainer.judged(states, actions, codes)).mean(),
+            trainer.rewards(trainer.inputs(states, actions, codes)).mean(),
         ]
         return torch.stack(losses)
 

@@ -45,7 +45,7 @@ class Performer:
     random: np.random.Generator
 
     def drift(self, spread: float, seconds: float = 1.5) -> np.ndarray:
-        """Smooth noise `[T]` around 0 that takes a new course every `seconds`."""
+        """Smooth noise `[T]` around 0 that changes direction every `seconds`."""
         hertz, phases = self.random.uniform(0.05, 0.5, 6) / seconds, self.random.uniform(size=6)
         waves = np.sin(TURN * (self.times[:, None] * hertz + phases))
         return spread * waves.sum(axis=1) / np.sqrt(3)
@@ -54,9 +54,9 @@ class Performer:
         return np.cumsum(rates, axis=0) * (self.times[1] - self.times[0])
 
     def cycles(self, hertz: float, unevenness: float = 0.05) -> np.ndarray:
-        """How many repetitions `[T]` have passed, at a pace that wanders."""
-        pace = hertz * self.style.tempo * np.exp(self.drift(unevenness, 2.5))
-        return self.random.uniform() + self.integral(pace)
+        """How many repetitions `[T]` have passed, at a frequency that wanders."""
+        frequency = hertz * self.style.tempo * np.exp(self.drift(unevenness, 2.5))
+        return self.random.uniform() + self.integral(frequency)
 
     def each(self, cycles: np.ndarray, low: float, high: float) -> np.ndarray:
         """A value `[T]` that is drawn anew for each repetition."""
@@ -144,10 +144,10 @@ class Gait:
         stride, phase = np.divmod(cycles, 1)
         swung = np.clip((phase - self.contact) / (1 - self.contact), 0, 1)
         beside = path + facing(heading, left=side * 120 * self.contact * style.stance)
-        course = np.column_stack([beside, heading + side * style.toe_out])
+        track = np.column_stack([beside, heading + side * style.toe_out])
         # The body passes over a footprint before half of the contact is over.
         last, following = (
-            np.column_stack([np.interp(n + 0.4 * self.contact, cycles, x) for x in course.T])
+            np.column_stack([np.interp(n + 0.4 * self.contact, cycles, x) for x in track.T])
             for n in (stride, stride + 1)
         )
         now = last + _ease(swung)[:, None] * (following - last)
@@ -246,18 +246,18 @@ def reaching(actor: Performer) -> Puppet:
     """Takes things from shelves high and low, with the hand on their side."""
     puppet, cycles = _standing(actor, width=150), actor.cycles(0.36, 0.1)
     out = _hold(cycles, rise=0.4, stay=0.1)
-    bearing, height = actor.each(cycles, -0.8, 0.8), actor.each(cycles, -1, 1)
+    azimuth, height = actor.each(cycles, -0.8, 0.8), actor.each(cycles, -1, 1)
     low = out * np.maximum(0.3 - height, 0)
     # The elbow folds on the way out and back, which keeps the hand on a straighter line.
     reach = Arm(1.65 + 0.7 * height + 0.6 * low, 0.1, -0.5, 0.15 + 3 * (1 - out))
-    shift = facing(puppet.pelvis.turn, 60 * bearing * out, -130 * low, 30 * out - 130 * low)
+    shift = facing(puppet.pelvis.turn, 60 * azimuth * out, -130 * low, 30 * out - 130 * low)
     return dataclasses.replace(
         puppet,
         position=puppet.position + shift,
-        pelvis=Bend(puppet.pelvis.turn + 0.3 * bearing * out, 0.4 * low),
-        chest=Bend(0.4 * bearing * out, 0.08 * out + 0.35 * low),
-        head=Bend(0.3 * bearing * out, -0.3 * height * out - 0.3 * low),
-        arms={side: Arm(0.6 * low).towards(reach, out * (side * bearing > 0)) for side in SIDES},
+        pelvis=Bend(puppet.pelvis.turn + 0.3 * azimuth * out, 0.4 * low),
+        chest=Bend(0.4 * azimuth * out, 0.08 * out + 0.35 * low),
+        head=Bend(0.3 * azimuth * out, -0.3 * height * out - 0.3 * low),
+        arms={side: Arm(0.6 * low).towards(reach, out * (side * azimuth > 0)) for side in SIDES},
     )
 
 

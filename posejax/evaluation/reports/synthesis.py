@@ -8,7 +8,7 @@ import numpy as np
 from posejax.data.demonstrations import spread_indices
 from posejax.evaluation.scores import Scores
 from posejax.evaluation.synthesis import SAMPLES
-from posejax.evaluation.synthesis_scores import FROZEN_PACE, SHARES, Measurements
+from posejax.evaluation.synthesis_scores import FROZEN_SPEED, SHARES, Measurements
 from posejax.inference.synthesizer import Synthesizer
 from posejax.methods.cvae_gail.splits import Split
 from posejax.viz import trajectories
@@ -114,15 +114,15 @@ def _long_motion_table(checks: Results) -> Table:
     runs, prior = checks["interpolation"], checks["prior"]
     rows = [row(name, run) for name, run in zip(_labels(checks["ends"]), runs, strict=True)]
     rows += [row(f"real {mode}", run) for mode, run in checks["experts"].items()]
-    frozen = sum(run["slowest_pace"] < FROZEN_PACE for run in prior)
+    frozen = sum(run["slowest_pace"] < FROZEN_SPEED for run in prior)
     notes = [
-        "Pace is how fast the pose changes in the slowest two seconds, where 1 is usual for the "
-        "slowest mode. Distance is the mean from each pose to the nearest training pose, in "
+        "Pose speed is that of the slowest two seconds, where 1 is usual for the slowest "
+        "mode. Distance is the mean from each pose to the nearest training pose, in "
         "standard deviations.",
-        f"Of {len(prior)} codes from the prior, {frozen} fall below a pace of {FROZEN_PACE} and "
-        f"{sum(run['left_manifold'] for run in prior)} leave the manifold.",
+        f"Of {len(prior)} codes from the prior, {frozen} fall below a pose speed of {FROZEN_SPEED} "
+        f"and {sum(run['left_manifold'] for run in prior)} leave the manifold.",
     ]
-    header = ["code", "strides a second", "m/s", "pace", "distance", "leaves the manifold"]
+    header = ["code", "strides a second", "m/s", "pose speed", "distance", "leaves the manifold"]
     return Table(f"{checks['seconds']:g} seconds of motion", header, rows, notes, decimals=2)
 
 

@@ -159,7 +159,7 @@ class CvaeObjective:
     def displace(
         self, env: Environment, key: Array, states: Array, actions: Array
     ) -> tuple[Array, Array]:
-        """Pairs that start off the expert's path and steer back, as no demonstration shows."""
+        """Pairs that start off the expert's path and return to it, as no demonstration shows."""
         if not (self.shift or self.shake):
             return states, actions
         size_key, shift_key, shake_key = jax.random.split(key, 3)
