@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import optax
 
 from posejax.compat.arguments import AcceptsOldArguments
-from posejax.compat.names import old_member
+from posejax.compat.names import old_member, warn
 from posejax.registry import Fraction, register
 
 
@@ -25,7 +25,15 @@ class Learner(NamedTuple):
         """The parameters to validate and save: the average, or without one the latest."""
         return self.params if self.ema is None else self.ema
 
-    best_guess, average = old_member("ema_params"), old_member("ema")
+    @property
+    def best_guess(self) -> Any:
+        warn("Learner.best_guess", "Learner.ema_params")
+        return self.ema_params
+
+    @property
+    def average(self) -> Any:
+        warn("Learner.average", "Learner.ema")
+        return self.ema
 
 
 @register("optimiser")
