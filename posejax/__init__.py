@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from posejax.errors import PosejaxError
     from posejax.evaluation.scores import Scores
     from posejax.formats.files import read_motion, write_motion
-    from posejax.geometry.motion import Motion
+    from posejax.geometry.motion import Motion, concatenate
     from posejax.geometry.skeleton import Skeleton
     from posejax.inference.body_predictor import BodyPredictor
     from posejax.inference.export import export_onnx
@@ -45,6 +45,7 @@ __all__ = [
     "Stream",
     "SynthesisRecipe",
     "Synthesizer",
+    "concatenate",
     "evaluate",
     "example_motion",
     "export_onnx",

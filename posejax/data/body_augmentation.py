@@ -15,13 +15,22 @@ from jax import Array
 from posejax.data.augmentation import with_gaps
 from posejax.data.layout import ancestry
 from posejax.data.windows import TimedWindows
-from posejax.skeletons.body import ARMS, BODY, HEAD, LEGS, LIMBS, NECK, PELVIS
+from posejax.skeletons.body import (
+    ARMS,
+    BODY,
+    HEAD,
+    LEGS,
+    LIMBS,
+    MIRROR_JOINTS,
+    NECK,
+    PELVIS,
+    mirrored,
+)
 
 FINE_RATE = 24.0  # From here on, a clip shows how a movement is starting or stopping.
 # `[15]`, whether the bone that leads to each joint is part of the trunk.
 TRUNK = ~np.isin(np.arange(len(BODY)), [BODY.root, *LIMBS[:, 1:].ravel()])
 
-_MIRROR_JOINTS = np.r_[:3, LIMBS[[1, 0, 3, 2]].ravel()]
 _TO_JOINTS = ancestry(np.array(BODY.parents))
 _TO_BONES = np.linalg.inv(_TO_JOINTS)
 _HALVED = 0.3  # The share of windows that lose every second frame, where their rate allows.
@@ -117,17 +126,12 @@ def drop_joints(past: Array, key: Array, share: float) -> Array:
     )
 
 
-def mirrored(points: Array) -> Array:
-    """`[..., 15, 3]`, with left and right swapped."""
-    return points[..., _MIRROR_JOINTS, :] * np.array([-1, 1, 1], np.float32)
-
-
 def body_shapes(build: float, random: np.random.Generator) -> np.ndarray:
     """`[S, 15, 15]`, which give a body other proportions, the same on both sides.
 
     Rigs agree on where a knee is, but not on the pelvis, the neck or the head.
     """
-    symmetric = np.minimum(_MIRROR_JOINTS, range(len(BODY)))
+    symmetric = np.minimum(MIRROR_JOINTS, range(len(BODY)))
     changes = random.uniform(-1, 1, (_SHAPES, len(BODY)))[:, symmetric]
     factors = 1 + build * changes * np.where(TRUNK, 1, 1 / 3)
     factors[:, PELVIS], factors[:, HEAD] = 1, factors[:, HEAD] ** 2

@@ -16,11 +16,13 @@ if TYPE_CHECKING:
         mpjpe,
         npss_terms,
     )
+    from posejax.evaluation.quality import MotionQuality, motion_quality
     from posejax.evaluation.world import glide
 else:
     __getattr__, __dir__ = lazy.exports(__name__)
 
 __all__ = [
+    "MotionQuality",
     "angle_error",
     "apd",
     "best_of_samples",
@@ -29,6 +31,7 @@ __all__ = [
     "expmap_error",
     "geodesic_error",
     "glide",
+    "motion_quality",
     "mpjpe",
     "npss_terms",
 ]

@@ -56,7 +56,8 @@ def root_correction(
     lowest = height(xp.concat([past, future]), up).min(axis=1)
     floor = _trailing_minimum(lowest, max(1, round(_FLOOR_SECONDS * fps)))
     keep = np.exp(-1 / (_SETTLING_SECONDS * fps))
-    rise = _smoothed(strength * (floor[len(past) :] - floor[len(past) - 1]), keep)
+    change = strength * (floor[len(past) :] - floor[len(past) - 1])
+    rise = linear_recurrence(np.full(len(future), keep), (1 - keep) * change)
     return back - rise[:, None] * up
 
 
@@ -96,10 +97,14 @@ def _trailing_minimum(values: Any, span: int) -> Any:
     return values
 
 
-def _smoothed(values: Any, keep: float) -> Any:
-    """The exponential moving average, from 0."""
-    frames, lag, values = np.arange(len(values)), 1, (1 - keep) * values
-    while lag < len(values) and keep**lag > 1e-16:
-        values = values + keep**lag * (frames >= lag) * values[np.maximum(frames - lag, 0)]
+def linear_recurrence(kept: Any, added: Any) -> Any:
+    """`x[t] = kept[t] · x[t − 1] + added[t]` along the first axis, from 0."""
+    frames, lag = np.arange(len(added)), 1
+    while lag < len(added):
+        earlier, inside = (
+            np.maximum(frames - lag, 0),
+            (frames >= lag).reshape(-1, *[1] * (added.ndim - 1)),
+        )
+        added, kept = added + kept * inside * added[earlier], kept * kept[earlier]
         lag *= 2
-    return values
+    return added

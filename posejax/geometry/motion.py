@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -9,6 +10,9 @@ from scipy.spatial.transform import Rotation
 from posejax.errors import PosejaxError
 from posejax.geometry.kinematics import forward_kinematics
 from posejax.geometry.skeleton import Skeleton
+
+# Files round their frame time, so 30 Hz arrives as 30.00003 or 30.003.
+RATE_TOLERANCE = 2e-4
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -102,6 +106,18 @@ class Motion:
         """Whether it has positions only, and some of them are missing."""
         return self.rotations is None and not np.isfinite(self.translations).all()
 
+    def difference(self, other: "Motion") -> str:
+        """What keeps two clips from being parts of one, such as "their rate"; or nothing."""
+        ours, theirs = self.skeleton, other.skeleton
+        differences = {
+            f"their skeleton ({ours.difference(theirs)})": ours.difference(theirs),
+            "their rate": not math.isclose(self.fps, other.fps, rel_tol=RATE_TOLERANCE),
+            "their unit": len({ours.metres_per_unit, theirs.metres_per_unit} - {None}) > 1,
+            "their up axis": ours.up != theirs.up,
+            "having rotations": (self.rotations is None) != (other.rotations is None),
+        }
+        return next((what for what, differs in differences.items() if differs), "")
+
     def matrices(self) -> np.ndarray:
         """Local rotation matrices `[T, J, 3, 3]`; identities for a motion without rotations."""
         shape = (*self.translations.shape, 3)
@@ -127,3 +143,21 @@ def _bones(skeleton: Skeleton, positions: np.ndarray) -> np.ndarray:
         translations = positions - positions[:, list(skeleton.parents)]
     translations[:, skeleton.root] = positions[:, skeleton.root]
     return translations
+
+
+def concatenate(motions: Sequence[Motion]) -> Motion:
+    """Clips on one skeleton and at one rate, one after another, such as a clip and its forecast."""
+    if not motions or not all(isinstance(motion, Motion) for motion in motions):
+        raise PosejaxError("Give concatenate a list of Motions, such as [clip, future].")
+    first = motions[0]
+    for number, motion in enumerate(motions[1:], 2):
+        if difference := first.difference(motion):
+            raise PosejaxError(
+                f"Clips 1 and {number} differ in {difference}, and cannot be joined."
+            )
+    if first.rotations is None:
+        positions = np.concatenate([motion.positions() for motion in motions])
+        return Motion.from_positions(first.skeleton, first.fps, positions)
+    translations = np.concatenate([motion.translations for motion in motions])
+    rotations = np.concatenate([np.asarray(motion.rotations) for motion in motions])
+    return Motion(first.skeleton, first.fps, translations, rotations)

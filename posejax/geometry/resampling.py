@@ -3,11 +3,8 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from posejax.geometry.motion import Motion
+from posejax.geometry.motion import RATE_TOLERANCE, Motion
 from posejax.geometry.unwrapping import unwrap
-
-# Files round their frame time, so 30 Hz arrives as 30.00003 or 30.003.
-_RATE_TOLERANCE = 2e-4
 
 
 def resample(motion: Motion, fps: float) -> Motion:
@@ -20,7 +17,7 @@ def resample(motion: Motion, fps: float) -> Motion:
 def frame_stride(source_fps: float, target_fps: float) -> float:
     """Source frames in one target frame, made whole where only rounding says otherwise."""
     ratio = source_fps / target_fps
-    return float(round(ratio)) if abs(ratio - round(ratio)) < _RATE_TOLERANCE * ratio else ratio
+    return float(round(ratio)) if abs(ratio - round(ratio)) < RATE_TOLERANCE * ratio else ratio
 
 
 def interpolate(motion: Motion, frames: np.ndarray, fps: float) -> Motion:

@@ -29,6 +29,7 @@ class BodyPredictor(Model):
     """A `Model` on 15 joints, which are retargeted to any rig, as the shipped model is."""
 
     task = "humanoid"
+    replays = True
 
     method: Humanoid
     weights: Weights

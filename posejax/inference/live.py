@@ -12,7 +12,6 @@ from jax.typing import ArrayLike
 
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
-from posejax.geometry.resampling import frame_stride
 from posejax.inference.unseen import Track, fill_unseen, without_gaps
 
 __all__ = ["Stream", "WorldFunction", "fill_unseen"]
@@ -180,18 +179,7 @@ def _people(history: Motion | Sequence[Motion]) -> Sequence[Motion]:
             "A stream starts from a Motion with some frames, or a list with one for each person. "
             "Motion.from_positions makes one from an array."
         )
-    first = people[0]
     for motion in people[1:]:
-        ours, theirs = first.skeleton, motion.skeleton
-        units = {ours.metres_per_unit, theirs.metres_per_unit} - {None}
-        differences = {
-            f"their skeleton ({ours.difference(theirs)})": ours.difference(theirs),
-            "their rate": frame_stride(motion.fps, first.fps) != 1,
-            "their unit": len(units) > 1,
-            "their up axis": ours.up != theirs.up,
-            "having rotations": (first.rotations is None) != (motion.rotations is None),
-        }
-        for what, differs in differences.items():
-            if differs:
-                raise PosejaxError(f"Two people differ in {what}. Give each a stream of their own.")
+        if what := people[0].difference(motion):
+            raise PosejaxError(f"Two people differ in {what}. Give each a stream of their own.")
     return people

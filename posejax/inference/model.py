@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
 
@@ -15,6 +16,7 @@ from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.inference.behaviour import Noise
 from posejax.inference.codecs import Codec
+from posejax.inference.codecs.long_motion import LEAST_SECONDS, LongMotionCodec
 from posejax.inference.futures import Region, Sample, check_region, frame_count, likeliest_first
 from posejax.inference.live import Stream, WorldFunction
 from posejax.inference.provenance import Provenance
@@ -35,12 +37,14 @@ class Model:
 
     Attributes:
         task: that of the recipe which trains it. It decides how the model is scored.
+        replays: whether a long forecast goes on by motion matching on the clip itself.
         method: the method's settings.
         weights: its trained arrays.
         provenance: what it was trained on, if that was recorded.
     """
 
     task: ClassVar[str]
+    replays: ClassVar[bool] = False
     method: Method
     weights: Weights
     provenance: Provenance | None
@@ -82,7 +86,7 @@ class Model:
 
         It takes world positions `[history, J, 3]` on the skeleton, and in the unit, axes and rate,
         of `like`. They may be NumPy's or, under `jit` and `vmap` too, JAX's. A model of angles
-        takes a `Motion`, and runs on the host.
+        takes a `Motion`, and runs on the host; so does replay, which needs `Inputs.memory`.
 
         Args:
             like: a clip such as it will be given.
@@ -91,7 +95,7 @@ class Model:
             levels: the probabilities for which it has a list of `radii`.
             body: see the class.
         """
-        return functools.partial(self._forecast, self.codec(like, seconds, body), samples, levels)
+        return functools.partial(self._forecast, self._codec(like, seconds, body), samples, levels)
 
     def predict(
         self,
@@ -107,7 +111,7 @@ class Model:
         Of a model that gives probabilities, it is the central future; beyond its horizon, that
         depends on `seed`. A `Synthesizer` goes on in the style of `code`, if there is one.
         """
-        codec = self.codec(motion, seconds, body)
+        codec = self._codec(motion, seconds, body)
         inputs = codec.read(motion).replace(code=None if code is None else self._checked(code))
         return codec.motion(motion, self._forecast(codec, 0, (), inputs, random_key(seed)).centre)
 
@@ -127,7 +131,7 @@ class Model:
                 "This model predicts one future for each past. Ask for one sample, or train a "
                 "model that draws many with --config=sampler."
             )
-        codec = self.codec(motion, seconds, body)
+        codec = self._codec(motion, seconds, body)
         found = self._forecast(codec, samples, (), codec.read(motion), random_key(seed))
         motions = [codec.motion(motion, future) for future in found.futures]
         return likeliest_first(motions, found.probabilities, (found.scores or {}).get("quality"))
@@ -140,7 +144,7 @@ class Model:
         For a model of one skeleton, that is as seen from the pelvis; otherwise in the world.
         """
         check_region(seconds, self.region_seconds, probability)
-        codec = self.codec(motion, seconds, body)
+        codec = self._codec(motion, seconds, body)
         found = self._forecast(codec, 0, (probability,), codec.read(motion), random_key(0))
         return Region(codec.motion(motion, found.centre), found.radii[0], probability)
 
@@ -148,14 +152,23 @@ class Model:
         self, history: Motion | Sequence[Motion], seconds: float = 1.0, *, body: str = ""
     ) -> Stream:
         """Goes on from `history`, or from one for each person, with a forecast for every frame."""
-        return Stream(self.world_function(Stream.example(history), seconds, body=body), history)
+        codec = self._codec(Stream.example(history), seconds, body)
+        return Stream(self._on_positions(codec)._replace(history=codec.memory), history)
 
     def world_function(
         self, history: Motion, seconds: float = 1.0, *, body: str = ""
     ) -> WorldFunction:
         """`predict` on world positions, for clips of the skeleton, unit and rate of `history`."""
-        codec = self.codec(history, seconds, body)
+        return self._on_positions(self._codec(history, seconds, body))
 
+    def _codec(self, like: Motion, seconds: float, body: str) -> Codec:
+        codec = self.codec(like, seconds, body)
+        if codec.frames <= math.ceil(LEAST_SECONDS * like.fps - 1e-6):
+            return codec
+        start = self.codec(like, LEAST_SECONDS, body) if self.replays else None
+        return LongMotionCodec(like, codec, start)
+
+    def _on_positions(self, codec: Codec) -> WorldFunction:
         def centre(inputs: Inputs) -> Any:
             return self._forecast(codec, 0, (), inputs, jax.random.key(0)).centre.positions
 
@@ -165,7 +178,7 @@ class Model:
             # Near the origin, float32 is finest. A rig's root may stay behind, hence the median.
             middle = np.sort(windows[:, -1:], axis=2)[:, :, windows.shape[2] // 2, None]
             each = list(map(codec.read_positions, windows - middle, counts, people))
-            if not codec.traceable:
+            if not codec.traceable or each[0].memory:
                 return np.stack(list(map(centre, each))) + middle
             return np.asarray(compiled(jax.tree.map(lambda *x: np.stack(x), *each))) + middle
 
@@ -176,7 +189,7 @@ class Model:
         self, codec: Codec, samples: int, levels: tuple[float, ...], inputs: Inputs, key: Array
     ) -> Prediction:
         """The one path from a past to a forecast."""
-        encoded, frame = codec.encode(inputs)
+        encoded, frame = codec.encode(inputs, key)
         encoded = encoded.replace(levels=levels, code=inputs.code)
         found = self._compiled(self._device_weights, encoded, key, samples)
         if not isinstance(encoded.past, Array):

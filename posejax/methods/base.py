@@ -87,6 +87,7 @@ class Inputs(struct.PyTreeNode):
         levels: the probabilities for which to give regions.
         observed: `[B]`, how many of the past's frames are real; None for all.
         orientation: `[B, H, 4]`, the root's quaternions, where more than positions are known.
+        memory: on the host, a `Motion` that ends as `past` does, and may begin long before.
         code: `[B, Z]`, the style to go on in, for a method that has latent codes.
     """
 
@@ -96,6 +97,7 @@ class Inputs(struct.PyTreeNode):
     levels: tuple[float, ...] = struct.field(pytree_node=False, default=())
     observed: Any = None
     orientation: Any = None
+    memory: Any = None
     code: Any = None
 
 

@@ -1,5 +1,7 @@
 """The 15 joints that every human skeleton has, or implies."""
 
+from typing import Any
+
 import numpy as np
 
 from posejax.geometry.skeleton import Skeleton
@@ -36,3 +38,14 @@ PELVIS, NECK, HEAD = range(3)
 # `[4, 3]`: the left arm, the right arm, the left leg and the right leg, each from the trunk out.
 LIMBS = np.arange(3, 15).reshape(4, 3)
 ARMS, LEGS = LIMBS[:2], LIMBS[2:]
+
+# `[15]`: they sum the joints into a vector across the hips and shoulders, which gives the heading.
+HEADING_WEIGHTS = np.zeros(len(BODY), np.float32)
+HEADING_WEIGHTS[LIMBS[:, 0]] = 0.5, -0.5, 1, -1
+
+MIRROR_JOINTS = np.r_[:3, LIMBS[[1, 0, 3, 2]].ravel()]
+
+
+def mirrored(points: Any) -> Any:
+    """`[..., 15, 3]`, with left and right swapped."""
+    return points[..., MIRROR_JOINTS, :] * np.array([-1, 1, 1], np.float32)

@@ -107,3 +107,14 @@ def test_what_cannot_be_exported_is_refused(tmp_path):
         with pytest.raises(PosejaxError, match=message):
             export_onnx(model, tmp_path / name, walker())
     assert not list(tmp_path.iterdir())
+
+
+def test_foot_locking_is_exported(tmp_path):
+    clip = posejax.example_motion()[:40]
+    model = Predictor(Extrapolation(), {}, Representation.fit([clip], "positions"), 4)
+    history = int(export_onnx(model, tmp_path / "model.onnx", clip, 1.6)["history"])
+    past = clip.positions()[None, -history:].astype(np.float32)
+    future = onnxruntime.InferenceSession(tmp_path / "model.onnx").run(None, {"past": past})[0]
+    np.testing.assert_allclose(
+        future, jax.jit(model.world_function(clip, 1.6).apply)(past), atol=0.1
+    )

@@ -3,9 +3,11 @@
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from jax import Array
 
 from posejax.geometry.motion import Motion
 from posejax.methods.base import Inputs
+from posejax.skeletons import JointMap
 
 __all__ = ["Codec", "Poses"]
 
@@ -31,8 +33,20 @@ class Codec(Protocol):
     """
 
     @property
+    def frames(self) -> int:
+        """The user's frames that it returns."""
+
+    @property
     def history(self) -> int:
-        """The user's frames that it reads."""
+        """Those that the network reads."""
+
+    @property
+    def memory(self) -> int:
+        """Those that it can use on the host; no fewer."""
+
+    @property
+    def joint_map(self) -> JointMap | None:
+        """Where a person's body is in the user's skeleton, if there is one."""
 
     @property
     def traceable(self) -> bool:
@@ -42,9 +56,9 @@ class Codec(Protocol):
         """The end of a clip. It refuses one that is too short."""
 
     def read_positions(self, positions: np.ndarray, observed: int, person: Motion) -> Inputs:
-        """Positions `[history, J, 3]`, the last `observed` of them real, of the clip's `person`."""
+        """Positions `[memory, J, 3]`, the last `observed` of them real, of the clip's `person`."""
 
-    def encode(self, inputs: Inputs) -> tuple[Inputs, Frame]:
+    def encode(self, inputs: Inputs, key: Array) -> tuple[Inputs, Frame]:
         """The method's inputs, with no batch axis."""
 
     def decode(self, features: Any, frame: Frame) -> Poses:

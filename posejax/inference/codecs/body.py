@@ -7,14 +7,16 @@ import math
 from typing import Any
 
 import numpy as np
+from jax import Array
 
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
+from posejax.geometry.seam import bridge_frames, bridge_seam
 from posejax.geometry.vectors import length, matmul, namespace
 from posejax.inference.codecs import Poses
 from posejax.inference.unseen import without_gaps
 from posejax.methods.base import Inputs
-from posejax.skeletons import BODY, as_motion, find_body
+from posejax.skeletons import BODY, JointMap, as_motion, find_body
 from posejax.skeletons.retargeting import Retargeter
 
 logger = logging.getLogger(__name__)
@@ -46,6 +48,14 @@ class BodyCodec:
                 f"{_GREATEST_RATE:g} Hz. If that is not its rate, give the right one with --fps."
             )
 
+    @property
+    def memory(self) -> int:
+        return self.history
+
+    @property
+    def joint_map(self) -> JointMap:
+        return self._retargeter.joint_map
+
     def read(self, clip: Motion) -> Inputs:
         if len(clip) < (least := 1 + math.ceil(_LEAST_SECONDS * clip.fps - 1e-6)):
             raise PosejaxError(
@@ -60,20 +70,22 @@ class BodyCodec:
     def read_positions(self, positions: np.ndarray, observed: int, person: Motion) -> Inputs:
         return Inputs(positions)
 
-    def encode(self, inputs: Inputs) -> tuple[Inputs, tuple[Any, Any]]:
-        origin = matmul(self._retargeter.joint_map.weights[BODY.root], inputs.past[-1])
+    def encode(self, inputs: Inputs, key: Array) -> tuple[Inputs, tuple[Any, Any]]:
+        origin = matmul(self.joint_map.weights[BODY.root], inputs.past[-1])
         past = inputs.past - origin
-        return Inputs(self._retargeter.to_body(past), self.frames, self.like.fps), (past, origin)
+        frames = max(self.frames, bridge_frames(self.like.fps))
+        return Inputs(self._retargeter.to_body(past), frames, self.like.fps), (past, origin)
 
     def decode(self, features: Any, frame: tuple[Any, Any]) -> Poses:
         past, origin = frame
-        return Poses(self._retargeter.from_body(past, features) + origin)
+        body = bridge_seam(self._retargeter.to_body(past[-2:]), features, self.like.fps)
+        return Poses(self._retargeter.from_body(past, body[: self.frames]) + origin)
 
     def decode_radii(self, radii: Any, frame: tuple[Any, Any]) -> Any:
         """A joint that the model does not predict has the radius of the nearest that it does."""
         last = frame[0][-1]
-        apart = length(last[:, None] - matmul(self._retargeter.joint_map.weights, last))[..., 0]
-        return radii[:, namespace(last).argmin(apart, axis=1)]
+        apart = length(last[:, None] - matmul(self.joint_map.weights, last))[..., 0]
+        return radii[: self.frames, namespace(last).argmin(apart, axis=1)]
 
     def motion(self, clip: Motion, poses: Poses) -> Motion:
         return as_motion(clip, poses.positions)

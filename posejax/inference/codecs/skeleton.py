@@ -24,7 +24,9 @@ from posejax.geometry.vectors import namespace
 from posejax.inference import conforming
 from posejax.inference.codecs import Codec, Poses
 from posejax.inference.futures import frame_count
+from posejax.inference.unseen import without_gaps
 from posejax.methods.base import Inputs
+from posejax.skeletons import JointMap, find_body
 
 _VELOCITY_FRAMES = 30  # History that is read, if there is that much, for the root's velocity.
 
@@ -68,6 +70,17 @@ class _SkeletonCodec:
     @property
     def history(self) -> int:
         return conforming.frames_spanned(self._reads, self.like.fps, self.body.fps)
+
+    @property
+    def memory(self) -> int:
+        return self.history
+
+    @functools.cached_property
+    def joint_map(self) -> JointMap | None:
+        try:
+            return find_body(without_gaps(self.like))
+        except PosejaxError:  # A hand, an animal or a robot.
+            return None
 
     def _inputs(self, features: Any, observed: Any) -> Inputs:
         """The method's, from features `[T, C]` of which the last `observed` are real."""
@@ -114,7 +127,7 @@ class AngleCodec(_SkeletonCodec):
         root = self._root_orientation(person).rotations(positions - positions[:, pelvis, None])
         return Inputs(fit_motion(person, positions, pelvis, root))
 
-    def encode(self, inputs: Inputs) -> tuple[Inputs, tuple[Motion, Motion]]:
+    def encode(self, inputs: Inputs, key: jax.Array) -> tuple[Inputs, tuple[Motion, Motion]]:
         recent = self._recent if inputs.past is self.like else self._conform(inputs.past)
         return self._inputs(self.body.encode(recent), len(recent)), (inputs.past, recent)
 
@@ -165,7 +178,7 @@ class PositionCodec(_SkeletonCodec):
         root = self._estimated_orientation(positions, person)
         return Inputs(positions, observed=observed, orientation=root)
 
-    def encode(self, inputs: Inputs) -> tuple[Inputs, _Past]:
+    def encode(self, inputs: Inputs, key: jax.Array) -> tuple[Inputs, _Past]:
         body, xp, observed = self.body, namespace(inputs.past), inputs.observed
         stride = frame_stride(inputs.fps or self.like.fps, body.fps)
         back = np.arange(self._reads)[::-1]

@@ -11,7 +11,7 @@ from posejax.geometry.heading import canonical_axes
 from posejax.methods.multi_hypothesis.objective import TargetTimes
 from posejax.methods.multi_hypothesis.sampling import Canonical
 from posejax.models.multi_hypothesis import KinematicTree, NetworkInputs, magnitude
-from posejax.skeletons.body import BODY, LEGS, LIMBS
+from posejax.skeletons.body import BODY, HEADING_WEIGHTS, LEGS
 
 HORIZON = 1.0  # In seconds.
 # The past is read this many seconds back, oldest first, and never from later frames.
@@ -24,8 +24,6 @@ _SLACK[BODY.root] = 1e6
 TREE = KinematicTree.of(np.array(BODY.parents), np.zeros((len(BODY), 3)), _SLACK)
 
 _FINEST_RATE = 75.0
-_HEADING_WEIGHTS = np.zeros(len(BODY), np.float32)
-_HEADING_WEIGHTS[LIMBS[:, 0]] = 0.5, -0.5, 1, -1
 
 
 def _feature_filters() -> np.ndarray:
@@ -61,7 +59,7 @@ def canonicalise(points: Array, fps: Array, seen: Array) -> Canonical:
     recent = points[:, np.flatnonzero(LAGS <= 0.5)].transpose(2, 3, 1, 0)
     lengths = magnitude(TREE.bones(recent)).mean(axis=1)
     leg = lengths[LEGS[:, 1:].ravel()].sum(axis=0) / 2
-    axes = canonical_axes(_HEADING_WEIGHTS, BODY.up_vector, points[:, -1] / leg[:, None, None])
+    axes = canonical_axes(HEADING_WEIGHTS, BODY.up_vector, points[:, -1] / leg[:, None, None])
     features = jnp.einsum("fn,bnjx->bfjx", _feature_filters(), points, precision="highest")
     features = jnp.einsum("bfjx,bax->fajb", features, axes, precision="highest") / leg
     conditions = [jnp.log(jnp.minimum(fps, _FINEST_RATE) / 30), jnp.log(seen.clip(0.1, LAGS[0]))]

@@ -12,7 +12,6 @@ import numpy as np
 from jax import Array
 
 from posejax.compat.names import old_keywords, warn
-from posejax.data.body_augmentation import mirrored
 from posejax.data.dataset import Clip
 from posejax.geometry.foot_contact import root_correction
 from posejax.geometry.motion import Motion
@@ -26,7 +25,7 @@ from posejax.methods.multi_hypothesis.sampling import draw
 from posejax.methods.multi_hypothesis.training import MultiHypothesisTraining, TrainingSet
 from posejax.models.multi_hypothesis import MultiHypothesisNetwork
 from posejax.registry import register
-from posejax.skeletons.body import BODY
+from posejax.skeletons.body import BODY, mirrored
 from posejax.training.stage import Stage, Weights
 
 __all__ = ["Humanoid"]

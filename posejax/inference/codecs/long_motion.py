@@ -1,0 +1,120 @@
+"""What any codec's forecast gets when it is over a second long: foot locking, and replay."""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from posejax.geometry.motion import Motion
+from posejax.inference.codecs import Codec, Frame, Poses
+from posejax.inference.foot_locking import FootLock, turn_joints
+from posejax.inference.replay import replay
+from posejax.inference.unseen import without_gaps
+from posejax.methods.base import Inputs
+from posejax.skeletons import JointMap
+
+LEAST_SECONDS = 1.0  # A forecast of up to this length is the network's alone.
+
+_MEMORY_SECONDS, _LEAST_MEMORY_SECONDS = 15.0, 0.5
+# Foot locking sets in between these times. A network's first second is left as it is.
+_LOCK_SECONDS, _LOCK_SECONDS_IN_REPLAY = (LEAST_SECONDS, 1.5), (0.1, 0.4)
+
+
+class _Past(NamedTuple):
+    """A frame: the inner codec's, the past's positions, and what is needed to replay it, if any."""
+
+    inner: Frame
+    positions: Any
+    clip: Motion | None = None
+    random: Any = None
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class LongMotionCodec:
+    """A `Codec` round another. It replays only on the host, and only from `Inputs.memory`.
+
+    Attributes:
+        like: a clip with the user's skeleton and rate.
+        whole: the codec for a network that runs on its own output to the end.
+        start: for a model that replays, that of the first second.
+    """
+
+    like: Motion
+    whole: Codec
+    start: Codec | None = None
+
+    @property
+    def frames(self) -> int:
+        return self.whole.frames
+
+    @property
+    def history(self) -> int:
+        return self.whole.history
+
+    @property
+    def memory(self) -> int:
+        return max(self.history, round(_MEMORY_SECONDS * self.like.fps) if self.start else 0)
+
+    @property
+    def traceable(self) -> bool:
+        return self.whole.traceable
+
+    @property
+    def joint_map(self) -> JointMap | None:
+        return (self.start or self.whole).joint_map
+
+    def read(self, clip: Motion) -> Inputs:
+        return self.whole.read(clip).replace(memory=without_gaps(clip)[-self.memory :])
+
+    def read_positions(self, positions: np.ndarray, observed: int, person: Motion) -> Inputs:
+        recent = positions[-self.history :], min(observed, self.history)
+        inputs = self.whole.read_positions(*recent, person)
+        if self.traceable and not self.start:
+            return inputs
+        clip = Motion.from_positions(person.skeleton, person.fps, positions[-observed:])
+        return inputs.replace(memory=clip)
+
+    def encode(self, inputs: Inputs, key: Array) -> tuple[Inputs, _Past]:
+        clip, positions = inputs.memory, inputs.past
+        if isinstance(positions, Motion) and clip is None:
+            clip = positions[-self.memory :]
+        if clip is not None:
+            missing = max(self.history - len(clip), 0)
+            positions = np.pad(clip.positions(), ((missing, 0), (0, 0), (0, 0)), mode="edge")
+        if not (self.start and clip and clip.seconds >= _LEAST_MEMORY_SECONDS):
+            encoded, frame = self.whole.encode(inputs, key)
+            return encoded, _Past(frame, positions)
+        encoded, frame = self.start.encode(inputs, key)
+        random = np.random.default_rng(np.asarray(jax.random.key_data(key)))
+        return encoded, _Past(frame, clip.positions(), clip, random)
+
+    def decode(self, features: Any, frame: _Past) -> Poses:
+        if self.start and frame.clip and self.joint_map:
+            first = self.start.motion(frame.clip, self.start.decode(features, frame.inner))
+            free: Any = replay(frame.clip, first, self.joint_map, self.frames, frame.random)
+            positions, onset = free.positions(), _LOCK_SECONDS_IN_REPLAY
+        else:
+            free = self.whole.decode(features, frame.inner)
+            positions, onset = free.positions, _LOCK_SECONDS
+        if self._lock is None:
+            return Poses(positions, (free, None))
+        strength = np.interp(np.arange(1, self.frames + 1) / self.like.fps, onset, (0, 1))
+        positions, turns = self._lock(frame.positions, positions, strength)
+        return Poses(positions, (free, turns))
+
+    def decode_radii(self, radii: Any, frame: _Past) -> Any:
+        return self.whole.decode_radii(radii, frame.inner)
+
+    def motion(self, clip: Motion, poses: Poses) -> Motion:
+        if clip.rotations is None:
+            return Motion.from_positions(clip.skeleton, clip.fps, poses.positions)
+        free, turns = poses.rotations
+        motion = free if isinstance(free, Motion) else self.whole.motion(clip, free)
+        return motion if turns is None else turn_joints(motion, turns)
+
+    @functools.cached_property
+    def _lock(self) -> FootLock | None:
+        return self.joint_map and FootLock.of(without_gaps(self.like), self.joint_map)

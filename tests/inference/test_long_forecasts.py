@@ -1,0 +1,206 @@
+"""Forecasts of over a second: motion matching, foot locking and the seam."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+import posejax
+from posejax import Motion, PosejaxError, Predictor
+from posejax.data import Representation
+from posejax.evaluation import motion_quality
+from posejax.geometry import resample
+from posejax.geometry.foot_contact import linear_recurrence
+from posejax.geometry.seam import bridge_frames, bridge_seam
+from posejax.inference.foot_locking import FootLock, turn_joints
+from posejax.inference.motion_matching import plan_replay
+from posejax.inference.replay import replay
+from posejax.methods import Extrapolation
+from posejax.skeletons import body_motion, find_body
+from posejax.skeletons.body import LEGS
+from tests.walkers import positions_only, with_reference_joint
+
+WALK = posejax.example_motion("walking")
+JOINTS = find_body(WALK)
+ANKLES, LEG = JOINTS.weights[LEGS[:, 2]].argmax(axis=1), 850
+
+
+@pytest.fixture(scope="module")
+def model():
+    return posejax.load("humanoid")
+
+
+def replayed(motion, seen=100, frames=500, seed=0):
+    """With the true next second in place of the network's."""
+    clip, following = motion[:seen], motion[seen : seen + 25]
+    return replay(clip, following, find_body(clip), frames, np.random.default_rng(seed))
+
+
+@pytest.mark.parametrize("action", ["walking", "running", "jumping_jacks", "boxing", "waving"])
+def test_a_minute_stays_within_the_limits_on_the_users_own_bones(model, action):
+    clip = posejax.example_motion(action, seed=1)[:150]
+    future = model.predict(clip, 60)
+    assert len(future) == 1500 and motion_quality(clip, future).passes
+    np.testing.assert_allclose(future.translations[:, 1:] - clip.translations[0, 1:], 0, atol=0.5)
+
+
+def test_a_seed_repeats_and_another_differs(model):
+    first, again, other = (model.predict(WALK[:150], 10, seed=n).positions() for n in (1, 1, 2))
+    np.testing.assert_array_equal(first, again)
+    assert np.abs(first - other).max() > 0.05 * LEG
+
+
+def test_a_joint_that_the_network_does_not_know_keeps_moving(model):
+    leaf = next(j for j, children in enumerate(WALK.skeleton.children) if not children)
+    rotations = WALK.rotations.copy()
+    rotations[:, leaf, 1] = 0.5 * np.sin(np.arange(len(WALK)) / 4)
+    future = model.predict(dataclasses.replace(WALK, rotations=rotations)[:150], 10)
+    assert future.rotations[125:, leaf, 1].std() == pytest.approx(0.35, abs=0.1)
+
+
+def test_someone_who_has_sat_down_stays_down(model):
+    squats = posejax.example_motion("squatting")
+    heights = squats.positions()[:, 0, 1]
+    top, lowest = heights[:50].argmax(), heights[:100].argmin()
+    frames = np.r_[np.full(100, top), np.linspace(top, lowest, 25).astype(int), np.full(12, lowest)]
+    future = model.predict(squats.take(frames), 20).positions()[:, 0]
+    assert heights[top] - heights[lowest] > 0.3 * LEG
+    assert np.abs(future - squats.positions()[lowest, 0]).max() < 0.1 * LEG
+
+
+def test_a_runner_on_a_treadmill_stays_on_it(model):
+    run = posejax.example_motion("running")[:150]
+    translations = run.translations.copy()
+    translations[:, 0, ::2] = 20 * np.sin(np.arange(150) / 30)[:, None]
+    clip = dataclasses.replace(run, translations=translations)
+    future = model.predict(clip, 60)
+    assert np.abs(future.positions()[:, 0, ::2]).max() < 0.3 * LEG
+    assert 0.9 < motion_quality(clip, future).liveliness < 1.1
+
+
+def test_a_long_stream_remembers_as_predict_does(model):
+    clip = positions_only(WALK)
+    live = model.stream(clip[:120], 3)
+    expected = model.predict(clip[:121], 3).positions()
+    np.testing.assert_allclose(live.step(clip.positions()[120]), expected, atol=0.5)
+
+
+def test_replay_turns_and_moves_with_the_clip_and_leaves_a_reference_joint():
+    turn, shift = Rotation.from_euler("y", 2.0), np.array([500, 0, -300])
+    rotations, translations = WALK.rotations.copy(), WALK.translations.copy()
+    rotations[:, 0] = (turn * Rotation.from_rotvec(rotations[:, 0])).as_rotvec()
+    translations[:, 0] = turn.apply(translations[:, 0]) + shift
+    moved, plain = Motion(WALK.skeleton, 25, translations, rotations), replayed(WALK).positions()
+    np.testing.assert_allclose(
+        replayed(moved).positions(), plain @ turn.as_matrix().T + shift, atol=1
+    )
+    assert np.abs(replayed(positions_only(WALK)).positions() - plain).max() < 0.03 * LEG
+    hung = replayed(with_reference_joint(WALK)).positions()
+    assert not np.ptp(hung[:, 0], axis=0).any()
+    assert np.linalg.norm(hung[-1, 1] - hung[0, 1]) == pytest.approx(
+        np.linalg.norm(plain[-1, 0] - plain[0, 0]), rel=0.05
+    )
+
+
+@given(st.floats(4, 240), st.floats(0.5, 4), st.sampled_from([0.0, 0.6]), st.integers(0, 9))
+def test_a_plan_plays_only_frames_that_exist(fps, seconds, crouch, seed):
+    observed, frames = int(np.ceil(seconds * fps)), round(6 * fps)
+    body = resample(body_motion(WALK, JOINTS), fps)[: observed + round(fps)].positions() / LEG
+    if crouch:  # Low and still from shortly before the end.
+        rests = max(observed - int(np.ceil(0.25 * fps)), 0)
+        body[rests:] = body[rests] * [1, crouch, 1]
+    segments, half = plan_replay(body, observed, fps, frames, np.random.default_rng(seed))
+    assert segments[0][:2] == (0, observed) and segments[1].start >= half
+    ends = [*(segment.start + half for segment in segments[1:]), frames]
+    for segment, end in zip(segments, ends, strict=True):
+        assert half <= segment.source and segment.source + end - segment.start <= len(body)
+    assert (np.diff([segment.start for segment in segments[1:]]) >= 2 * half).all()
+
+
+def test_foot_locking_holds_a_sliding_foot_and_keeps_the_bones():
+    past, future = WALK[:100], WALK[100:]
+    drift = np.arange(1, 201)[:, None] * [0.1 * LEG / 25, 0, 0]
+    sliding = dataclasses.replace(future, translations=future.translations.copy())
+    sliding.translations[:, 0] += drift
+    lock = FootLock.of(past, JOINTS)
+    positions, turns = lock(past.positions(), sliding.positions(), np.ones(200))
+    locked = turn_joints(sliding, turns)
+    np.testing.assert_allclose(locked.positions(), positions, atol=1e-6)
+    assert motion_quality(past, locked).foot_slide < 0.25 * motion_quality(past, sliding).foot_slide
+    untouched = lock(past.positions(), sliding.positions(), np.zeros(200))[0]
+    np.testing.assert_allclose(untouched, sliding.positions(), atol=1e-6)
+
+
+def test_foot_locking_lifts_a_toe_out_of_the_floor():
+    lock, past = FootLock.of(WALK, JOINTS), WALK[:100].positions()
+    pointed = dataclasses.replace(WALK, rotations=WALK.rotations.copy())[100:]
+    pointed.rotations[:, ANKLES, 0] += 0.4
+    floor, sunk = past[:, lock.toes, 1].min(), pointed.positions()
+    depth = floor - sunk[:, lock.toes, 1].min()
+    assert depth > 0.04 * LEG
+    assert floor - lock(past, sunk, np.ones(200))[0][:, lock.toes, 1].min() < 0.15 * depth
+
+
+@pytest.mark.parametrize("features", ["positions", "angles"])
+def test_every_model_locks_feet_after_its_first_second(features, monkeypatch):
+    model = Predictor(Extrapolation(), {}, Representation.fit([WALK], features), 4)
+    no_contact = dataclasses.replace(model.representation.travel, footing=False)
+    body = dataclasses.replace(model.representation, travel=no_contact)
+    model = dataclasses.replace(model, representation=body)
+    # A still pose that glides slowly, as the forecast will go on doing.
+    clip = posejax.example_motion("waving").take(np.zeros(50, int))
+    clip.translations[:, 0, 0] += np.arange(50) * 0.03 * LEG / 25
+    locked = model.predict(clip, 4).positions()
+    np.testing.assert_allclose(locked[:25], model.predict(clip, 1).positions(), atol=1e-6)
+    monkeypatch.setattr(FootLock, "of", lambda *_: None)
+    steps = [
+        np.linalg.norm(np.diff(each[50:, ANKLES, ::2], axis=0), axis=-1).min(axis=1).sum()
+        for each in (locked, model.predict(clip, 4).positions())
+    ]
+    assert steps[0] < 0.5 * steps[1]
+
+
+def test_the_linear_recurrence_is_its_loop():
+    kept, added = np.random.default_rng(0).uniform(size=(2, 37, 2))
+    expected = [0 * added[0]]
+    for share, step in zip(kept, added, strict=True):
+        expected.append(share * expected[-1] + step)
+    np.testing.assert_allclose(linear_recurrence(kept, added), expected[1:])
+
+
+def test_the_bridge_removes_an_offset_at_high_rates_and_keeps_a_cubic():
+    path = (np.arange(40.0) / 10)[:, None, None] ** [1, 2, 3]
+    np.testing.assert_allclose(bridge_seam(path[:10], path[10:], 120), path[10:], atol=1e-9)
+    off = path[10:] + 1
+    bridged = bridge_seam(path[:10], off, 120)
+    assert np.abs(bridged[0] - path[10]).max() < 0.1
+    np.testing.assert_array_equal(bridged[bridge_frames(120) - 2 :], off[bridge_frames(120) - 2 :])
+    assert bridge_seam(path[:10], off, 30) is off
+
+
+def test_concatenate_joins_a_clip_and_its_future_and_refuses_another_rate():
+    np.testing.assert_array_equal(
+        posejax.concatenate([WALK[:9], WALK[9:]]).rotations, WALK.rotations
+    )
+    with pytest.raises(PosejaxError, match="Clips 1 and 2 differ in their rate"):
+        posejax.concatenate([WALK, WALK[::2]])
+
+
+@pytest.mark.real_data
+def test_the_seam_of_a_real_clip_at_120_hz_is_as_smooth_as_the_clip(model, mocap):
+    walk = posejax.read_motion(mocap / "samples" / "bvh" / "02_01.bvh")[1:]
+    for end in (150, 200, 250):
+        body = body_motion(
+            posejax.concatenate([walk[:end], model.predict(walk[:end])]), find_body(walk)
+        )
+        accelerations = np.linalg.norm(np.diff(body.positions(), 2, axis=0), axis=-1).mean(axis=1)
+        assert accelerations[end - 2 : end + 12].max() < np.quantile(accelerations[: end - 2], 0.99)
+
+
+@pytest.mark.real_data
+def test_a_real_runner_keeps_running_from_under_two_seconds(model, mocap):
+    run = posejax.read_motion(mocap / "bvh_walk_run" / "run" / "dataset-2_run_normal_002.bvh")[:51]
+    assert motion_quality(run, model.predict(run, 10)).passes
