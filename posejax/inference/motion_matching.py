@@ -226,12 +226,15 @@ def _resting_since(body: np.ndarray, fps: float) -> int:
     pelvis = body[:, PELVIS]
     away = np.flatnonzero(np.linalg.norm(pelvis - pelvis[-1], axis=1) > 0.1)
     since = int(away[-1]) + 1 if len(away) else 0
-    if len(body) - since < 0.25 * fps:
-        return 0
     low = pelvis[:, 1] - body[:, LEGS[:, 2], 1].min(axis=1) < 0.7
+    seconds, rises = (len(body) - since) / fps, np.flatnonzero(low[:-1] & ~low[1:])
     # One who got up a moment ago is doing squats, or the like.
-    rose = np.diff(low[-round(4 * fps) :].astype(int)).min(initial=0) < 0
-    return since if low[-1] and not rose else 0
+    if seconds < 0.25 or not low[-1] or (len(rises) and rises[-1] > len(body) - 4 * fps):
+        return 0
+    # A short pause in crawling or tumbling is no rest, unless the limbs have stopped too.
+    has_just_sat = not len(rises) and low.sum() < 2.5 * fps
+    is_still = _speeds(body)[-math.ceil(0.25 * fps) :].mean() * fps < 0.12
+    return since if has_just_sat or is_still or seconds >= 2 else 0
 
 
 def _speeds(body: np.ndarray) -> np.ndarray:
