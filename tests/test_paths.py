@@ -65,7 +65,7 @@ class Reached(Exception):
 
 @pytest.fixture
 def no_libraries(monkeypatch):
-    def stop(workdir):
+    def stop(workdir, probe):
         raise Reached(workdir)
 
     monkeypatch.setattr(loop, "Checkpoints", stop)

@@ -20,6 +20,9 @@ _MATCHES = 12  # Jumps that are kept from each moment.
 # A jump costs 1 more at this RMS distance, and the cost grows with its cube.
 _JUMP_COST, _FAIR_MATCH = 1.0, 0.11
 _FORECAST_COST = 40.0  # A second, for playing frames that the network made one second ahead.
+_EARLY_COST = (
+    100.0  # Multiplies a first jump's mismatch, for each second of forecast it leaves out.
+)
 _LOOK_AHEAD_SECONDS = 8.0
 _TEMPERATURE = 0.25
 # Of so many random sequences, the cheapest that is as lively as the clip is taken.
@@ -95,14 +98,19 @@ def plan_replay(
     graph = _graph(windows, ahead, liveliness, fps / stride, 2 * half // stride)
     seen, segments = body[:observed], [Segment(0, observed, 0.0, np.zeros(3))]
     pull = _pull_to_start(seen[since:], fps)
-    # `at` is where the last jump landed. The first cross-fade begins after the seam.
-    at = int(np.searchsorted(moments, observed + half)) - graph.fade
-    while segments[-1].start < frames + half:
-        length = round(_CANDIDATE_SECONDS * fps / stride)
-        drawn = [_draw(graph, at, length, n % len(_BIASES), random) for n in range(_CANDIDATES)]
-        for leaving, at in min(drawn, key=lambda found: found[0])[1]:
+    # The first cross-fade begins after the seam.
+    first = int(np.searchsorted(moments, observed + half))
+    left = np.maximum(len(body) - half - moments[first:], 0) / fps
+    jumps = [_first_jump(graph, first, left)]
+    while True:
+        for leaving, at in jumps:
             jump = moments[leaving], moments[at], windows[leaving], windows[at]
             segments.append(_aligned(segments[-1], *jump, pull, seen[-1, PELVIS]))
+        if segments[-1].start >= frames + half:
+            break
+        length = round(_CANDIDATE_SECONDS * fps / stride)
+        drawn = [_draw(graph, at, length, n % len(_BIASES), random) for n in range(_CANDIDATES)]
+        jumps = min(drawn, key=lambda found: found[0])[1]
     return [segment for segment in segments if segment.start < frames + half], half
 
 
@@ -154,6 +162,18 @@ def _distances(windows: np.ndarray) -> np.ndarray:
     return np.sqrt(np.maximum(norms[:, None] + norms - 2 * overlap, 0) / points.shape[1])
 
 
+def _first_jump(graph: _Graph, first: int, left: np.ndarray) -> tuple[int, int]:
+    """The jump out of the forecast, of which `left` seconds remain at each moment from `first`.
+
+    The forecast is the best guess of what comes next, so only a close match takes over early.
+    """
+    mismatch = graph.costs[first:] - _JUMP_COST
+    weight = 1 + _EARLY_COST * left[:, None]
+    total = weight * mismatch + graph.values[0, first:]
+    row, column = np.unravel_index(total.argmin(), total.shape)
+    return first + int(row), int(graph.targets[first + row, column])
+
+
 def _draw(
     graph: _Graph, at: int, moments: int, bias: int, random: np.random.Generator
 ) -> tuple[float, list[tuple[int, int]]]:
@@ -171,8 +191,8 @@ def _draw(
         row, column = np.unravel_index((total - noise).argmin(), total.shape)
         leaving = first + int(row)
         cost += graph.costs[leaving, column] + playing[0, row]
-        played += leaving - max(at, 0)
-        moved += graph.distance[leaving] - graph.distance[max(at, 0)]
+        played += leaving - at
+        moved += graph.distance[leaving] - graph.distance[at]
         at = int(graph.targets[leaving, column])
         jumps.append((leaving, at))
     liveliness = math.log(moved / played + 1e-3) ** 2
