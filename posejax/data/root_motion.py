@@ -4,13 +4,14 @@ The benchmarks remove the root's position and heading, so every method predicts 
 Two ridge regressions, fitted on the training clips, restore the root motion: one from how the limbs
 move to the root's velocity and rate of turn, and one from the pose to its height and tilt. A
 trained network, where there is one, builds on them through the first second. After that the root
-is corrected so that the planted foot stays still.
+is corrected so that the planted foot stays still, and its path is low-pass filtered.
 
 All but `fit` takes NumPy arrays and JAX arrays alike. *Rates* `[T, 7]` are the root's
 changes from frame to frame, seen along its heading: velocity in body sizes (3), turn and tilt (3).
 """
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
@@ -21,6 +22,7 @@ from posejax.geometry import quaternions
 from posejax.geometry.foot_contact import has_planted_feet, height, root_correction, softmin_mean
 from posejax.geometry.heading import heading_of
 from posejax.geometry.quaternions import multiply, rotate
+from posejax.geometry.seam import low_pass
 from posejax.geometry.skeleton import Axis, direction
 from posejax.geometry.vectors import length, matmul, namespace
 from posejax.registry import register
@@ -142,12 +144,15 @@ class RootMotion:
         ahead = Trajectory(
             multiply(turn, self._upright), past.origin[-1] + moved * self.size, poses
         )
-        weight = self._contact_weight(len(poses))
-        if not (follow and weight.any()):
+        if not follow:
             return ahead
-        bodies = past.positions() / self.size, ahead.positions() / self.size
-        shift = root_correction(*bodies, self.up, self.fps, weight)
-        return ahead._replace(origin=ahead.origin + self.size * shift)
+        origin, weight = ahead.origin, self._contact_weight(len(poses))
+        if weight.any():
+            bodies = past.positions() / self.size, ahead.positions() / self.size
+            origin = origin + self.size * root_correction(*bodies, self.up, self.fps, weight)
+        # The path has a kink wherever another joint becomes the lowest, or takes the weight.
+        kept = max(math.ceil(_CONTACT_SECONDS[0] * self.fps - 1e-6), 3)
+        return ahead._replace(origin=low_pass(origin, kept, self.fps))
 
     @property
     def reach(self) -> int:

@@ -62,6 +62,16 @@ class Model:
         """How far ahead its regions reach; 0 if it has none."""
         return 0.0
 
+    @property
+    def kept_seconds(self) -> float:
+        """How much of a long forecast is a best guess, and so is not smoothed."""
+        return LEAST_SECONDS
+
+    @property
+    def keeps_moving(self) -> bool:
+        """Whether it was trained to go on moving for any length of time, and not to settle."""
+        return False
+
     def with_provenance(self, provenance: Provenance) -> Self:
         """A copy with another record of its training data."""
         return dataclasses.replace(self, provenance=provenance)  # type: ignore[type-var]
@@ -166,7 +176,7 @@ class Model:
         if codec.frames <= math.ceil(LEAST_SECONDS * like.fps - 1e-6):
             return codec
         start = self.codec(like, LEAST_SECONDS, body) if self.replays else None
-        return LongMotionCodec(like, codec, start)
+        return LongMotionCodec(like, codec, start, self.kept_seconds, self.keeps_moving)
 
     def _on_positions(self, codec: Codec) -> WorldFunction:
         def centre(inputs: Inputs) -> Any:

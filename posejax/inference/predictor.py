@@ -23,6 +23,7 @@ from posejax.inference.model import Model
 from posejax.inference.provenance import Provenance
 from posejax.methods.base import Inputs, Prediction
 from posejax.methods.forecaster import Forecaster
+from posejax.methods.long_horizon import LONG_HORIZON_KEY
 from posejax.registry import register
 from posejax.training.stage import Weights
 
@@ -62,6 +63,14 @@ class Predictor(Model):
     @property
     def region_seconds(self) -> float:
         return self.method.calibrated * self.method.window[1] / self.representation.fps
+
+    @property
+    def kept_seconds(self) -> float:
+        return max(super().kept_seconds, self.method.window[1] / self.representation.fps)
+
+    @property
+    def keeps_moving(self) -> bool:
+        return LONG_HORIZON_KEY in self.weights
 
     def probe(self, weights: Weights, key: Array, noise: Noise) -> dict[str, Array | None]:
         method, (history, horizon), data = self.method, self.method.window, self.representation

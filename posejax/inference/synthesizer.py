@@ -97,6 +97,14 @@ class Synthesizer(Model):
     def rest_motion(self) -> Motion:
         return self._body.rest_motion()
 
+    @property
+    def kept_seconds(self) -> float:
+        return 0.0
+
+    @property
+    def keeps_moving(self) -> bool:
+        return True
+
     def probe(self, weights: Weights, key: Array, noise: Noise) -> dict[str, Array | None]:
         agent, vae, found = self.agent, self.manifold, {}
         size = agent.env.dimensions

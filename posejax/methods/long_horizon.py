@@ -33,7 +33,8 @@ from posejax.training.stage import Metrics, Stage, Weights
 
 __all__ = ["Examples", "LongHorizonSupervised", "LongHorizonTraining", "example_sampler"]
 
-_KEY = "improviser"  # Where saved models hold its weights, beside the first policy's collections.
+# Where saved models hold its weights, beside the first policy's collections.
+LONG_HORIZON_KEY = "improviser"
 _OPTIMISER = Optimiser(1e-3, "linear", 0.05, clip=1.0, ema_decay=0.99, b1=0.5, b2=0.99)
 _CRITIC_OPTIMISER = Optimiser(1e-3, "linear", 0.1, b1=0.5, b2=0.99)
 
@@ -106,11 +107,11 @@ class LongHorizonTraining:
 
         No noise acts within the first second.
         """
-        others = {name: value for name, value in weights.items() if name != _KEY}
-        if _KEY not in weights or frames <= self.after:
+        others = {name: value for name, value in weights.items() if name != LONG_HORIZON_KEY}
+        if LONG_HORIZON_KEY not in weights or frames <= self.after:
             return short_term(others, past, frames, key)
         first = short_term(others, past, self.after, key)[:, 0]
-        policy, own = self.improviser, weights[_KEY]
+        policy, own = self.improviser, weights[LONG_HORIZON_KEY]
         ranges = Ranges(**own["ranges"])
         so_far = jnp.concatenate([past, first], axis=1)
         recent = so_far[:, jnp.maximum(so_far.shape[1] + jnp.arange(-policy.history, 0), 0)]
@@ -183,7 +184,7 @@ class LongHorizonTraining:
         def weights(state: _State) -> Weights:
             own = {"params": state.policy.ema_params, "ranges": ranges._asdict()}
             second = np.array(round(problem.representation.fps), np.int32)  # In frames.
-            return {**state.inherited, _KEY: {**own, "second": second}}
+            return {**state.inherited, LONG_HORIZON_KEY: {**own, "second": second}}
 
         # It is not validated: the policy that freezes would have the least error.
         corpus = lambda _: problem.corpus(*window)  # noqa: E731

@@ -13,6 +13,7 @@ from posejax import PosejaxError, Predictor
 from posejax.data.representation import Representation
 from posejax.inference.export import export_onnx
 from posejax.methods.baselines import Extrapolation
+from posejax.methods.long_horizon import LONG_HORIZON_KEY
 from posejax.runs import fitting
 from posejax.runs import plan as planning
 from tests.walkers import walker, walkers
@@ -109,9 +110,10 @@ def test_what_cannot_be_exported_is_refused(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_foot_locking_is_exported(tmp_path):
-    clip = posejax.example_motion()[:40]
-    model = Predictor(Extrapolation(), {}, Representation.fit([clip], "positions"), 4)
+def test_smoothing_speed_matching_and_foot_locking_are_exported(tmp_path):
+    clip, weights = posejax.example_motion()[:40], {LONG_HORIZON_KEY: {}}
+    method = Extrapolation(keep_velocity=True)
+    model = Predictor(method, weights, Representation.fit([clip], "positions"), 4)
     history = int(export_onnx(model, tmp_path / "model.onnx", clip, 1.6)["history"])
     past = clip.positions()[None, -history:].astype(np.float32)
     future = onnxruntime.InferenceSession(tmp_path / "model.onnx").run(None, {"past": past})[0]

@@ -10,15 +10,18 @@ from scipy.spatial.transform import Rotation
 
 import posejax
 from posejax import Motion, PosejaxError, Predictor
-from posejax.data import Representation
+from posejax.data import Representation, root_motion
 from posejax.evaluation import motion_quality
 from posejax.geometry import resample
 from posejax.geometry.foot_contact import linear_recurrence
-from posejax.geometry.seam import bridge_frames, bridge_seam
+from posejax.geometry.seam import bridge_frames, bridge_seam, low_pass, match_speed
+from posejax.inference.codecs import long_motion
 from posejax.inference.foot_locking import FootLock, turn_joints
 from posejax.inference.motion_matching import plan_replay
 from posejax.inference.replay import replay
 from posejax.methods import Extrapolation
+from posejax.methods.base import Prediction
+from posejax.methods.long_horizon import LONG_HORIZON_KEY
 from posejax.skeletons import body_motion, find_body
 from posejax.skeletons.body import LEGS
 from tests.walkers import positions_only, with_reference_joint
@@ -179,6 +182,73 @@ def test_the_bridge_removes_an_offset_at_high_rates_and_keeps_a_cubic():
     assert np.abs(bridged[0] - path[10]).max() < 0.1
     np.testing.assert_array_equal(bridged[bridge_frames(120) - 2 :], off[bridge_frames(120) - 2 :])
     assert bridge_seam(path[:10], off, 30) is off
+
+
+@pytest.mark.parametrize(("frames", "fps"), [(6, 25), (20, 25), (200, 25), (300, 120), (30, 5)])
+def test_the_low_pass_filter_solves_its_least_squares_problem(frames, fps):
+    values = np.random.default_rng(0).normal(size=(frames, 2)).cumsum(axis=0)
+    weight = (2 * np.sin(np.pi * min(3.5 / fps, 0.5))) ** -3
+    jerks = weight * np.diff(np.eye(frames), 3, axis=0)
+    values[:5] = values[4]
+    system = np.concatenate([np.eye(frames - 5), jerks[:, 5:]])
+    targets = np.concatenate([values[5:], -jerks[:, :5] @ values[:5]])
+    expected = np.concatenate([values[:5], np.linalg.lstsq(system, targets)[0]])
+    np.testing.assert_allclose(low_pass(values, 5, fps), expected, atol=0.1)
+    np.testing.assert_array_equal(low_pass(values, 5, fps)[:5], values[:5])
+
+
+@pytest.mark.parametrize(("wanted", "gain"), [(1.5, 1.5), (0.7, 0.7), (9, 2), (0, 0.5)])
+def test_matching_a_speed_scales_the_swing_and_keeps_the_posture(wanted, gain):
+    turn = np.arange(500)[:, None] * 2 * np.pi / 25
+    circle = np.hstack([np.cos(turn), np.sin(turn)]) + 7
+    matched = match_speed(circle, 25, wanted * np.linalg.norm(circle[1] - circle[0]), 25)
+    np.testing.assert_array_equal(matched[:25], circle[:25])
+    np.testing.assert_allclose(np.linalg.norm(matched[-50:] - 7, axis=1), gain, rtol=0.07)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Noisy(Extrapolation):
+    """The true `future`, with less swing and with noise after its first second."""
+
+    future: tuple = ()
+
+    def sample(self, weights, inputs, key, samples):
+        future = np.array(self.future)[: inputs.frames]
+        noise = np.random.default_rng(0).normal(0, 0.04 * future.std(axis=0), future.shape)
+        later = (np.arange(len(future)) >= 25)[:, None]
+        future = (
+            future
+            + later * noise
+            - 0.4
+            * (future - future[:50].mean(axis=0))
+            * (np.clip(np.arange(len(future)) / 25 - 1, 0, 1)[:, None])
+        )
+        return Prediction(future[None, None], centre=inputs.past[:, :1] * 0 + future)
+
+    @property
+    def window(self):
+        return 50, 25
+
+
+@pytest.mark.parametrize("features", ["positions", "angles"])
+def test_a_generated_future_is_as_smooth_and_as_lively_as_its_past(features, monkeypatch):
+    body, clip = Representation.fit([WALK], features), WALK[:100]
+    method = _Noisy(future=tuple(map(tuple, body.encode(WALK[100:]))))
+    model = Predictor(method, {LONG_HORIZON_KEY: {}}, body, 4)
+    future = model.predict(clip, 8)
+    quality = motion_quality(clip, future)
+    assert quality.jerk < 1.5 and quality.liveliness == pytest.approx(1, abs=0.15)
+    np.testing.assert_allclose(
+        future.positions()[:25], model.predict(clip, 1).positions(), atol=1e-3
+    )
+    if features == "positions":  # Under `jit`.
+        streamed = model.stream(clip[:99], 8).step(clip.positions()[99])
+        np.testing.assert_allclose(streamed, future.positions(), atol=2)
+    settling = dataclasses.replace(model, weights={})
+    assert motion_quality(clip, settling.predict(clip, 8)).liveliness < 0.7
+    for module in (long_motion, root_motion):
+        monkeypatch.setattr(module, "low_pass", lambda values, *_: values)
+    assert motion_quality(clip, model.predict(clip, 8)).jerk > 1.5
 
 
 def test_concatenate_joins_a_clip_and_its_future_and_refuses_another_rate():

@@ -1,7 +1,8 @@
-"""What any codec's forecast gets when it is over a second long: foot locking, and replay."""
+"""What a forecast of over a second gets: smoothing or replay, and then foot locking."""
 
 import dataclasses
 import functools
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -9,6 +10,8 @@ import numpy as np
 from jax import Array
 
 from posejax.geometry.motion import Motion
+from posejax.geometry.seam import low_pass, match_speed
+from posejax.geometry.vectors import length, namespace
 from posejax.inference.codecs import Codec, Frame, Poses
 from posejax.inference.foot_locking import FootLock, turn_joints
 from posejax.inference.replay import replay
@@ -19,14 +22,15 @@ from posejax.skeletons import JointMap
 LEAST_SECONDS = 1.0  # A forecast of up to this length is the network's alone.
 
 _MEMORY_SECONDS, _LEAST_MEMORY_SECONDS = 15.0, 0.5
-# Foot locking sets in between these times. A network's first second is left as it is.
+# Foot locking sets in between these times.
 _LOCK_SECONDS, _LOCK_SECONDS_IN_REPLAY = (LEAST_SECONDS, 1.5), (0.1, 0.4)
 
 
 class _Past(NamedTuple):
-    """A frame: the inner codec's, the past's positions, and what is needed to replay it, if any."""
+    """A frame: the inner codec's and its result, the past's positions, and what replay needs."""
 
     inner: Frame
+    encoded: Inputs
     positions: Any
     clip: Motion | None = None
     random: Any = None
@@ -40,11 +44,15 @@ class LongMotionCodec:
         like: a clip with the user's skeleton and rate.
         whole: the codec for a network that runs on its own output to the end.
         start: for a model that replays, that of the first second.
+        kept: the seconds of features that are left as the network gave them.
+        keeps_moving: whether it goes on generating motion, whose speed should be the past's.
     """
 
     like: Motion
     whole: Codec
     start: Codec | None = None
+    kept: float = LEAST_SECONDS
+    keeps_moving: bool = False
 
     @property
     def frames(self) -> int:
@@ -86,10 +94,10 @@ class LongMotionCodec:
             positions = np.pad(clip.positions(), ((missing, 0), (0, 0), (0, 0)), mode="edge")
         if not (self.start and clip and clip.seconds >= _LEAST_MEMORY_SECONDS):
             encoded, frame = self.whole.encode(inputs, key)
-            return encoded, _Past(frame, positions)
+            return encoded, _Past(frame, encoded, positions)
         encoded, frame = self.start.encode(inputs, key)
         random = np.random.default_rng(np.asarray(jax.random.key_data(key)))
-        return encoded, _Past(frame, clip.positions(), clip, random)
+        return encoded, _Past(frame, encoded, clip.positions(), clip, random)
 
     def decode(self, features: Any, frame: _Past) -> Poses:
         if self.start and frame.clip and self.joint_map:
@@ -97,6 +105,9 @@ class LongMotionCodec:
             free: Any = replay(frame.clip, first, self.joint_map, self.frames, frame.random)
             positions, onset = free.positions(), _LOCK_SECONDS_IN_REPLAY
         else:
+            # The filter's cutoff suits a person. A hand or a bird may well move faster.
+            if self.joint_map and not self.start:
+                features = self._refined(features, frame.encoded)
             free = self.whole.decode(features, frame.inner)
             positions, onset = free.positions, _LOCK_SECONDS
         if self._lock is None:
@@ -114,6 +125,20 @@ class LongMotionCodec:
         free, turns = poses.rotations
         motion = free if isinstance(free, Motion) else self.whole.motion(clip, free)
         return motion if turns is None else turn_joints(motion, turns)
+
+    def _refined(self, features: Any, encoded: Inputs) -> Any:
+        """A policy's noise makes it jitter, and its speed drifts towards the training clips'."""
+        past, fps, xp = encoded.past, encoded.fps, namespace(encoded.past, features)
+        kept, unscaled = (math.ceil(s * fps - 1e-6) for s in (self.kept, LEAST_SECONDS))
+        before = past[np.maximum(np.arange(-3, 0) + len(past), 0)]
+        features = low_pass(xp.concat([before, features]), 3 + kept, fps)[3:]
+        # With no rotations, nothing would hold the bones' lengths.
+        if not self.keeps_moving or self.like.rotations is None:
+            return features
+        distance = length(xp.diff(past, axis=0)).sum()  # The padding of a short past adds none.
+        observed = len(past) if encoded.observed is None else encoded.observed
+        speed = distance / xp.maximum(observed - 1, 1)
+        return match_speed(features, max(kept, unscaled), speed, fps)
 
     @functools.cached_property
     def _lock(self) -> FootLock | None:
