@@ -64,6 +64,7 @@ PRESETS: base.Presets = {
         "plane.demonstrations": 32,
         "eval.demonstrations": 2,
         "eval.seconds": 4.0,
+        "eval.exhaustive": False,
     },
     "quick": {"method.warmup_steps": 3000, "method.ppo.iterations": 40, "eval.demonstrations": 6},
     "cpu": {},
@@ -88,4 +89,6 @@ def get_config(preset: str = "quick") -> ConfigDict:
     config.eval.split = "test"  # Score on "validation" while choosing settings.
     config.eval.demonstrations = 16  # The most that are scored of each mode.
     config.eval.seconds = 60.0  # Of generated motion to check.
+    config.eval.protocols = ()  # samples256, quality or both. Empty for the former.
+    config.eval.exhaustive = True  # With none given, motion is scored under `quality` too.
     return base.with_preset(config, preset, PRESETS)

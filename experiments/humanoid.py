@@ -72,4 +72,5 @@ def get_config(preset: str = "quick") -> ConfigDict:
     config.method = ConfigDict(describe(QUICK))
     config.start = ""  # A model to go on from: "humanoid", or a run folder of this config.
     config.eval = ConfigDict({"split": "test"})
+    config.eval.exhaustive = preset != "smoke"  # Scores `quality` beside `world`.
     return base.with_preset(config, preset, PRESETS)

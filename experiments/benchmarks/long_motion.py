@@ -14,11 +14,11 @@ import posejax
 import posejax_datasets
 from posejax import Model, Motion
 from posejax.evaluation import motion_quality
+from posejax.evaluation.quality import MEASURES
 from posejax.skeletons import find_body
 from posejax.viz.tables import Table
 
 _STRETCH_SECONDS = 10
-_MEASURES = ("style_distance", "liveliness", "foot_slide", "floor_error", "jerk")
 
 
 def stretches(motions: Sequence[Motion]) -> list[Motion]:
@@ -50,7 +50,7 @@ def measure(model: Model, clips: Sequence[Motion], seconds: float) -> list[str]:
         future = model.predict(clip, seconds)
         times.append(time.perf_counter() - started)
         found.append(motion_quality(clip, future, find_body(clip)))
-    outside = [sum(not each.within_limits()[name] for each in found) for name in _MEASURES]
+    outside = [sum(not each.within_limits()[name] for each in found) for name in MEASURES]
     passing = f"{sum(each.passes for each in found)} of {len(found)}"
     return [passing, *map(str, outside), f"{np.median(times):.2f}"]
 
@@ -68,7 +68,7 @@ def main() -> None:
         rows.append([name, "1 s", "20 s", *measure(model, last_seconds, 20)])
     if not rows:
         parser.error(f"{arguments.data} has neither bvh_walk_run nor lafan1.")
-    header = ["", "past", "forecast", "pass", *_MEASURES, "time, s"]
+    header = ["", "past", "forecast", "pass", *MEASURES, "time, s"]
     print(Table("Clips within all five limits, and outside each", header, rows).to_text())
 
 

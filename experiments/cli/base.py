@@ -84,7 +84,7 @@ def forecasting(
     config.eval = ConfigDict()
     config.eval.split = "test"  # Score on "validation" while choosing settings.
     config.eval.protocols = ()  # Empty for the dataset's own.
-    config.eval.exhaustive = True  # False drops `all` from those, unless it is the main one.
+    config.eval.exhaustive = True  # Adds `world` and `quality`, and keeps `all` beside others.
     config.eval.frames = 0  # For the benchmark's horizon, or else the method's usual one.
     config.eval.samples = 50  # For methods that draw many futures.
     return config

@@ -123,7 +123,8 @@ def _conditions(run: RunScores) -> dict[str, object]:
 
 
 def _baseline_name(run: RunScores) -> str:
-    return "experts" if "env" in run.document else "zero-velocity"
+    usual = "experts" if "env" in run.document else "zero-velocity"
+    return run.document.get("baselines", {}).get(run.protocol, usual)
 
 
 def _curve(run: RunScores, metric: str) -> dict[int, float]:

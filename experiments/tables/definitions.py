@@ -94,7 +94,7 @@ class TableSpec:
         columns: what is shown of each run.
         rows: in the order in which they are shown.
         flags: the config fields that all its runs set.
-        baseline: the baseline's name.
+        baseline: the baseline's name, or none to leave it out.
         title: what it shows.
         source: where its quoted figures come from.
         quotes: a paper's figures by metric, row label, action and column heading.

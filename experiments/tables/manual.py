@@ -7,6 +7,7 @@ from experiments.tables.benchmarks import BUILT_IN, CMU, GAITS, H36M, H36M_POSIT
 from experiments.tables.definitions import Column, Quoted, Row, TableSpec, horizons, totals
 from experiments.tables.quoted import quoted_mean, read_published, read_quotes
 from experiments.tables.scores import Summary
+from posejax.evaluation.quality import MEASURES
 
 # The test actions of our copy of Human3.6M, and those of them that no training subject repeats.
 ELEVEN = tuple(sorted({*H36M.actions} - {"directions", "discussion", "sittingdown", "waiting"}))
@@ -49,6 +50,12 @@ _STOCHASTIC = [
     SAMPLER,
     SAMPLER_CPU.but("no critic", "method.training.realism.weight=0"),
     SAMPLER_CPU,
+]
+
+_LENGTHS = ("style_distance", "foot_slide", "floor_error")
+_MOTION_QUALITY = [
+    Column(metric, "quality", metric, digits=3 if metric in _LENGTHS else 2)
+    for metric in (*MEASURES, "passes")
 ]
 
 _ERRORS = [
@@ -201,6 +208,7 @@ TABLES = {
             ALGORITHM_1,
         ],
     ),
+    "quality": TableSpec(H36M, _MOTION_QUALITY, [WGAIL.but("")], baseline="true continuation"),
     "sampled": TableSpec(
         H36M,
         totals("windows256", *_BEST_OF, "bone_error", *_QUALITIES),
@@ -236,10 +244,14 @@ TABLES = {
         ],
         baseline="other experts",
     ),
+    "gait_quality": TableSpec(GAITS, _MOTION_QUALITY, [_GAIL, _GAIL_CPU.but("")], baseline=""),
 }
 
-# The README's, beside its table of one future.
+# The README's, beside its table of one future. Each sets the columns of some tables side by side.
 SHORT_TABLES = {
-    "many_futures": TABLES["dlow_h36m"].cut((2, 8, 9, -1), "ade", "fde", "apd", "cmd"),
-    "long_motion": TABLES["long"].cut((2, 3), "speed_10s", "frozen_10s", "frechet_10s"),
+    "many_futures": [TABLES["dlow_h36m"].cut((2, 8, 9, -1), "ade", "fde", "apd", "cmd")],
+    "long_motion": [
+        TABLES["long"].cut((2, 3), "speed_10s", "frozen_10s", "frechet_10s"),
+        TABLES["quality"],
+    ],
 }

@@ -22,17 +22,17 @@ _QUOTED_STEP = 0.301
 def blocks(store: Store) -> dict[str, str]:
     """The text for each `<!-- results: NAME -->`."""
     shown = {
-        table.name_of(row): records
+        id(record): record  # Tables share rows, and may show different seeds of one.
         for table in manual.TABLES.values()
         for row in table.trained
-        if (records := store.records(table, row))
+        for record in store.records(table, row)
     }
-    records = [record for each in shown.values() for record in each]
+    records = list(shown.values())
     usual = next(iter(_count(records, _versions)), "")
     published = sum(record.seeds for record in records if record in store.published.values())
     return {
         **{name: _full_table(table, store, usual) for name, table in manual.TABLES.items()},
-        **{name: _short_table(table, store) for name, table in manual.SHORT_TABLES.items()},
+        **{name: _short_table(parts, store) for name, parts in manual.SHORT_TABLES.items()},
         "headline": _headline(store),
         "setup": _setup(records, published),
     }
@@ -50,8 +50,9 @@ def filled(page: Path, blocks: Mapping[str, str]) -> str:
 
 
 def protocols(columns: Iterable[Column]) -> list[str]:
-    """What `eval.protocols` must hold. A synthesizer has only `samples256`, and no such field."""
-    return list(dict.fromkeys(c.protocol for c in columns if c.protocol != "samples256"))
+    """What `eval.protocols` must hold. A synthesizer is scored under `samples256` unasked."""
+    names = list(dict.fromkeys(column.protocol for column in columns))
+    return [] if names == ["samples256"] else names
 
 
 def minutes(records: Sequence[Record]) -> float:
@@ -78,10 +79,15 @@ def _full_table(table: TableSpec, store: Store, usual: str) -> str:
     return "\n\n".join([f"```sh\n{_command(table)}\n```", *grid, *sentences])
 
 
-def _short_table(table: TableSpec, store: Store) -> str:
-    """The scores alone, for the README."""
-    lines = [[label, *cells] for label, _, *cells in _lines(table, store, _short_label)]
-    return _grid(["model", *map(_heading, table.columns)], lines)
+def _short_table(tables: Sequence[TableSpec], store: Store) -> str:
+    """The scores alone, for the README. A row is blank in the tables that do not have it."""
+    rows: dict[str, dict[Column, str]] = {}
+    for table in tables:
+        for label, _, *cells in _lines(table, store, _short_label):
+            rows.setdefault(label, {}).update(zip(table.columns, cells, strict=True))
+    columns = [column for table in tables for column in table.columns]
+    lines = [[label, *(row.get(column, "") for column in columns)] for label, row in rows.items()]
+    return _grid(["model", *map(_heading, columns)], lines)
 
 
 def _lines(table: TableSpec, store: Store, label: Callable[[Row], str]) -> list[list[str]]:
@@ -100,7 +106,7 @@ def _baseline(table: TableSpec, store: Store, digits: int | None = None) -> list
     """The baseline's cells, as the first row that has them scored it."""
     for row in table.trained:
         for record in store.records(table, row):
-            if all(key_of(column) in record.baseline for column in table.columns):
+            if table.baseline and all(key_of(c) in record.baseline for c in table.columns):
                 cells = {c: Summary(record.baseline[key_of(c)]) for c in table.columns}
                 return [cell.times(c.gain).text(digits or c.digits) for c, cell in cells.items()]
     return []

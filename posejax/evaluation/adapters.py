@@ -68,7 +68,7 @@ def of_model(model: Predictor, benchmark: Benchmark, count: int) -> Adapter:
         lambda stacked, windows, frames: by_frame(frames)(weights, stacked, windows),
         lambda stacked, windows, frames: by_sample(frames)(weights, stacked, windows),
         functools.partial(forecasts.whole_futures, method, body, weights),
-        functools.partial(_in_world, model),
+        functools.partial(in_world, model),
         model,
         method.window,
     )
@@ -85,11 +85,12 @@ def of_humanoid(model: Model, dataset: Dataset) -> Adapter:
     """It forecasts in the world alone. `dataset` is on its own joints."""
     body = Representation.fit([clip.motion for clip in dataset.splits["train"]], "positions")
     return dataclasses.replace(
-        baseline(body, dataset.benchmark), in_world=functools.partial(_in_world, model), model=model
+        baseline(body, dataset.benchmark), in_world=functools.partial(in_world, model), model=model
     )
 
 
-def _in_world(model: Model, past: Motion, frames: int) -> np.ndarray:
+def in_world(model: Model, past: Motion, frames: int) -> np.ndarray:
+    """With its model given, a `WorldForecast`."""
     return model.predict(past, frames / past.fps).positions()
 
 
@@ -123,12 +124,12 @@ def of_function(
         positions = np.concatenate([ours[:, 0] for ours, _ in futures(*request)])
         return forecasts.Future(positions, positions)
 
-    def in_world(past: Motion, frames: int) -> np.ndarray:
+    def continued(past: Motion, frames: int) -> np.ndarray:
         seen = past[-history:].positions().astype(np.float32)
         seen = np.pad(seen, ((history - len(seen), 0), (0, 0), (0, 0)), mode="edge")
         return functions.call(function, seen[None], frames)[0, 0]
 
-    return Adapter(body, stochastic, errors, sample_errors, future, in_world)
+    return Adapter(body, stochastic, errors, sample_errors, future, continued)
 
 
 class _ZeroVelocity(Extrapolation):

@@ -19,6 +19,7 @@ from posejax.evaluation.adapters import Adapter, Errors
 from posejax.evaluation.batches import StackedClips, stack_clips
 from posejax.evaluation.held_out import without_training_clips
 from posejax.evaluation.protocols import PROTOCOLS, Selection, select
+from posejax.evaluation.quality_protocol import with_quality
 from posejax.evaluation.reports.forecasts import describe
 from posejax.evaluation.rows import interval_rows, metric_rows, total_rows
 from posejax.evaluation.scores import Scores
@@ -28,6 +29,10 @@ from posejax.methods.humanoid.canonical import HORIZON
 logger = logging.getLogger(__name__)
 
 _CONTEXT_SECONDS = 1 / 3
+_REPLAYS = (
+    "After its first second this model replays the clip's own motion, so its style_distance is "
+    "near 0 by construction."
+)
 _USAGE = (
     "Give evaluate a model from posejax.fit or posejax.load, or a function (past, frames), and "
     "then the data from posejax_datasets.load."
@@ -41,7 +46,8 @@ class ForecastScoring:
     Attributes:
         split: `test`, or `validation` while choosing settings.
         protocols: empty for the dataset's own.
-        exhaustive: whether those include the costly ones: `world`, and `all` beside others.
+        exhaustive: whether those include the costly ones: `world`, `quality`, and `all` beside
+            others.
         frames: the horizon. By default it is the benchmark's, or 25, or 30 for sampled futures.
         samples: the futures of each window, for a model that draws many.
         history: the frames that a function is given. By default they are the benchmark's.
@@ -65,9 +71,10 @@ class ForecastScoring:
                 raise PosejaxError(f"--config.eval.{field} must be at least {least}.")
 
     def protocols_on(self, dataset: Dataset, stochastic: bool) -> list[str]:
+        """The protocols that score windows, which are all but `quality`."""
         main, *others = dataset.benchmark.protocols
         if self.protocols:
-            return list(dict.fromkeys(self.protocols))
+            return [name for name in dict.fromkeys(self.protocols) if name != "quality"]
         if main == "dlow" or stochastic:
             return [main if main == "dlow" else "windows256"]
         if self.exhaustive:
@@ -94,7 +101,14 @@ class ForecastScoring:
         if dataset is None:
             raise PosejaxError(_USAGE)
         adapter, dataset, notices = self.adapt(model, dataset)
-        return _scores(adapter, dataset, self).with_notices(notices)
+        windowed = self.protocols_on(dataset, adapter.stochastic)
+        scores = _scores(adapter, dataset, self) if windowed else None
+        if scores is None or ("quality" in self.protocols if self.protocols else self.exhaustive):
+            clips, least = dataset.splits[self.split], getattr(model, "context", 0)
+            scores = with_quality(scores, adapter.in_world, clips, dataset.name, self.split, least)
+            if getattr(model, "replays", False) and "quality" in scores.results["protocols"]:
+                notices.append(_REPLAYS)
+        return scores.with_notices(notices)
 
     def adapt(self, model: Any, dataset: Dataset) -> tuple[Adapter, Dataset, list[str]]:
         """The model's adapter, the data that it can be scored on, and notices of the rest."""
@@ -109,9 +123,9 @@ class BodyScoring(ForecastScoring):
     any_skeletons = True
 
     def adapt(self, model: Any, dataset: Dataset) -> tuple[Adapter, Dataset, list[str]]:
-        if set(self.protocols) - {"world"}:
+        if set(self.protocols) - {"world", "quality"}:
             raise PosejaxError(
-                "This model forecasts in the world. Score it under the protocol `world` alone."
+                "This model forecasts in the world. Score it under `world` or `quality` alone."
             )
         # Its provenance is of bodies, unless posejax 0.3.0 trained it on data of one skeleton.
         forms = [dataset, as_bodies(dataset)]

@@ -18,6 +18,15 @@ from posejax.skeletons.orientation import leg_length
 
 __all__ = ["MotionQuality", "motion_quality"]
 
+MEASURES = ("style_distance", "liveliness", "foot_slide", "floor_error", "jerk")
+# The least and the most. That of `foot_slide` depends on the clip.
+LIMITS = {
+    "style_distance": (0.0, 0.12),
+    "liveliness": (0.7, 1.4),
+    "floor_error": (-0.04, 0.04),
+    "jerk": (0.0, 1.5),
+}
+
 _RATE = 30.0
 _SNIPPET_LAGS = np.array([0, 6, 12, 18])  # Frames: now, and 0.2, 0.4 and 0.6 s before.
 _FLOOR = np.array([1.0, 0.0, 1.0])
@@ -46,13 +55,8 @@ class MotionQuality(NamedTuple):
 
     def within_limits(self) -> dict[str, bool]:
         """For each measure, whether it is."""
-        return {
-            "style_distance": self.style_distance <= 0.12,
-            "liveliness": 0.7 <= self.liveliness <= 1.4,
-            "foot_slide": self.foot_slide <= self.slide_limit,
-            "floor_error": abs(self.floor_error) <= 0.04,
-            "jerk": self.jerk <= 1.5,
-        }
+        limits = LIMITS | {"foot_slide": (0.0, self.slide_limit)}
+        return {n: bool(limits[n][0] <= getattr(self, n) <= limits[n][1]) for n in MEASURES}
 
     @property
     def passes(self) -> bool:

@@ -83,6 +83,20 @@ class Scores:
         results = self.results | {"notices": [*notices, *self.notices]}
         return dataclasses.replace(self, results=results)
 
+    def joined(self, other: "Scores") -> "Scores":
+        """These scores and those of other protocols, which the report shows after the main one."""
+        results = other.results | self.results
+        for key in ("protocols", "metrics", "baseline", "notices"):
+            results[key] = [*self.results[key], *other.results[key]]
+        for key in ("baselines", "windows", "units"):
+            results[key] = self.results.get(key, {}) | other.results[key]
+
+        def sections() -> list[Section]:
+            opening, main, *rest = self.sections()
+            return [opening, main, *other.sections(), *rest]
+
+        return Scores(results, [*self.tables, *other.tables], sections)
+
     def __repr__(self) -> str:
         tables = [table.to_text().rstrip() for table in self.tables]
         return "\n\n".join([*tables, "\n".join(self.notices)]).rstrip()

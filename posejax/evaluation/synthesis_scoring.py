@@ -1,15 +1,17 @@
 """Scores cVAE-GAIL, or one of its baselines, in one of the three environments."""
 
 import dataclasses
+import functools
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 from posejax.data.dataset import Dataset
 from posejax.data.demonstrations import HISTORY
 from posejax.errors import PosejaxError, require_choice, require_range
-from posejax.evaluation import synthesis_scores
+from posejax.evaluation import adapters, synthesis_scores
 from posejax.evaluation.held_out import without_training_clips
+from posejax.evaluation.quality_protocol import with_quality
 from posejax.evaluation.reports.synthesis import describe
 from posejax.evaluation.scores import Scores
 from posejax.inference.conforming import conform
@@ -28,6 +30,7 @@ from posejax.methods.cvae_gail.splits import (
 
 logger = logging.getLogger(__name__)
 
+_PROTOCOLS = (synthesis_scores.PROTOCOL, "quality")
 _KNOWN_CODES = 128  # The training demonstrations of each mode whose codes give its centre.
 
 
@@ -39,6 +42,8 @@ class SynthesisScoring:
         split: `test`, or `validation` while choosing settings.
         demonstrations: the most that are scored of each mode.
         seconds: of generated motion to check.
+        protocols: `samples256`, `quality` or both; empty for the former.
+        exhaustive: whether, with no `protocols`, motion is scored under `quality` too.
     """
 
     any_skeletons: ClassVar[bool] = False
@@ -46,19 +51,42 @@ class SynthesisScoring:
     split: str = "test"
     demonstrations: int = 16
     seconds: float = 60.0
+    protocols: Sequence[str] = ()
+    exhaustive: bool = False
 
     def __post_init__(self) -> None:
         require_choice("--config.eval.split", self.split, ("validation", "test"))
         require_range("eval.demonstrations", self.demonstrations, 1, 100_000)
         require_range("eval.seconds", self.seconds, 1, 3600)
+        for protocol in self.protocols:
+            require_choice("--config.eval.protocols", protocol, _PROTOCOLS)
 
     def evaluate(
         self, model: Synthesizer, dataset: Dataset | None, recipe: Mapping[str, Any]
     ) -> Scores:
         """The settings in `recipe`, if there are any, say which experts the model learned from."""
-        split, most, notices = self.split, self.demonstrations, list[str]()
+        notices, scores = list[str](), None
         if dataset is not None:
-            dataset, notices = without_training_clips(model.provenance, [dataset], split)
+            dataset, notices = without_training_clips(model.provenance, [dataset], self.split)
+        on_motion = dataset is not None and model.representation is not None
+        protocols = self.protocols or _PROTOCOLS[: 1 + (self.exhaustive and on_motion)]
+        if synthesis_scores.PROTOCOL in protocols:
+            scores = self._reconstruction(model, dataset, recipe)
+        if scores is None or "quality" in protocols:
+            if dataset is None or not on_motion:
+                raise PosejaxError(
+                    "The protocol `quality` scores a model of motion on its data. Give it those, "
+                    "or leave it out."
+                )
+            clips, least = motion_clips(dataset, self.split), HISTORY + model.agent.window
+            forecast = functools.partial(adapters.in_world, model)
+            scores = with_quality(scores, forecast, clips, dataset.name, self.split, least)
+        return scores.with_notices(notices)
+
+    def _reconstruction(
+        self, model: Synthesizer, dataset: Dataset | None, recipe: Mapping[str, Any]
+    ) -> Scores:
+        split, most = self.split, self.demonstrations
         trained = recipe.get("plane", {}).get("demonstrations", PLANE_DEMONSTRATIONS)
         train = _split(model, dataset, "train", trained)
         held_out = _split(model, dataset, split, most)
@@ -86,7 +114,7 @@ class SynthesisScoring:
         if dataset is not None:
             checks = synthesis_scores.long_motion(model, line, train, held_out, self.seconds)
             results["long_motion"] = {"ends": list(ends), **checks}
-        return describe(results, model, held_out, scores, ends, line).with_notices(notices)
+        return describe(results, model, held_out, scores, ends, line)
 
 
 def _split(model: Synthesizer, dataset: Dataset | None, split: str, count: int) -> Split:
