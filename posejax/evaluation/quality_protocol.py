@@ -41,7 +41,7 @@ class Excerpt(NamedTuple):
 
 def excerpts(clips: Sequence[Clip], least: int = 0) -> list[Excerpt]:
     """Evenly spaced ones of each group, from the clips of a second and `least` frames or more."""
-    places = defaultdict(list)
+    places: dict[str, list[tuple[Motion, int, int]]] = defaultdict(list)
     for clip in clips:
         motion, span = clip.motion, round(SECONDS * clip.motion.fps)
         if len(motion) >= max(least, _LEAST_SECONDS * motion.fps - 1e-6):

@@ -142,4 +142,4 @@ class LongMotionCodec:
 
     @functools.cached_property
     def _lock(self) -> FootLock | None:
-        return self.joint_map and FootLock.of(without_gaps(self.like), self.joint_map)
+        return FootLock.of(without_gaps(self.like), self.joint_map) if self.joint_map else None
