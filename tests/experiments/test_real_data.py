@@ -47,7 +47,7 @@ def test_zero_velocity_under_dlow(mocap, tmp_path, file, windows, ade, fde):
     assert main(["--config=zero_velocity", *flags]) == 0
     results = json.loads((tmp_path / "results.json").read_text())
     means = {row["metric"]: row["value"] for row in results["metrics"] if row["group"] == "mean"}
-    assert results["windows"] == {"dlow": windows}
+    assert results["windows"]["dlow"] == windows and "quality" in results["protocols"]
     assert (means["ade"], means["fde"]) == pytest.approx((ade, fde), abs=0.001)
 
 
