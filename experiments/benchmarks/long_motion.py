@@ -4,8 +4,9 @@ python -m experiments.benchmarks.long_motion DATA [--cmu=CMU_FOLDER] [--model=RU
 """
 
 import argparse
+import functools
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +16,18 @@ import posejax_datasets
 from posejax import Model, Motion
 from posejax.evaluation import motion_quality
 from posejax.evaluation.quality import MEASURES
+from posejax.seeds import random_key
 from posejax.skeletons import find_body
 from posejax.viz.tables import Table
 
 _STRETCH_SECONDS = 10
+
+
+def without_replay(model: Model, clip: Motion, seconds: float) -> Motion:
+    """The control. With no memory to replay, the network runs on its own output."""
+    inputs = model.codec(clip, seconds).read(clip)
+    positions = model.bind(clip, seconds)(inputs, random_key(0)).centre.positions
+    return Motion.from_positions(clip.skeleton, clip.fps, positions)
 
 
 def stretches(motions: Sequence[Motion]) -> list[Motion]:
@@ -42,12 +51,12 @@ def clips_in(data: Path, cmu: Path | None) -> Iterator[tuple[str, list[Motion]]]
         yield "CMU's test subjects", stretches([clip.motion for clip in test])
 
 
-def measure(model: Model, clips: Sequence[Motion], seconds: float) -> list[str]:
+def measure(predict: Callable[..., Motion], clips: Sequence[Motion], seconds: float) -> list[str]:
     """The clips that pass, those outside each limit, and the median time of a forecast."""
     found, times = [], []
     for clip in clips:
         started = time.perf_counter()
-        future = model.predict(clip, seconds)
+        future = predict(clip, seconds)
         times.append(time.perf_counter() - started)
         found.append(motion_quality(clip, future, find_body(clip)))
     outside = [sum(not each.within_limits()[name] for each in found) for name in MEASURES]
@@ -63,9 +72,11 @@ def main() -> None:
     arguments = parser.parse_args()
     model, rows = posejax.load(arguments.model), []
     for name, clips in clips_in(arguments.data, arguments.cmu):
-        rows += [[name, "all", f"{s} s", *measure(model, clips, s)] for s in (20, 60)]
+        rows += [[name, "all", f"{s} s", *measure(model.predict, clips, s)] for s in (20, 60)]
         last_seconds = [clip[-round(clip.fps) :] for clip in clips]
-        rows.append([name, "1 s", "20 s", *measure(model, last_seconds, 20)])
+        rows.append([name, "1 s", "20 s", *measure(model.predict, last_seconds, 20)])
+        control = functools.partial(without_replay, model)
+        rows.append([f"{name}, without replay", "all", "20 s", *measure(control, clips, 20)])
     if not rows:
         parser.error(f"{arguments.data} has neither bvh_walk_run nor lafan1.")
     header = ["", "past", "forecast", "pass", *MEASURES, "time, s"]
