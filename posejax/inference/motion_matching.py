@@ -19,15 +19,15 @@ _SHORTEST_JUMP_SECONDS = 0.25
 _MATCHES = 12  # Jumps that are kept from each moment.
 # A jump costs 1 more at this RMS distance, and the cost grows with its cube.
 _JUMP_COST, _FAIR_MATCH = 1.0, 0.11
-_FORECAST_COST = 40.0  # A second, for playing frames that the network made one second ahead.
-_EARLY_COST = (
-    100.0  # Multiplies a first jump's mismatch, for each second of forecast it leaves out.
-)
+# The cost of playing the network's frames for a second, times how many seconds ahead they are.
+_FORECAST_COST = 40.0
+# Multiplies the first jump's mismatch, for each second of the forecast that it leaves out.
+_EARLY_COST = 100.0
 _LOOK_AHEAD_SECONDS = 8.0
 _TEMPERATURE = 0.25
 # Of so many random sequences, the cheapest that is as lively as the clip is taken.
 _CANDIDATES, _CANDIDATE_SECONDS, _LIVELINESS_COST = 16, 5.0, 60.0
-# A second, for playing frames that are slower than the clip, or faster. The sequences take turns.
+# So that they differ in speed, each has one of these costs for a second of stillness.
 _BIASES = np.array([0.0, 1.0, 4.0, -1.0])
 _STRAIGHT = math.radians(3)  # So much of a jump's turn is taken for noise.
 _SAME_PLACE = 0.12  # Windows that are this close as they stand are not aligned.
