@@ -14,7 +14,9 @@ from posejax.formats.inferred.validation import is_position_name
 from tests.walkers import SKELETON, walker
 
 AWKWARD = "=+-@#'\"\\,;|\t\r\n {}()_.:/xcu0\0\x1a\x85\xa0\u0301\u200b\u2212\ufeff\U000e0001"
-NAME = st.text(st.sampled_from(AWKWARD) | st.characters(), max_size=8).filter(is_position_name)
+NAME = st.text(st.sampled_from(AWKWARD) | st.characters(), max_size=8).filter(
+    lambda name: is_position_name(name) and name not in SKELETON.names
+)
 
 
 def renamed(names):
