@@ -115,14 +115,18 @@ class Model:
         seed: int = 0,
         body: str = "",
         code: ArrayLike | None = None,
+        path: ArrayLike | None = None,
+        speed: float | None = None,
     ) -> Motion:
         """The `seconds` that follow `motion`, on its skeleton, at its rate and in its world.
 
         Of a model that gives probabilities, it is the central future; beyond its horizon, that
         depends on `seed`. A `Synthesizer` goes on in the style of `code`, if there is one.
+        With `path`, world points `[N, 3]` whose height is ignored, the body goes along it, at
+        `speed` in the motion's unit a second if that is given.
         """
-        codec = self._codec(motion, seconds, body)
-        inputs = codec.read(motion).replace(code=None if code is None else self._checked(code))
+        codec, inputs = self._read(motion, seconds, body, path, speed)
+        inputs = inputs.replace(code=None if code is None else self._checked(code))
         return codec.motion(motion, self._forecast(codec, 0, (), inputs, random_key(seed)).centre)
 
     def sample(
@@ -133,6 +137,8 @@ class Model:
         samples: int = 1,
         seed: int = 0,
         body: str = "",
+        path: ArrayLike | None = None,
+        speed: float | None = None,
     ) -> list[Sample]:
         """`samples` different futures, the likeliest first. The same seed gives the same ones."""
         frame_count(seconds, motion.fps, samples)
@@ -141,8 +147,8 @@ class Model:
                 "This model predicts one future for each past. Ask for one sample, or train a "
                 "model that draws many with --config=sampler."
             )
-        codec = self._codec(motion, seconds, body)
-        found = self._forecast(codec, samples, (), codec.read(motion), random_key(seed))
+        codec, inputs = self._read(motion, seconds, body, path, speed)
+        found = self._forecast(codec, samples, (), inputs, random_key(seed))
         motions = [codec.motion(motion, future) for future in found.futures]
         return likeliest_first(motions, found.probabilities, (found.scores or {}).get("quality"))
 
@@ -171,9 +177,37 @@ class Model:
         """`predict` on world positions, for clips of the skeleton, unit and rate of `history`."""
         return self._on_positions(self._codec(history, seconds, body))
 
-    def _codec(self, like: Motion, seconds: float, body: str) -> Codec:
+    def inbetween(
+        self, before: Motion, after: Motion, seconds: float = 1.0, *, body: str = ""
+    ) -> Motion:
+        """The `round(seconds * fps)` frames strictly between two clips in one world."""
+        raise _cannot("fill in between clips")
+
+    def join(self, first: Motion, second: Motion, *, body: str = "") -> Motion:
+        """One clip of two: `second` is moved and turned to fit."""
+        raise _cannot("join clips")
+
+    def loop(self, motion: Motion, *, in_place: bool = False, body: str = "") -> Motion:
+        """A cycle, whose last frame leads to its first."""
+        raise _cannot("loop a clip")
+
+    def repair(self, motion: Motion, *, body: str = "") -> Motion:
+        """The same frames, with holes and glitches mended."""
+        raise _cannot("repair a clip")
+
+    def _read(
+        self, motion: Motion, seconds: float, body: str, path: ArrayLike | None, speed: float | None
+    ) -> tuple[Codec, Inputs]:
+        if path is not None and not self.replays:
+            raise _cannot("follow a path")
+        if path is None and speed is not None:
+            raise PosejaxError("A speed is that along a path. Give a path too, or no speed.")
+        codec = self._codec(motion, seconds, body, long=path is not None)
+        return codec, codec.read(motion).replace(path=path, speed=speed)
+
+    def _codec(self, like: Motion, seconds: float, body: str, long: bool = False) -> Codec:
         codec = self.codec(like, seconds, body)
-        if codec.frames <= math.ceil(LEAST_SECONDS * like.fps - 1e-6):
+        if not long and codec.frames <= math.ceil(LEAST_SECONDS * like.fps - 1e-6):
             return codec
         start = self.codec(like, LEAST_SECONDS, body) if self.replays else None
         return LongMotionCodec(like, codec, start, self.kept_seconds, self.keeps_moving)
@@ -239,3 +273,10 @@ class Model:
 
     def _checked(self, code: ArrayLike) -> np.ndarray:
         raise PosejaxError("This model takes no code. Train one with --config=cvae_gail.")
+
+
+def _cannot(what: str) -> PosejaxError:
+    return PosejaxError(
+        f'This model cannot {what}. The shipped model can: posejax.load("humanoid"), or leave out '
+        "--workdir. So can one trained with --config=humanoid."
+    )

@@ -89,6 +89,8 @@ class Inputs(struct.PyTreeNode):
         orientation: `[B, H, 4]`, the root's quaternions, where more than positions are known.
         memory: on the host, a `Motion` that ends as `past` does, and may begin long before.
         code: `[B, Z]`, the style to go on in, for a method that has latent codes.
+        path: on the host, world points `[N, 3]` for the pelvis to follow; their height is ignored.
+        speed: on the host, how fast to go along `path`, in the motion's unit a second.
     """
 
     past: Any
@@ -99,6 +101,8 @@ class Inputs(struct.PyTreeNode):
     orientation: Any = None
     memory: Any = None
     code: Any = None
+    path: Any = None
+    speed: float | None = None
 
 
 class Prediction(NamedTuple):
