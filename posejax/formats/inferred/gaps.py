@@ -1,13 +1,18 @@
-"""Finds the frames in which a joint was not seen, and fills them by interpolation."""
+"""Finds the frames in which a joint was not seen, and fills them by interpolation.
+
+A hole is a gap in the whole body that is too long for that.
+"""
 
 import logging
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
 from posejax.errors import PosejaxError
 from posejax.formats import limits
 from posejax.formats.inferred.sampling import sampled_frames
+from posejax.geometry.motion import Motion
 from posejax.skeletons.names import Leg, Trunk, part_of
 
 __all__ = [
@@ -22,11 +27,14 @@ __all__ = [
 logger = logging.getLogger(__name__)
 
 MAX_GAP_SECONDS = 0.5
+# Which gaps a reader leaves as NaN.
+KeptGaps = Literal["none", "holes", "all"]
 
 # What trackers write for all three coordinates of a joint that they did not see.
 _PLACEHOLDERS = (0, -1, -999, 9999, -9999, 99999, -99999, 999999, 9999999)
 # A frame with this many joints shows the body, however many face or hand points others add.
 _BODY_JOINTS = 12
+_LEAST_SECONDS_AFTER_HOLE = 0.2  # Less is too little to forecast from.
 
 
 def longest_gap(fps: float) -> int:
@@ -64,18 +72,55 @@ def visible_runs(frames: np.ndarray, fps: float) -> list[np.ndarray]:
     return np.split(frames, np.flatnonzero(np.diff(frames) > longest_gap(fps) + 1) + 1)
 
 
-def frames_in_view(gaps: np.ndarray, fps: float, name: str) -> slice:
-    """The frames from when the body comes into view until it leaves."""
+def _shown_frames(gaps: np.ndarray) -> np.ndarray:
+    """The numbers of the frames that show the body, and not just a few of its joints."""
+    counts = (~gaps).sum(axis=1)
+    usual = np.median(counts[counts > 0]) if counts.any() else 1
+    return np.flatnonzero(counts >= min(usual / 2, _BODY_JOINTS))
+
+
+def _between_holes(gaps: np.ndarray, fps: float) -> list[slice]:
+    runs = visible_runs(_shown_frames(gaps), fps)
+    starts = [0, *(int(run[0]) for run in runs[1:])]
+    return list(map(slice, starts, [*(int(run[-1]) + 1 for run in runs[:-1]), len(gaps)]))
+
+
+def find_holes(gaps: np.ndarray, fps: float) -> np.ndarray:
+    """`[T]`, true for the frames of a hole."""
+    holes = np.ones(len(gaps), bool)
+    for frames in _between_holes(gaps, fps):
+        holes[frames] = False
+    return holes
+
+
+def split_at_holes(motion: Motion) -> list[Motion]:
+    """The parts of a motion before, between and after its holes."""
+    if not motion.has_gaps:
+        return [motion]
+    gaps = ~np.isfinite(motion.positions()).all(axis=-1)
+    return [motion[frames] for frames in _between_holes(gaps, motion.fps)]
+
+
+def after_last_hole(motion: Motion) -> Motion:
+    """What a forecast goes on from: a straight line across a hole is no motion to imitate."""
+    *earlier, last = split_at_holes(motion)
+    return last if earlier and last.seconds >= _LEAST_SECONDS_AFTER_HOLE else motion
+
+
+def frames_in_view(gaps: np.ndarray, fps: float, name: str, holes: bool = False) -> slice:
+    """The frames from when the body comes into view until it leaves; with any `holes`, or none."""
     counts, longest = (~gaps).sum(axis=1), longest_gap(fps)
     if not counts.any():
         raise PosejaxError(f"{name}: every joint is missing in every frame. Export it again.")
-    shown = np.flatnonzero(counts >= min(np.median(counts[counts > 0]) / 2, _BODY_JOINTS))
+    shown = _shown_frames(gaps)
     runs = visible_runs(shown, fps)
     run = max(runs, key=len)
-    if len(run) < 0.9 * len(shown):
+    if holes:  # A detection of a moment, long before or after the rest, is a false one.
+        run = np.concatenate([r for r in runs if len(r) > min(longest, 0.1 * len(shown))] or runs)
+    elif len(run) < 0.9 * len(shown):
         raise PosejaxError(
             f"{name}: the body is missing from frame {runs[0][-1] + 2} to {runs[1][0]}. Gaps "
-            f"of up to {MAX_GAP_SECONDS} s are filled: split the file there."
+            f"of up to {MAX_GAP_SECONDS} s are filled: repair the clip, or split it there."
         )
     start, stop = 0, len(gaps)
     # A body comes into view a few joints at a time, so a cut goes on to where it is whole.
@@ -90,6 +135,16 @@ def frames_in_view(gaps: np.ndarray, fps: float, name: str) -> slice:
             *(name, start + 1, stop, len(gaps)),
         )
     return slice(start, stop)
+
+
+def warn_of_holes(holes: np.ndarray, name: str) -> None:
+    """`holes` is from `find_holes`."""
+    if len(edges := np.flatnonzero(np.diff(holes))):
+        logger.warning(
+            "%s: the body is missing from frame %d to %d%s. A forecast uses what follows; repair "
+            "fills up to 3 s.",
+            *(name, edges[0] + 2, edges[1] + 1, ", and again later" * (len(edges) > 2)),
+        )
 
 
 def has_long_gaps(gaps: np.ndarray, fps: float) -> np.ndarray:
