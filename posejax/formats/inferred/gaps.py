@@ -155,11 +155,11 @@ def has_long_gaps(gaps: np.ndarray, fps: float) -> np.ndarray:
 
 
 def fill_gaps(
-    positions: np.ndarray, gaps: np.ndarray, fps: float, names: Sequence[str], name: str
+    positions: np.ndarray, gaps: np.ndarray, fps: float, names: Sequence[str], name: str | None
 ) -> np.ndarray:
     """`[T, J, 3]` with gaps interpolated linearly, and the nearest pose held at the ends.
 
-    Through a long gap, a joint moves with its nearest neighbour.
+    Through a long gap, a joint moves with its nearest neighbour. A warning gives any `name`.
     """
     if not gaps.any():
         return positions
@@ -175,10 +175,11 @@ def fill_gaps(
         line = neighbour + np.transpose([np.interp(frames, seen, values) for values in known])
         filled[gaps[:, joint], joint] = line[gaps[:, joint]]
     frame, joint = np.argwhere(gaps)[0]
-    logger.warning(
-        "%s: filled gaps in %d frames, the first at frame %d of joint %r.",
-        *(name, gaps.any(axis=1).sum(), frame + 1, names[joint]),
-    )
+    if name is not None:
+        logger.warning(
+            "%s: filled gaps in %d frames, the first at frame %d of joint %r.",
+            *(name, gaps.any(axis=1).sum(), frame + 1, names[joint]),
+        )
     return filled
 
 
