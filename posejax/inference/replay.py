@@ -23,11 +23,11 @@ def replay(
     segments, half = plan_replay(body / leg, len(clip), clip.fps, frames, random)
     starts, sources, angles, shifts = map(np.array, zip(*segments, strict=True))
     rotations, shifts = axes.T @ turn(angles) @ axes, leg * shifts @ axes
-    moving = _moving_joints(clip, 1e-4 * leg)
+    moving = moving_joints(clip, 1e-4 * leg)
 
     def played(segment: np.ndarray, numbers: np.ndarray) -> Motion:
         taken = source.take(sources[segment] + numbers - starts[segment])
-        return _moved(taken, moving, rotations[segment], shifts[segment])
+        return moved(taken, moving, rotations[segment], shifts[segment])
 
     # Each frame has the latest segment that has begun to fade in, over the one before.
     numbers = np.arange(frames)
@@ -47,7 +47,7 @@ def _smootherstep(progress: np.ndarray) -> np.ndarray:
     return progress**3 * (10 + progress * (6 * progress - 15))
 
 
-def _moving_joints(clip: Motion, tolerance: float) -> np.ndarray:
+def moving_joints(clip: Motion, tolerance: float) -> np.ndarray:
     """`[J]`: false for a reference joint or a prop that never moves, and so is not the person's."""
     rotations, positions = clip.world()
     shifts, turns = (
@@ -61,14 +61,14 @@ def _moving_joints(clip: Motion, tolerance: float) -> np.ndarray:
     return moving
 
 
-def _moved(motion: Motion, moving: np.ndarray, turns: np.ndarray, shifts: np.ndarray) -> Motion:
+def moved(motion: Motion, moving: np.ndarray, turns: np.ndarray, shifts: np.ndarray) -> Motion:
     """Each frame with its `moving` joints turned `[T, 3, 3]` and shifted `[T, 3]` in the world."""
     skeleton = motion.skeleton
     if motion.rotations is None:
         positions = motion.positions()
-        moved = positions @ turns.swapaxes(1, 2) + shifts[:, None]
+        placed = positions @ turns.swapaxes(1, 2) + shifts[:, None]
         return Motion.from_positions(
-            skeleton, motion.fps, np.where(moving[:, None], moved, positions)
+            skeleton, motion.fps, np.where(moving[:, None], placed, positions)
         )
     translations, rotations = (np.array(x, float) for x in (motion.translations, motion.rotations))
     for joint, parent in enumerate(skeleton.parents):

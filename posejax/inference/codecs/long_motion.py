@@ -46,6 +46,7 @@ class LongMotionCodec:
         start: for a model that replays, that of the first second.
         kept: the seconds of features that are left as the network gave them.
         keeps_moving: whether it goes on generating motion, whose speed should be the past's.
+        follow: the model's `follow_body`, which a path needs.
     """
 
     like: Motion
@@ -53,6 +54,7 @@ class LongMotionCodec:
     start: Codec | None = None
     kept: float = LEAST_SECONDS
     keeps_moving: bool = False
+    follow: Any = None
 
     @property
     def frames(self) -> int:
