@@ -6,6 +6,7 @@ from posejax import lazy
 
 if TYPE_CHECKING:
     from posejax.skeletons.body import BODY
+    from posejax.skeletons.doubles import merge_doubles, with_tree
     from posejax.skeletons.finding import find_body
     from posejax.skeletons.joint_map import JointMap, body_motion
     from posejax.skeletons.posing import as_motion
@@ -22,5 +23,7 @@ __all__ = [
     "body_motion",
     "find_body",
     "make_rig",
+    "merge_doubles",
     "retarget",
+    "with_tree",
 ]

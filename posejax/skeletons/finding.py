@@ -8,6 +8,7 @@ from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.skeletons.body import BODY, HEAD, LEGS, LIMBS
 from posejax.skeletons.corrections import parse_corrections, split_up
+from posejax.skeletons.doubles import in_one_tree
 from posejax.skeletons.joint_map import JointMap
 from posejax.skeletons.layouts import LAYOUTS, find_layout, layout_names
 from posejax.skeletons.limb_names import Choices, limb_choices, marker_groups
@@ -62,6 +63,8 @@ def find_body(motion: Motion, corrections: str = "") -> JointMap:
         on_skin = all(marker_groups(names)[6::3]) and not is_rig
         weights = with_trunk(weights, figure, names, on_skin)
         body = JointMap(skeleton.names, weights, skeleton.up_vector).body(figure.positions)
+        if is_rig and not given:
+            weights = in_one_tree(weights, figure, leg_length(body))
         if given:
             _check_corrected(body, figure.tiny)
         if len(given) < LIMBS.size and is_quadruped(body):

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from enum import IntEnum
 from typing import Literal, NamedTuple
+from unicodedata import normalize
 
 __all__ = [
     "Arm",
@@ -87,16 +88,41 @@ _PARTS: tuple[tuple[str, Limb, int], ...] = (
     (r"\b(mid|c)?hips?\b|\bhipjoint", "leg", Leg.HIP),
     (r"spine|torso|abdomen|belly|^ab$|(lower|upper) ?back", "trunk", Trunk.SPINE),
 )
+# MMD's standard bones. A longer name comes before the one that it starts with.
+_JAPANESE = {
+    **{
+        "左": "left",
+        "右": "right",
+        "上半身": "spine",
+        "下半身": "pelvis",
+        "腰キャンセル": "helper",
+    },
+    **{"肩": "collar", "腕": "upper arm", "ひじ": "elbow", "肘": "elbow", "手首": "wrist"},
+    **{
+        "足首": "ankle",
+        "足先": "toe",
+        "つま先": "toe",
+        "足": "thigh",
+        "ひざ": "knee",
+        "膝": "knee",
+    },
+    **{"首": "neck", "頭": "head", "捩": "twist", "先": "end"},
+}
+_JAPANESE_WORD = re.compile("|".join(_JAPANESE))
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 _HELPER = re.compile(
     r"twist|roll|pole|target|ctrl|control|helper|share|bulge|corrective|tweak|adjust|socket|slot"
-    r"|\b(ik|fk|mch|vis|sec|aim)\b|(end|nub|tip|top|site)\b"
+    r"|parent|\b(ik|fk|mch|vis|sec|aim|d$)\b|(end|nub|tip|top|site)\b"
 )
 
 
 def words_of(name: str) -> list[str]:
     """The lower-case words and numbers of a name: `left`, `hand` and `2` for `rig:LeftHand2`."""
-    return [word.lower() for word in _WORD.findall(name.split(":")[-1][-100:])]
+    name = name.split(":")[-1][-100:]
+    if not name.isascii():
+        # NFKC makes the full-width letters of MMD's IK bones plain ones.
+        name = _JAPANESE_WORD.sub(lambda x: f" {_JAPANESE[x[0]]} ", normalize("NFKC", name))
+    return [word.lower() for word in _WORD.findall(name)]
 
 
 def split_side(name: str) -> tuple[str, str]:
@@ -129,7 +155,7 @@ def side_of(name: str) -> str:
 
 def left_right_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
     """The (left, right) joints whose names differ only in `left` and `right`, or `l` and `r`."""
-    swap = {"left": "right", "l": "r"}
+    swap = {"left": "right", "l": "r", "左": "右"}
     unpaired, pairs = {name.lower(): joint for joint, name in enumerate(names)}, []
     for joint, name in enumerate(names):
         plain = name.lower()
@@ -137,7 +163,7 @@ def left_right_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
             continue
         # All whole words first. Then any one place, as in `Lhip` or `THIGHL`.
         twins = [_WORD.sub(lambda word: swap.get(word[0].lower(), word[0]), name).lower()]
-        places = re.finditer("left|l", plain)
+        places = re.finditer("left|l|左", plain)
         twins += [plain[: x.start()] + swap[x[0]] + plain[x.end() :] for x in places]
         if twin := next((x for x in twins if x != plain and x in unpaired), None):
             pairs.append((unpaired.pop(plain), unpaired.pop(twin)))

@@ -15,8 +15,13 @@ from posejax.errors import PosejaxError
 from posejax.geometry.body import body_size, find_pelvis
 from posejax.geometry.motion import Motion
 from posejax.geometry.vectors import cross, dot, namespace, outer, transform, unit
+from posejax.skeletons.body import LEGS, NECK, PELVIS
+from posejax.skeletons.doubles import merge_doubles, with_tree
+from posejax.skeletons.finding import find_body
+from posejax.skeletons.joint_map import JointMap
 from posejax.skeletons.layouts import find_layout, layout_names
 from posejax.skeletons.names import Arm, Leg, part_of
+from posejax.skeletons.stick_figure import StickFigure
 
 __all__ = ["as_motion", "with_rotations"]
 
@@ -30,12 +35,13 @@ _MAX_TWIST_SPEED = 8.0
 _HINGES = (("arm", Arm.ELBOW), ("leg", Leg.KNEE))
 
 
-def as_motion(motion: Motion, positions: np.ndarray) -> Motion:
+def as_motion(motion: Motion, positions: np.ndarray, joint_map: JointMap | None = None) -> Motion:
     """The frames that follow a motion, on its skeleton, from their world positions `[T, J, 3]`.
 
     They have rotations if the motion has. What positions cannot show, such as the twist of a lone
     bone, stays as in the motion's last frame. A joint's translation changes only where no rotation
-    of its parent brings it to its place.
+    of its parent brings it to its place. Doubled joints rotate together. Which of them leads is
+    told by the motion's `joint_map`, which is looked for if it is needed and not given.
     """
     skeleton, positions = motion.skeleton, np.asarray(positions, np.float64)
     if positions.shape[1:] != (len(skeleton), 3):
@@ -46,7 +52,26 @@ def as_motion(motion: Motion, positions: np.ndarray) -> Motion:
         return Motion.from_positions(skeleton, motion.fps, positions)
     if not len(positions):
         return motion[:0]
-    return _solve(motion, positions, skeleton.names, _ROUNDING)
+    joint_map = joint_map or _map_if_doubled(motion)
+    merged = merge_doubles(motion, joint_map) if joint_map else motion
+    if joint_map is None or merged is motion:
+        return _solve(motion, positions, skeleton.names, _ROUNDING, find_pelvis([motion]))
+    # With so many joints outside the body's own tree, only the map tells which is the pelvis.
+    trunk = np.flatnonzero(joint_map.weights[[PELVIS, NECK, *LEGS[:, 0]]].any(axis=0))
+    pelvis = StickFigure(positions, skeleton.parents).common_ancestor(trunk.tolist())
+    return with_tree(_solve(merged, positions, skeleton.names, _ROUNDING, pelvis), motion)
+
+
+def _map_if_doubled(motion: Motion) -> JointMap | None:
+    """The body, if some joints share their place with others, other than with their parents."""
+    figure = StickFigure(motion[-1:].positions(), motion.skeleton.parents)
+    distinct = np.unique(figure.first_coincident)
+    if (figure.lengths[np.ix_(distinct, distinct)] < 5 * figure.tiny).sum() == len(distinct):
+        return None
+    try:
+        return find_body(motion)
+    except PosejaxError:  # A hand or an animal.
+        return None
 
 
 def with_rotations(motion: Motion) -> Motion:
@@ -75,9 +100,8 @@ def with_rotations(motion: Motion) -> Motion:
         skeleton, names=tuple(names), parents=tuple(parents), offsets=offsets, channels=None
     )
     rest = Motion.from_rotations(tree, motion.fps, 0 * positions[:1], positions[:1, skeleton.root])
-    return _solve(
-        rest, positions, [*informative, *[""] * (len(names) - len(informative))], _FILE_ROUNDING
-    )
+    informative = [*informative, *[""] * (len(names) - len(informative))]
+    return _solve(rest, positions, informative, _FILE_ROUNDING, find_pelvis([rest]))
 
 
 def aim(before: np.ndarray, after: np.ndarray, hint: np.ndarray) -> np.ndarray:
@@ -121,10 +145,11 @@ def _independent_bones(
     return np.array(children)[is_long & is_rigid].tolist()
 
 
-def _solve(motion: Motion, positions: np.ndarray, names: Sequence[str], share: float) -> Motion:
+def _solve(
+    motion: Motion, positions: np.ndarray, names: Sequence[str], share: float, pelvis: int
+) -> Motion:
     """Fits each joint in turn from where it really landed, so that errors do not add up."""
-    skeleton = motion.skeleton
-    last, pelvis = motion[-1:], find_pelvis([motion])
+    skeleton, last = motion.skeleton, motion[-1:]
     last_world, last_places = (array[0] for array in last.world())
     rounding = share * body_size(last, pelvis)
     local = np.repeat(last.matrices(), len(positions), axis=0)
@@ -172,10 +197,10 @@ def _rotation_change(
     if not rigid and joint == skeleton.root and len(direct) == 1:
         return prior
     if not (bones := rigid or direct):
-        if len(further) < 2:
-            return prior
         # The two that are farthest apart, such as the hips, stand in for a bone.
         spans = np.linalg.norm(old[further, None] - old[further], axis=-1)
+        if spans.max(initial=0) <= rounding:
+            return prior
         a, b = (further[k] for k in np.unravel_index(spans.argmax(), spans.shape))
         before, after = unit(old[a] - old[b]), unit(new[:, a] - new[:, b])
         return aim(before, after, _covariance(old, new, further) + 1e-3 * prior)

@@ -8,6 +8,7 @@ from posejax.geometry.motion import Motion
 from posejax.geometry.vectors import dot
 from posejax.skeletons import segments
 from posejax.skeletons.body import ARMS, BODY, HEAD, LEGS, LIMBS, NECK, PELVIS
+from posejax.skeletons.doubles import merge_doubles
 from posejax.skeletons.joint_map import JointMap
 from posejax.skeletons.names import plain_names, read_part
 from posejax.skeletons.orientation import leg_length
@@ -64,7 +65,7 @@ class Rig:
 def make_rig(motion: Motion, joint_map: JointMap) -> Rig:
     """How the joints of a motion's skeleton follow the body that `find_body` found in it."""
     with np.errstate(invalid="ignore", divide="ignore"):
-        builder = _RigBuilder(sample_frames(motion), joint_map)
+        builder = _RigBuilder(merge_doubles(sample_frames(motion), joint_map), joint_map)
         if builder.has_bones():
             builder.attach_bones()
         else:
@@ -111,6 +112,11 @@ class _RigBuilder:
         base = self.figure.common_ancestor(
             [self.joints[PELVIS], *(self.joints[hip] for hip in LEGS[:, 0])]
         )
+        # A rig's hips may hang from a control at the waist, from which the spine goes up too.
+        waist = self.figure.common_ancestor([base, self.joints[NECK]])
+        is_near = self.figure.lengths[waist, base] < 0.5 * self.leg
+        if self.motion.rotations is not None and is_near:
+            base = waist
         self._anchor(base, PELVIS, segments.HIPS)
         outside = ~self.figure.above[:, base]
         for joint in np.flatnonzero(self.figure.above[base] & outside).tolist():
@@ -127,7 +133,10 @@ class _RigBuilder:
             if self.segments[joint] >= 0:
                 continue
             parent = skeleton.parents[joint]
-            if (self.figure.above[base, parent] and parent != base) or self._slides(joint):
+            is_outside = self.figure.above[base, parent] and parent != base
+            if is_outside and self.figure.lengths[parent, joint] <= self.figure.tiny:
+                self.segments[joint] = segments.UNROTATED
+            elif is_outside or self._slides(joint):
                 self._attach_to_nearest(joint)
             else:
                 self.segments[joint] = self._segment_after(parent)
@@ -201,7 +210,7 @@ class _RigBuilder:
             targets = set(self.targets[bones].tolist())
             if len(bones) < 2 or targets == {-1}:
                 continue
-            if targets & set(LEGS[:, 0]):
+            if segments.HIPS in self.segments[bones]:
                 segment = segments.HIPS
             elif targets & set(ARMS[:, 0]):
                 is_direct = self.joints[ARMS[0, 0]] in bones

@@ -83,9 +83,9 @@ class _Trunk:
                 j for j in np.flatnonzero(named).tolist() if _HEAD_MARKER.fullmatch(self.names[j])
             ]
             return self._mean(markers) if markers else self._above_the_neck()
-        helpers = np.array([is_helper(name) for name in self.names])
-        if (named & ~helpers).any():
-            return self._mean([np.where(named & ~helpers, distances, np.inf).argmin()])
+        named &= self._ranked(Trunk.HEAD, helpers=False)
+        if named.any():
+            return self._mean([np.where(named, distances, np.inf).argmin()])
         ears = [joint for joint in np.flatnonzero(near).tolist() if _EAR.search(self.names[joint])]
         if len(ears) == 2:
             return self._mean(ears)
@@ -117,9 +117,12 @@ class _Trunk:
             self.figure.common_ancestor(np.flatnonzero(pair.any(axis=0)).tolist())
         ]
 
-    def _ranked(self, *ranks: int) -> np.ndarray:
+    def _ranked(self, *ranks: int, helpers: bool = True) -> np.ndarray:
         """`[J]`, whether the joint, or one in the same place, has the name of such a part."""
-        named = [bool(x and x.limb == "trunk" and x.rank in ranks) for x in self.parts]
+        named = [
+            bool(x and x.limb == "trunk" and x.rank in ranks and (helpers or not is_helper(name)))
+            for x, name in zip(self.parts, self.names, strict=True)
+        ]
         return np.isin(np.arange(len(named)), self.figure.first_coincident[named])
 
     def _between(self, pair: np.ndarray) -> np.ndarray:
