@@ -7,13 +7,15 @@ import os
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+from scipy.spatial.transform import Rotation, Slerp
 
 from posejax.errors import PosejaxError
-from posejax.formats import limits, smpl, text
-from posejax.formats.arrays import Fields, NpzFields
-from posejax.formats.inferred import up_axis
+from posejax.formats import keys, limits, smpl, text
+from posejax.formats.arrays import DictFields, Fields, NpzFields
+from posejax.formats.inferred import frame_times, up_axis, validation
+from posejax.formats.inferred.gaps import longest_gap
 from posejax.formats.inferred.sampling import sampled_frames
+from posejax.formats.positions import close_gaps
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Axis
 from posejax.geometry.unwrapping import unwrap
@@ -22,14 +24,12 @@ __all__ = ["RATE_KEYS", "has_smpl_angles", "is_amass", "read_amass", "smpl_motio
 
 logger = logging.getLogger(__name__)
 
-RATE_KEYS = ("mocap_framerate", "mocap_frame_rate", "fps", "frame_rate", "framerate")
+RATE_KEYS = keys.RATE
 
-_BODY_KEYS = ("body_pose", "pose_body")
-_FULL_POSE_KEYS = ("smpl_poses", "smpl_pose", "fullpose", "pose_aa", "thetas")
-# Other files keep positions under these names.
-_AMBIGUOUS_KEYS = ("poses", "pose")
-_ROOT_KEYS = ("global_orient", "root_orient", "global_orientation", "Rh")
-_PATH_KEYS = ("trans", "transl", "smpl_trans", "root_trans", "root_translation", "Th")
+# With the root: the body alone, SMPL, SMPL+H, and SMPL-X without and with its eyes.
+_JOINT_COUNTS = (22, 24, 52, 53, 55)
+# A flat row may end in 6 or 12 principal components for each hand, with SMPL-X's face or without.
+_WIDTHS_WITH_COMPONENTS = (78, 87, 90, 99)
 # The rates of the SMPL+H release, for collections of which the SMPL-X release says 120 Hz.
 _TRUE_RATES = {"TotalCapture": 60, "TCDHands": 150, "TCD_handMocap": 150}
 
@@ -41,10 +41,29 @@ def is_amass(archive: Fields) -> bool:
 
 def has_smpl_angles(fields: Fields) -> bool:
     """Whether the arrays include SMPL's joint angles, in any of their usual forms."""
-    beside = fields.first(*_PATH_KEYS, *_ROOT_KEYS, "betas", "mocap_framerate")
-    return bool(
-        fields.first(*_BODY_KEYS, *_FULL_POSE_KEYS) or (beside and fields.first(*_AMBIGUOUS_KEYS))
-    )
+    beside = fields.first(*keys.PATH, *keys.WORLD_PATH, *keys.ROOT, "betas", "mocap_framerate")
+    certain = fields.first(*keys.WORLD_POSE, *keys.BODY_POSE, *keys.FULL_POSE)
+    return bool(certain or (beside and fields.first(*keys.POSE_OR_POSITIONS)))
+
+
+def each_person(fields: Fields) -> list[Fields]:
+    """The fields of each person, where the arrays have an axis for people beside that for time."""
+    key = fields.first(*keys.WORLD_PATH, *keys.PATH)
+    leading = fields.shape(key)[:-1] if key else ()
+    if len(leading) != 2 or leading[1] == 1 or not all(leading):
+        return [fields]
+    axis = int(leading[1] < leading[0])  # There are more frames than people.
+    limits.check_limit(leading[axis], limits.MAX_PEOPLE, "people", fields.name)
+    wanted = (*keys.WORLD_POSE, *keys.WORLD_ROOT, *keys.WORLD_PATH, *keys.POSE_OR_POSITIONS)
+    wanted += (*keys.FULL_POSE, *keys.BODY_POSE, *keys.ROOT, *keys.PATH, *keys.FRAME_NUMBERS)
+    arrays = {key: fields[key] for key in (*wanted, *keys.RATE, "smpl_scaling") if key in fields}
+    return [
+        DictFields(
+            {k: x.take(person, axis) if x.shape[:2] == leading else x for k, x in arrays.items()},
+            fields.name,
+        )
+        for person in range(leading[axis])
+    ]
 
 
 def read_amass(
@@ -62,11 +81,15 @@ def read_amass(
         fps: the frame rate, where the file gives none or is from the SMPL-X release of AMASS,
             whose rates are often wrong.
     """
-    return smpl_motion(NpzFields(Path(path)), fps, Path(body_model) if body_model else None)
+    motion = smpl_motion(NpzFields(Path(path)), fps, Path(body_model) if body_model else None)
+    return close_gaps(motion, str(path)) if motion.has_gaps else motion
 
 
 def smpl_motion(fields: Fields, fps: float | None, body_model: Path | None = None) -> Motion:
-    """The 22 body joints that the arrays of one clip describe."""
+    """The 22 body joints that the arrays of one clip describe.
+
+    Where frame numbers show a gap too long to fill, it is a motion of positions with gaps.
+    """
     rotations, family = _rotations(fields)
     path, fps = _path(fields, len(rotations)), _rate(fields, fps, len(rotations), family)
     skeleton = smpl.approximate_skeleton()
@@ -79,21 +102,53 @@ def smpl_motion(fields: Fields, fps: float | None, body_model: Path | None = Non
         )
     # `trans` moves the model's origin, from which the pelvis is a fixed step in world axes.
     motion = Motion.from_rotations(skeleton, fps, unwrap(rotations), path + skeleton.offsets[0])
-    return up_axis.with_skeleton_fields(motion, up=_up(motion, fields, family))
+    motion = up_axis.with_skeleton_fields(motion, up=_up(motion, fields, family))
+    return _at_frames(motion, frame_times.numbered_frames(fields, len(motion)), fields.name)
+
+
+def _at_frames(motion: Motion, frames: np.ndarray, name: str) -> Motion:
+    """The motion with its rows at `frames` `[T]`, and short gaps between them interpolated."""
+    if frames[-1] < len(motion):
+        return motion
+    positions = frame_times.on_grid(motion.positions(), frames, name)
+    if np.diff(frames).max() > longest_gap(motion.fps) + 1:
+        return Motion.from_positions(motion.skeleton, motion.fps, positions)
+    assert motion.rotations is not None
+    every = np.arange(len(positions))
+    joints = map(Rotation.from_rotvec, motion.rotations.swapaxes(0, 1))
+    rotations = np.stack([Slerp(frames, joint)(every).as_rotvec() for joint in joints], axis=1)
+    rotations[frames] = motion.rotations
+    path = np.transpose([np.interp(every, frames, x) for x in motion.translations[:, 0].T])
+    logger.warning(
+        "%s: filled gaps in %d frames, the first at frame %d.",
+        *(name, len(every) - len(frames), np.setdiff1d(every, frames)[0] + 1),
+    )
+    return Motion.from_rotations(motion.skeleton, motion.fps, unwrap(rotations), path)
 
 
 def _rotations(fields: Fields) -> tuple[np.ndarray, str | None]:
     """The body's exponential maps `[T, 22, 3]`, and which model of the family they are for."""
-    whole = fields.first("poses", *_FULL_POSE_KEYS, "pose")
-    key = whole or fields.first(*_BODY_KEYS) or "poses"
-    angles = _angles(fields, key, smpl.BODY_JOINTS if whole else smpl.BODY_JOINTS - 1)
-    family = smpl.FAMILIES.get(angles.shape[1] + (not whole))
+    key = fields.first(*keys.WORLD_POSE, "poses", *keys.FULL_POSE, "pose", *keys.BODY_POSE)
+    key, root = key or "poses", fields.first(*keys.WORLD_ROOT, *keys.ROOT)
+    motors = fields.first(*keys.ROBOT_ANGLES)
+    if motors and math.prod(fields.shape(motors)[1:]) < 3 * (smpl.BODY_JOINTS - 1):
+        raise validation.robot_error(
+            fields.name, f"it has {motors!r}, and {key!r} of shape {fields.shape(key)} is not SMPL"
+        )
+    angles = _angles(fields, key, smpl.BODY_JOINTS - 1)
+    count = angles.shape[1]
+    if count not in _JOINT_COUNTS and fields.shape(key)[-1] not in _WIDTHS_WITH_COMPONENTS:
+        if count + 1 not in _JOINT_COUNTS or not (root or key in keys.BODY_POSE):
+            raise PosejaxError(
+                f"{fields.place(key)} has the angles of {count} joints, and no SMPL model has "
+                f"{count}. If they are a robot's or another rig's, save its joints' positions."
+            )
+        angles = np.concatenate([np.zeros((len(angles), 1, 3)), angles], axis=1)
+    family = smpl.FAMILIES.get(angles.shape[1])
     if "surface_model_type" in fields:
         family = "".join(fields.strings("surface_model_type")).lower()
-    if not whole:
-        angles = np.concatenate([np.zeros((len(angles), 1, 3)), angles], axis=1)
     rotations = angles[:, : smpl.BODY_JOINTS].copy()
-    if (root := fields.first(*_ROOT_KEYS)) and not rotations[:, 0].any():
+    if root and (root in keys.WORLD_ROOT or not rotations[:, 0].any()):
         if len(turns := _angles(fields, root, 1)) != len(rotations):
             raise PosejaxError(f"{fields.place(root)} needs {len(rotations)} rows. Copy it again.")
         rotations[:, 0] = turns[:, 0]
@@ -109,9 +164,9 @@ def _angles(fields: Fields, key: str, joints: int) -> np.ndarray:
     if not is_flat_or_listed or spare or not joints <= count <= max(smpl.FAMILIES):
         raise PosejaxError(
             f"{fields.place(key)} has shape {shape}, where SMPL's angles need "
-            f"(frames, {3 * joints}) or more, of one person. Save the file again."
+            f"(frames, {3 * joints}) or more. Save the file again."
         )
-    limits.check_size(shape[0], count, fields.name)
+    limits.check_size(shape[0], max(count, smpl.BODY_JOINTS), fields.name)
     values = fields.numbers(key)
     if np.abs(values).max() > 100:
         raise PosejaxError(f"{fields.place(key)} holds values too large for radians. Correct it.")
@@ -124,7 +179,8 @@ def _angles(fields: Fields, key: str, joints: int) -> np.ndarray:
 
 def _path(fields: Fields, frames: int) -> np.ndarray:
     """The model's origin `[T, 3]`, in metres."""
-    if not (key := fields.first(*_PATH_KEYS)):
+    in_world = keys.WORLD_PATH if fields.first(*keys.WORLD_POSE, *keys.WORLD_ROOT) else ()
+    if not (key := fields.first(*in_world, *keys.PATH, *keys.WORLD_PATH)):
         logger.warning("%s has no 'trans' or 'transl', so the body stays in place.", fields.name)
         return np.zeros((frames, 3))
     if fields.shape(key) not in ((frames, 3), (frames, 1, 3)):

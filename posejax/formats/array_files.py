@@ -1,23 +1,24 @@
-"""Finds the motions among the arrays of `.npz`, `.npy`, pickle, HDF5 and CDF files."""
+"""Finds the motions among the arrays of `.npz`, `.npy`, pickle, PyTorch, HDF5 and CDF files."""
 
 import contextlib
 import dataclasses
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from posejax.errors import PosejaxError
-from posejax.formats import amass, arrays, isolation, limits, npz, pw3d, text
+from posejax.formats import amass, arrays, isolation, keys, limits, npz, pw3d, text
 from posejax.formats.arrays import DictFields, Fields, NpzFields
 from posejax.formats.expmap import h36m_skeleton
-from posejax.formats.inferred import array_layout, validation
+from posejax.formats.inferred import array_layout, frame_times, validation
 from posejax.formats.pickles import load_plain
-from posejax.formats.positions import Points, Take
+from posejax.formats.positions import Points, Take, longest_first
 from posejax.geometry.skeleton import METRES_PER_UNIT
+from posejax.geometry.subsets import parents_among
 
 __all__ = [
     "POSITION_KEYS",
@@ -26,6 +27,7 @@ __all__ = [
     "is_motion_npy",
     "is_motion_npz",
     "is_motion_pickle",
+    "is_motion_pt",
     "read_cdf",
     "read_hdf5",
     "read_npy",
@@ -33,14 +35,13 @@ __all__ = [
     "read_pickle",
 ]
 
-POSITION_KEYS = (
-    *("positions", "joint_positions", "positions_3d", "3D_positions", "joints3d", "joints_3d"),
-    *("keypoints3d", "keypoints_3d", "posed_joints", "global_positions", "world_joints", "pose3d"),
-    *("pose_3d", "poses_3d", "poses3d", "kp3d", "joints", "keypoints", "xyz", "motion"),
+POSITION_KEYS = keys.POSITIONS
+# The end of a clip's name that stands for a person, and for a tracker's id.
+_PERSON = re.compile(r"(^|/)(person|actor|human|performer|track)[ _-]?(\d+|[a-d])$", re.I)
+_TRACK = re.compile(r"(^|/)\d+$")
+_NOT_POSITIONS = re.compile(
+    r"2d|betas|verts|vertices|faces|cam|bbox|contact|rot_?mat|local_body_pos", re.I
 )
-_NAME_KEYS = ("names", "joint_names", "keypoint_names", "marker_labels")
-_SCORE_KEYS = ("confidence", "confidences", "scores", "keypoint_scores", "visibility")
-_NOT_POSITIONS = re.compile(r"2d|betas|verts|vertices|faces|cam|bbox|contact|rot_?mat", re.I)
 _MAX_NESTING = 4
 # To tell whether a larger pickle holds motion would take as long as to read it.
 _SMALL_BYTES = 2**22
@@ -58,7 +59,7 @@ def read_npy(path: Path, fps: float | None) -> list[Take]:
 
 
 def read_pickle(path: Path, fps: float | None) -> list[Take]:
-    """What a pickle of plain data holds."""
+    """What a pickle of plain data holds, from Python, joblib or PyTorch."""
     content = load_plain(text.read_bytes(path), str(path))
     if pw3d.is_pw3d(content):
         return [Take(motion) for motion in pw3d.pw3d_actors(content, str(path))]
@@ -99,6 +100,18 @@ def is_motion_pickle(path: Path) -> bool:
     return pw3d.is_pw3d(content) or _is_motion(content)
 
 
+def is_motion_pt(path: Path) -> bool:
+    """False for a network's weights and features, which have every shape and no known name."""
+    start = text.read_start(path)
+    known = (*POSITION_KEYS, *keys.POSE_OR_POSITIONS, *keys.FULL_POSE, *keys.BODY_POSE)
+    if any(len(key).to_bytes(4, "little") + key.encode() in start for key in known):
+        return b"state_dict" not in start and is_motion_pickle(path)
+    if b"\x80\x02ctorch._utils" not in start:  # The start of a pickle of one tensor.
+        return False
+    shape = np.shape(load_plain(text.read_bytes(path), str(path)))
+    return len(shape) > 2 and array_layout.may_be_positions(shape)
+
+
 def is_motion_hdf5(path: Path) -> bool:
     """False for a network's weights and other datasets that are not motion."""
     is_network = re.search(b"keras_version|model_weights", text.read_start(path))
@@ -107,31 +120,39 @@ def is_motion_hdf5(path: Path) -> bool:
 
 def find_takes(fields: Fields, fps: float | None) -> list[Take]:
     """Every person and clip among the arrays, and in the dicts within them."""
-    takes: list[Take] = []
-    size, clips = 0, set[str]()
-    for clip, owner, key in _sources(fields):
+    clips: dict[str, list[Take]] = {}
+    tracked, size = set[str](), 0
+    for clip, owners, key in _sources(fields):
         if clip == "positions_3d" or clip.startswith("positions_3d/"):
             clip = clip.partition("/")[2]
-        found = (
-            [Take(amass.smpl_motion(owner, fps), clip)]
-            if key is None
-            else _people(owner, key, clip, _stated_rate(owner) or _stated_rate(fields), fps)
-        )
-        takes += found
+        is_track = owners[0].first(*keys.FRAME_NUMBERS)
+        if person := _PERSON.search(clip) or (is_track and _TRACK.search(clip)):
+            clip = clip[: person.start()]
+            tracked |= {clip} if is_track else set()
+        if key is None:
+            rate = _stated_rate(owners[1:]) or fps
+            found = [Take(amass.smpl_motion(x, rate), clip) for x in amass.each_person(owners[0])]
+        else:
+            found = _people(owners, key, clip, _stated_rate(owners) or fps)
+        for take in found:
+            clips.setdefault(take.clip, []).append(take)
         size += sum(take.size for take in found)
-        clips.update(take.clip for take in found)
         limits.check_total(size, fields.name)
         limits.check_limit(len(clips), limits.MAX_CLIPS, "clips", fields.name)
-    if not takes:
+    if not clips:
         raise _nothing_found(fields)
-    return takes
+    for clip, people in clips.items():
+        if clip in tracked:
+            clips[clip] = longest_first(people, lambda take: take.size, fields.name)
+        limits.check_limit(len(clips[clip]), limits.MAX_PEOPLE, "people", fields.name)
+    return list(itertools.chain(*clips.values()))
 
 
 def _takes_of(content: Any, name: str, fps: float | None) -> list[Take]:
     if fields := arrays.as_fields(content, name):
         return find_takes(fields, fps)
     bare = DictFields({"positions": [] if content is None else content}, name)
-    return _people(bare, "positions", "", None, fps)
+    return _people([bare], "positions", "", fps)
 
 
 def _is_motion(content: Any) -> bool:
@@ -145,33 +166,38 @@ def _holds_motion(fields: Fields) -> bool:
     return bool(next(_sources(fields), None)) or len(_candidates(fields)) > 1
 
 
-def _sources(top: Fields) -> Iterator[tuple[str, Fields, str | None]]:
-    """Each clip's name, the fields it is among, and its array, or None for SMPL's angles."""
-    pending: list[tuple[tuple[str, ...], Fields]] = [((), top)]
+def _sources(top: Fields) -> Iterator[tuple[str, list[Fields], str | None]]:
+    """Each clip's name, its fields and those round them, and its array or None for SMPL's."""
+    pending: list[tuple[tuple[str, ...], list[Fields]]] = [((), [top])]
     seen = 0
-    for trail, fields in pending:
+    for trail, owners in pending:
+        fields = owners[0]
         named = [key for key in POSITION_KEYS if key in fields]
-        usual = next(
-            (key for key in named if array_layout.may_be_positions(fields.shape(key))), None
-        )
-        if amass.is_amass(fields) or (amass.has_smpl_angles(fields) and not usual):
-            yield "/".join(trail), fields, None
+        shaped = [key for key in named if array_layout.may_be_positions(fields.shape(key))]
+        # Beside the positions of a robot's links, a flat `joint_positions` holds its angles.
+        usual = min(shaped, key=lambda key: len(fields.shape(key)) == 2, default=None)
+        is_smpl = amass.is_amass(fields) or fields.first(*keys.WORLD_POSE)
+        if is_smpl or (amass.has_smpl_angles(fields) and not usual):
+            yield "/".join(trail), owners, None
             continue
-        if usual:
-            yield "/".join(trail), fields, usual
+        world = fields.first(*keys.WORLD_GROUP)
+        if usual and not world:
+            yield "/".join(trail), owners, usual
             continue
-        candidates = _candidates(fields)
+        candidates = [] if world else _candidates(fields)
         # At the top, several arrays could be anything. Within a dict they are its clips.
         if len(candidates) == 1 and not trail:
-            yield "", fields, candidates[0]
+            yield "", owners, candidates[0]
             continue
-        yield from (("/".join((*trail, key)), fields, key) for key in candidates if trail)
-        for key in named or fields:
-            if len(trail) < _MAX_NESTING and (inner := _group(fields, key)):
+        for key in candidates:
+            if trail or _PERSON.search(key):
+                yield "/".join((*trail, key)), owners, key
+        for key in [world] if world else named or fields:
+            if len(owners) <= _MAX_NESTING and (inner := _group(fields, key)):
                 # A pickled dict can hold itself.
                 seen += 1 + len(list(inner))
                 limits.check_limit(seen, 10 * limits.MAX_CLIPS, "arrays", top.name)
-                pending.append(((*trail, key), inner))
+                pending.append((trail if world else (*trail, key), [inner, *owners]))
 
 
 def _group(fields: Fields, key: str) -> Fields | None:
@@ -187,7 +213,8 @@ def _candidates(fields: Fields) -> list[str]:
     """The arrays that may be positions, going by their names and shapes."""
     if fields.first("betas", "v_template"):
         return []
-    return [key for key in fields if _is_position_key(key) and _is_clip(fields.shape(key))]
+    found = [key for key in fields if _is_position_key(key) and _is_clip(fields.shape(key))]
+    return [x for x in found if len(fields.shape(x)) > 2] if fields.first(*keys.ROBOT) else found
 
 
 def _is_position_key(key: str) -> bool:
@@ -200,15 +227,14 @@ def _is_clip(shape: tuple[int, ...]) -> bool:
     )
 
 
-def _stated_rate(fields: Fields) -> float | None:
-    key = fields.first("fps", *amass.RATE_KEYS)
-    return fields.positive(key) if key else None
+def _stated_rate(owners: list[Fields]) -> float | None:
+    """The rate in the innermost of `owners` that has one."""
+    return next((x.positive(key) for x in owners if (key := x.first("fps", *keys.RATE))), None)
 
 
-def _people(
-    fields: Fields, key: str, clip: str, stated_fps: float | None, fps: float | None
-) -> list[Take]:
+def _people(owners: list[Fields], key: str, clip: str, fps: float | None) -> list[Take]:
     """The people in one array, or a generator's samples."""
+    fields = owners[0]
     place = f"{fields.name}, clip {clip[:60]!r}" if clip else fields.name
     array = fields[key]
     lengths = fields.numbers("lengths").ravel() if "lengths" in fields else ()
@@ -223,10 +249,17 @@ def _people(
         # Trackers pad the places of absent people with zeros or NaN.
         people = [person for person in everyone if np.nan_to_num(person).any()] or [everyone[0]]
         limits.check_limit(len(people), limits.MAX_PEOPLE, "people", place)
-    points = _with_metadata(Points(people[0][..., :3], stated_fps or fps, place), fields, key, clip)
+    points = _with_metadata(Points(people[0][..., :3], fps, place), fields, key, clip)
+    points = _with_joints(points, owners)
+    frames = frame_times.numbered_frames(fields, len(people[0]))
     takes = []
     for index, person in enumerate(people):
         confidence = person[..., 3] if person.shape[-1] == 4 else points.confidence
+        if len(person) == len(frames) > 0 and frames[-1] >= len(frames):
+            limits.check_total(len(people) * (frames[-1] + 1) * person.shape[1], place)
+            person = frame_times.on_grid(person, frames, place)
+            if confidence is not None:
+                confidence = frame_times.on_grid(confidence, frames, place)
         own = dataclasses.replace(points, positions=person[..., :3], confidence=confidence)
         takes.append(Take(own, f"{clip}/{index}".lstrip("/") if are_samples else clip))
     return takes
@@ -243,14 +276,9 @@ def _with_metadata(points: Points, fields: Fields, array: str, clip: str) -> Poi
         known |= {"fps": points.fps or 50.0, "usual_up": "z"}
     elif joints == 15 and re.fullmatch(r"(Train|Validate|Unlabeled)/S\d/.+", clip):  # HumanEva
         known = {"fps": points.fps or 60.0, "metres_per_unit": 1.0, "usual_up": "z"}
-    if key := fields.first(*_NAME_KEYS):
-        known["names"] = fields.strings(key)
-    if "parents" in fields:
-        parents = fields.numbers("parents").ravel()[: limits.MAX_JOINTS + 1]
-        known["parents"] = parents.clip(-2, limits.MAX_JOINTS).astype(int).tolist()
-    if key := fields.first("unit", "units"):
+    if key := fields.first(*keys.UNIT):
         known["metres_per_unit"] = METRES_PER_UNIT.get("".join(fields.strings(key)))
-    key = fields.first(*_SCORE_KEYS)
+    key = fields.first(*keys.SCORES)
     if key and len(shape) < 4 and fields.shape(key) == points.positions.shape[:2]:
         scores = fields[key]
         known["confidence"] = arrays.as_numbers(
@@ -259,7 +287,53 @@ def _with_metadata(points: Points, fields: Fields, array: str, clip: str) -> Poi
     return dataclasses.replace(points, **known)
 
 
+def _with_joints(points: Points, owners: list[Fields]) -> Points:
+    """The points, with the names and the tree that the file gives."""
+    joints = points.positions.shape[1]
+
+    def find(own: tuple[str, ...], others: tuple[str, ...], kinds: str) -> Iterator[Any]:
+        for fields, key in itertools.product(owners, (*own, *others)):
+            fits = key in fields and fields.shape(key)[-1:] == (joints,)
+            if fits and (key in own or fields[key].dtype.kind in kinds):
+                yield fields, key
+        # A robot's `joint_names` are those of its motors.
+        if (stated := owners[0].first(*own)) and not owners[0].first(*keys.ROBOT):
+            yield owners[0], stated
+
+    if found := next(find(keys.NAMES, keys.OTHER_NAMES, "SUO"), None):
+        fields, key = found
+        names = fields.strings(key)
+        # `labels` may be the classes of as many frames.
+        if key in keys.NAMES or len(set(names)) > len(names) / 2:
+            names = names if key in keys.NAMES else text.distinct(names)
+            points = dataclasses.replace(points, names=names)
+    if found := next(find(keys.PARENTS, keys.OTHER_PARENTS, "iufSUO"), None):
+        points = dataclasses.replace(points, parents=_parents(*found, points.names or ()))
+    return points
+
+
+def _parents(fields: Fields, key: str, names: Sequence[str]) -> list[int] | None:
+    """From names or numbers. A root may have −1, also unsigned, or itself."""
+    values = fields[key][0] if key == "kintree_table" else fields[key]
+    values = np.ravel(values)[: limits.MAX_JOINTS + 1].tolist()
+    if any(isinstance(value, str | bytes) for value in values):
+        index = {name: joint for joint, name in enumerate(names)}
+        values = [index.get(text.decode(x) if isinstance(x, bytes) else str(x)) for x in values]
+        if values.count(None) > len(values) / 2:
+            return None
+    numbers = arrays.finite_numbers(np.array([-1 if x is None else x for x in values]), fields.name)
+    roots = (numbers == np.arange(len(numbers))) | np.isin(numbers, (2**16 - 1, 2**32 - 1))
+    parents = np.where(roots, -1, numbers).clip(-2, limits.MAX_JOINTS).astype(int).tolist()
+    if parents.count(-1) > 1 and -1 <= min(parents) <= max(parents) < len(parents):
+        return list(parents_among(parents, range(len(parents))))
+    return parents
+
+
 def _nothing_found(fields: Fields) -> PosejaxError:
+    if key := fields.first(*keys.ROBOT):
+        is_json = fields.name.lower().endswith((".txt", ".json"))
+        evidence = f"it {'is JSON that ' * is_json}has {key!r}, and no positions in the world"
+        return validation.robot_error(fields.name, evidence)
     remedy = "Save joint positions as 'positions', of shape (frames, joints, 3)."
     if len(candidates := _candidates(fields)) > 1:
         return PosejaxError(

@@ -31,7 +31,7 @@ from posejax.formats import (
 from posejax.formats.inferred.up_axis import with_skeleton_fields
 from posejax.formats.on_demand import LazyMotion
 from posejax.formats.positions import Points, Take, close_gaps, to_motion
-from posejax.formats.text import quote_names, read_bytes
+from posejax.formats.text import decode, quote_names, read_bytes
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import AXES, METRES_PER_UNIT, Axis
 from posejax.geometry.subsets import keep_joints, match_joints
@@ -63,10 +63,18 @@ class _Format(NamedTuple):
     recognise: Callable[[Path], bool] = lambda path: True
 
 
+def _read_txt(path: Path, fps: float | None) -> Sequence[Take | Motion]:
+    data = read_bytes(path)
+    if decode(data[:64]).lstrip().startswith(("{", "[")):  # DeepMimic names its JSON so.
+        return keypoints.read_json(path, fps)
+    return [expmap.parse_expmap(data, str(path), fps=fps)]
+
+
 _TABLE = _Format(
     lambda path, fps: table.parse_table(read_bytes(path), str(path), fps), table.is_position_table
 )
 _GLTF = _Format(gltf.read_gltf, gltf.is_animated_gltf)
+_PICKLE = _Format(array_files.read_pickle, array_files.is_motion_pickle)
 _HDF5 = _Format(array_files.read_hdf5, array_files.is_motion_hdf5)
 _READERS = {
     ".bvh": _Format(lambda path, fps: bvh.parse_bvh(read_bytes(path), str(path), fps=fps)),
@@ -74,22 +82,22 @@ _READERS = {
     ".fbx": _Format(lambda path, _: fbx.read_fbx(path)),
     ".glb": _GLTF,
     ".gltf": _GLTF,
+    ".vrma": _GLTF,
     ".c3d": _Format(c3d.read_c3d),
     ".trc": _Format(lambda path, fps: trc.parse_trc(read_bytes(path), str(path), fps)),
     ".csv": _TABLE,
     ".tsv": _TABLE,
     ".npz": _Format(array_files.read_npz, array_files.is_motion_npz),
     ".npy": _Format(array_files.read_npy, array_files.is_motion_npy),
-    ".pkl": _Format(array_files.read_pickle, array_files.is_motion_pickle),
+    ".pkl": _PICKLE,
+    ".joblib": _PICKLE,
+    ".pt": _Format(array_files.read_pickle, array_files.is_motion_pt),
     ".json": _Format(keypoints.read_json, keypoints.is_motion_json),
     ".h5": _HDF5,
     ".hdf5": _HDF5,
     ".cdf": _Format(array_files.read_cdf),
     ".skeleton": _Format(lambda path, _: ntu.parse_ntu(read_bytes(path), str(path))),
-    ".txt": _Format(
-        lambda path, fps: [expmap.parse_expmap(read_bytes(path), str(path), fps=fps)],
-        expmap.is_expmap,
-    ),
+    ".txt": _Format(_read_txt, expmap.is_expmap),
 }
 _WRITERS = {
     ".bvh": bvh_writer.format_bvh,
@@ -234,6 +242,11 @@ def _reading(path: Path) -> Iterator[None]:
 def _choose(people: Sequence[_Person], person: int, path: Path) -> _Person:
     if not 0 <= person < len(people):
         raise PosejaxError(f"{path} has no person {person}. Choose from 0 to {len(people) - 1}.")
+    if len(people) > 1 and not person:
+        logger.warning(
+            "%s has %d people. Person 0 is read; choose another with --person, or person=.",
+            *(path, len(people)),
+        )
     return people[person]
 
 

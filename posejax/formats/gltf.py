@@ -1,6 +1,7 @@
-"""Reads the skeletal animation of glTF 2.0 files."""
+"""Reads the skeletal animation of glTF 2.0 files, VRM animations among them."""
 
 import dataclasses
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,10 +13,12 @@ from posejax.formats import limits, text
 from posejax.formats.gltf_buffers import Asset, item
 from posejax.formats.positions import Take
 from posejax.formats.rigs import ROTATION, SCALE, TRANSLATION, SceneRig, no_animation
+from posejax.skeletons.names import is_whole_body
 
 __all__ = ["is_animated_gltf", "read_gltf"]
 
 _PROPERTIES = {"translation": TRANSLATION, "rotation": ROTATION, "scale": SCALE}
+_NODE_POINTER = re.compile(r"/nodes/(\d{1,9})/(\w+)")
 _USUAL_RATES = (30.0, 24.0, 25.0, 60.0, 50.0, 120.0)
 # Keys further apart than this are key poses, not frames.
 _SLOWEST_RATE = 10
@@ -55,8 +58,10 @@ def read_gltf(path: Path, fps: float | None) -> list[Take]:
                 if len(slides) == len(curves) > 1 and not np.any(motion.rotations):
                     motion = dataclasses.replace(motion, rotations=None)
                 takes.append(Take(motion, str(animation.get("name") or index)))
-    if not takes:
-        raise no_animation(str(path))
+        if not takes:
+            moved = sorted({_target(x)[1] for each in animations for x in each["channels"]})
+            cause = f"it animates only {text.quote_names(moved, 2)}, and no skeleton"
+            raise no_animation(str(path), cause if moved else "")
     return takes
 
 
@@ -76,24 +81,40 @@ def _rig(document: dict[str, Any], name: str) -> SceneRig:
             if item(parents, child) >= 0:
                 raise ValueError(f"node {child} has two parents")
             parents[child] = parent
-    joints = [joint for skin in document.get("skins", []) for joint in skin["joints"]]
+    skins = [skin["joints"] for skin in document.get("skins", [])]
+    joints = [joint for skin in skins for joint in skin]
     if not all(0 <= joint < len(nodes) for joint in joints):
         raise ValueError("a skin names a node that does not exist")
     names = [str(node.get("name", "")) for node in nodes]
-    rig = SceneRig(names, parents, list(dict.fromkeys(joints)), 1.0, "y", name)
+    # A VRM animation says which nodes are the body's. Others carry its expressions and gaze.
+    humanoid = document.get("extensions", {}).get("VRMC_vrm_animation", {}).get("humanoid", {})
+    bones = {bone["node"]: role for role, bone in humanoid.get("humanBones", {}).items()}
+    if not is_whole_body([item(names, node) for node in bones]):
+        names = [bones.get(node, own) for node, own in enumerate(names)]
+    rig = SceneRig(names, parents, list(dict.fromkeys(joints)), 1.0, "y", name, skins)
     if joints:
         return rig
     # Without a skin, the skeleton is whatever moves, and all that hangs from it.
     channels = [channel for x in document.get("animations", []) for channel in x["channels"]]
-    moved = {x["target"].get("node") for x in channels if x["target"]["path"] in _PROPERTIES}
+    moved = set(bones) or {node for node, path in map(_target, channels) if path in _PROPERTIES}
     joints = [node for node in range(len(nodes)) if moved.intersection(rig.lineage(node))]
     return dataclasses.replace(rig, joints=joints if len(joints) > 1 else [])
+
+
+def _target(channel: dict[str, Any]) -> tuple[Any, str]:
+    """The node, if any, and the property that a channel animates."""
+    target = channel["target"]
+    if target["path"] != "pointer":
+        return target.get("node"), target["path"]
+    pointer = target["extensions"]["KHR_animation_pointer"]["pointer"]
+    match = _NODE_POINTER.fullmatch(pointer)
+    return (int(match[1]), match[2]) if match else (None, pointer)
 
 
 def _curves(asset: Asset, animation: dict[str, Any], nodes: set[int]) -> list[_Curve]:
     curves = {}
     for channel in animation["channels"]:
-        node, path = channel["target"].get("node"), channel["target"]["path"]
+        node, path = _target(channel)
         if node in nodes and path in _PROPERTIES:
             sampler = item(animation["samplers"], channel["sampler"])
             times, values = asset.array(sampler["input"])[:, 0], asset.array(sampler["output"])

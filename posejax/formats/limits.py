@@ -10,6 +10,8 @@ MAX_JOINT_FRAMES = 50_000_000
 MAX_PEOPLE = 32
 MAX_CLIPS = 10_000
 MAX_NODES = 100_000
+# In a compressed pickle, each of which may build an object of some hundred bytes.
+MAX_INSTRUCTIONS = 10_000_000
 # A larger coordinate or angle is damage, or a tracker's placeholder.
 MAX_MAGNITUDE = 1e15
 

@@ -57,14 +57,16 @@ class IndexedLines(Sequence[Line]):
 def index_lines(path: Path) -> Sequence[Line]:
     """`text.content_lines` of a file, at 16 bytes of memory a line.
 
-    Text whose lines do not end at the byte `\\n` (UTF-16, or a bare `\\r`) is read whole.
+    Text whose lines do not end at the byte `\\n` (UTF-16, or a bare `\\r`) is read whole. So is
+    text in a code page, which one line is too little to tell.
     """
     limits.check_limit(path.stat().st_size, limits.MAX_BYTES, "bytes", str(path))
     index, offset = array("q"), 0
     with path.open("rb") as file:
         for number, line in enumerate(file, start=1):
             content = line.strip()
-            if b"\r" in content or b"\0" in content.rstrip(b"\0"):
+            is_utf8 = content.isascii() or "\ufffd" not in content.decode(errors="replace")
+            if b"\r" in content or b"\0" in content.rstrip(b"\0") or not is_utf8:
                 return text.content_lines(text.read_bytes(path))
             if content[:2].lstrip(b"-")[:1].isdigit() or text.content_lines(content):
                 index.extend((number, offset))

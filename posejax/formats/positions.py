@@ -2,8 +2,8 @@
 
 import dataclasses
 import logging
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -36,6 +36,8 @@ __all__ = [
 ]
 
 logger = logging.getLogger(__name__)
+
+_Track = TypeVar("_Track")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -120,7 +122,7 @@ def to_motion(
     else:
         parents = infer_parents(positions, own if len(kept) == len(names) else kept_anatomical)
         if not layout:
-            validation.warn_if_not_rigid(positions, place)
+            validation.warn_if_not_rigid(positions, place, own)
     # A few chosen joints may not show which way the body stands.
     body = (whole, anatomical) if joints and len(whole) else (positions, kept_anatomical)
     up = up or _find_up(points, *body)
@@ -158,6 +160,16 @@ def by_subject(points: Points) -> list[Points]:
         )
         for own in people
     ]
+
+
+def longest_first(tracks: list[_Track], length: Callable[[_Track], int], name: str) -> list[_Track]:
+    """A tracker's people, as many as a clip may have."""
+    # A tracker gives a new id to whoever it finds again, so this is no reason to refuse the file.
+    if len(tracks) > limits.MAX_PEOPLE:
+        logger.warning(
+            "%s has %d tracks. The %d longest are read.", name, len(tracks), limits.MAX_PEOPLE
+        )
+    return sorted(tracks, key=length, reverse=True)[: limits.MAX_PEOPLE]
 
 
 def with_skeleton(motion: Motion, skeleton: Skeleton) -> Motion:

@@ -1,9 +1,12 @@
 """Motions from a scene's animated nodes, as glTF and FBX have them."""
 
 import dataclasses
+import itertools
+import re
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from scipy.spatial.transform import Rotation
 
 from posejax.errors import PosejaxError
@@ -18,11 +21,16 @@ __all__ = ["ROTATION", "SCALE", "TRANSLATION", "SceneRig", "no_animation"]
 
 # A node's transform is ten numbers, with the rotation as a quaternion x, y, z, w.
 TRANSLATION, ROTATION, SCALE = slice(0, 3), slice(3, 7), slice(7, 10)
+# Rigify names its bones by layer, and several of its trees of bones have arms and legs.
+_RIGIFY = re.compile(r"(DEF|ORG|MCH|VIS)[-_]")
 
 
 @dataclasses.dataclass(frozen=True)
 class SceneRig:
-    """A scene's N nodes, and which of them are joints. `place` names the file in messages."""
+    """A scene's N nodes, and which of them are joints.
+
+    `place` names the file in messages, and `skins` lists the joints that move each mesh.
+    """
 
     names: Sequence[str]
     parents: Sequence[int]
@@ -30,6 +38,7 @@ class SceneRig:
     metres_per_unit: float
     up: Axis
     place: str
+    skins: Sequence[Sequence[int]] = ()
 
     def lineage(self, node: int) -> list[int]:
         """The node and its ancestors, from the top down."""
@@ -40,15 +49,30 @@ class SceneRig:
         return line[::-1]
 
     def people(self) -> list[list[int]]:
-        """Each character's joints. Controls and props that hang beside one body are part of it."""
+        """Each character's joints. Controls and props that hang beside one body are part of it.
+
+        Trees of joints are one character if they share a skin, or one of Rigify's armatures.
+        """
         limits.check_limit(len(self.joints), limits.MAX_NODES // 10, "joints", self.place)
-        joints, trees = set(self.joints), dict[int, list[int]]()
-        for joint in self.joints:
-            top = next(node for node in self.lineage(joint) if node in joints)
-            trees.setdefault(top, []).append(joint)
+        joints = set(self.joints)
+        tops = {j: next(node for node in self.lineage(j) if node in joints) for j in self.joints}
+        armatures: dict[int, list[int]] = {}
+        for joint, top in tops.items():
+            armatures.setdefault(self.parents[top], []).append(joint)
+        characters = scipy.cluster.hierarchy.DisjointSet(tops.values())
+        for group in (*self.skins, *filter(self._is_one_rigify, armatures.values())):
+            for first, second in itertools.pairwise(tops[j] for j in group if j in tops):
+                characters.merge(first, second)
+        trees: dict[int, list[int]] = {}
+        for joint, top in tops.items():
+            trees.setdefault(characters[top], []).append(joint)
         bodies = [own for own in trees.values() if is_whole_body(self.names[j] for j in own)]
         limits.check_limit(len(bodies), limits.MAX_PEOPLE, "people", self.place)
         return bodies if len(bodies) > 1 else [list(self.joints)]
+
+    def _is_one_rigify(self, joints: list[int]) -> bool:
+        layered = [self.names[joint] for joint in joints if _RIGIFY.match(self.names[joint])]
+        return len(layered) == len(set(layered)) > len(joints) / 4
 
     def animate(self, joints: list[int], transforms: dict[int, np.ndarray], fps: float) -> Motion:
         """The joints' motion, from the local transforms `[T, 10]` of them and their ancestors.
@@ -84,8 +108,9 @@ class SceneRig:
         return Motion(skeleton, fps, translations, unwrap(np.stack(turns, axis=1)))
 
 
-def no_animation(name: str) -> PosejaxError:
+def no_animation(name: str, cause: str = "") -> PosejaxError:
     """The error for a model that does not move."""
     return PosejaxError(
-        f"{name} holds no skeletal animation, or is cut off. Export it with its animation."
+        f"{name} holds no skeletal animation{cause and f': {cause}'}. Export it with the "
+        "animation baked onto its bones."
     )

@@ -34,6 +34,8 @@ _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", errors="backslashreplace")
     for byte in range(128, 256)
 }
+# Rigs from MikuMikuDance come in these, and show it by kana or by the words for left and right.
+_EAST_ASIAN = {"cp932": re.compile("[\u3041-\u30fa左右]"), "gbk": re.compile("[左右]")}
 # A spreadsheet's #N/A or #DIV/0! starts like a comment, but stands for a value.
 COMMENT = re.compile(r"//|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])")
 
@@ -51,19 +53,14 @@ def read_start(path: Path) -> bytes:
 
 
 def decode(data: bytes) -> str:
-    """Text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
+    """Text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or, failing those, a code page."""
     if encoding := _wide_encoding(data):
         text = data.decode(encoding, errors="replace")
     else:
         try:
             text = data.decode("utf-8")
         except UnicodeDecodeError:
-            # Only names can differ between code pages: keywords and numbers are ASCII in all.
-            warn_once(
-                "Text that is not UTF-8 is read as Windows-1252. If joint names look wrong, "
-                "save the file as UTF-8."
-            )
-            text = data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
+            text = _from_code_page(data)
     if not text.isascii():
         text = unicodedata.normalize("NFC", text)
         for typeset, plain in _TYPOGRAPHY.items():
@@ -197,6 +194,19 @@ def split_row(line: Line, width: int, name: str, delimiter: str | None = None) -
 def _parse_row(line: Line, width: int, name: str, delimiter: str | None) -> np.ndarray:
     words, place = split_row(line, width, name, delimiter), f"{name}, line {line[0]}"
     return np.array([parse_number(word.strip('" '), place) for word in words])
+
+
+def _from_code_page(data: bytes) -> str:
+    for encoding, telling in _EAST_ASIAN.items():
+        with contextlib.suppress(UnicodeDecodeError):
+            if telling.search(text := data.decode(encoding)):
+                return text
+    # Only names can differ between code pages: keywords and numbers are ASCII in all.
+    warn_once(
+        "Text that is not UTF-8 is read as Windows-1252. If joint names look wrong, "
+        "save the file as UTF-8."
+    )
+    return data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
 
 
 def _wide_encoding(data: bytes) -> str | None:

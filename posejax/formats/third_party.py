@@ -20,18 +20,22 @@ _MAX_MEMORY = 8 * limits.MAX_BYTES
 
 
 def parse_c3d(path: Path) -> dict[str, Any]:
-    """The points `[T, J, 3]`, with NaN where unseen, and the parameters that describe them."""
+    """The points and the segments' origins `[T, J, 3]`, with NaN where unseen, and parameters."""
     import ezc3d
 
     try:
         file = ezc3d.c3d(str(path))
     except (OSError, RuntimeError, ValueError):  # Some writers end their parameters untidily.
         file = ezc3d.c3d(str(path), ignore_bad_formatting=True)
-    group = file["parameters"]["POINT"]
+    groups = {key: file["parameters"].get(key, {}) for key in ("POINT", "ROTATION", "TRIAL")}
     return {
         "positions": np.ascontiguousarray(file["data"]["points"][:3].T),
+        "origins": np.ascontiguousarray(file["data"]["rotations"][:3, 3].T),
         "fps": float(file["header"]["points"]["frame_rate"]),
-        "parameters": {key: entry["value"] for key, entry in group.items() if "value" in entry},
+        "parameters": {
+            name: {key: entry["value"] for key, entry in group.items() if "value" in entry}
+            for name, group in groups.items()
+        },
     }
 
 
@@ -99,17 +103,26 @@ def parse_fbx(path: Path) -> dict[str, Any]:
     limits.check_limit(len(stacks), limits.MAX_CLIPS, "clips", str(path))
     parents = [parent.typed_id if (parent := _keep_alive(node.parent)) else -1 for node in nodes]
     fps, clips, size = _keep_alive(settings).frames_per_second, [], 0
-    bakes = [_keep_alive(ufbx.bake_anim(scene, _keep_alive(stack.anim))) for stack in stacks]
-    moved = [{node.typed_id for node in _keep_alive_list(bake.nodes)} for bake in bakes]
-    joints = [i for i, node in enumerate(nodes) if node.attrib_type == ufbx.ElementType.BONE]
+    # A scale helper takes over the bone of its parent, which keeps the name and the curves.
+    owners = [parents[i] if node.is_scale_helper else i for i, node in enumerate(nodes)]
+    index_of = {node.element_id: i for i, node in enumerate(nodes)}
+    moved = [{index_of[x] for x in _with_curves(stack) if x in index_of} for stack in stacks]
+    kinds = {i: node.attrib_type for i, node in enumerate(nodes)}
+    kinds |= {owners[i]: node.attrib_type for i, node in enumerate(nodes) if node.is_scale_helper}
+    kinds = {i: kind for i, kind in kinds.items() if owners[i] == i}
+    joints = [i for i, kind in kinds.items() if kind == ufbx.ElementType.BONE]
     # Some exporters build the skeleton from empty nodes.
     empty = (ufbx.ElementType.EMPTY, ufbx.ElementType.UNKNOWN, ufbx.ElementType.MARKER)
-    joints = joints or [i for i in sorted(set().union(*moved)) if nodes[i].attrib_type in empty]
-    for stack, bake, own in zip(stacks, bakes, moved, strict=True):
-        if not own or not joints:
+    joints = joints or [i for i in sorted(set().union(*moved)) if kinds.get(i) in empty]
+    carriers = set(joints)
+    for index in reversed(range(len(nodes))):  # ufbx lists parents before their children.
+        carriers |= {parents[index]} if index in carriers else set()
+    for stack, own in zip(stacks, moved, strict=True):
+        if not own & carriers:
             continue
         start, stop = stack.time_begin, stack.time_end
         if stop <= start:
+            bake = _keep_alive(ufbx.bake_anim(scene, _keep_alive(stack.anim)))
             start, stop = bake.key_time_min, bake.key_time_max
         frames = int((stop - start) * fps + 1e-3) + 1
         size += frames * len(nodes)
@@ -120,7 +133,12 @@ def parse_fbx(path: Path) -> dict[str, Any]:
                 moved_to = ufbx.evaluate_transform(anim, node, start + frame / fps)
                 transforms[frame, index] = (*moved_to[0], *moved_to[1], *moved_to[2])
         clips.append((stack.name, transforms))
+    skins = [
+        [_keep_alive(cluster.bone_node) for cluster in _keep_alive_list(skin.clusters)]
+        for skin in _keep_alive_list(scene.skin_deformers)
+    ]
     return {
+        "skins": [[owners[bone.typed_id] for bone in skin if bone] for skin in skins],
         "names": [node.name for node in nodes],
         "parents": parents,
         "joints": joints,
@@ -128,6 +146,17 @@ def parse_fbx(path: Path) -> dict[str, Any]:
         "fps": fps,
         "metres_per_unit": settings.unit_meters,
         "up": int(settings.axes.up),
+    }
+
+
+def _with_curves(stack: Any) -> set[int]:
+    """The elements that have a curve in a clip. A clip also lists those that have none."""
+    layers = _keep_alive_list(stack.layers)
+    return {
+        _keep_alive(prop.element).element_id
+        for layer in layers
+        for prop in _keep_alive_list(layer.anim_props)
+        if any(_keep_alive_list(_keep_alive(prop.anim_value).curves))
     }
 
 

@@ -11,7 +11,7 @@ from posejax.errors import PosejaxError
 from posejax.formats import limits, text
 from posejax.formats.cells import Row, padded, parse_numbers, split_rows
 from posejax.formats.columns import escape, unescape
-from posejax.formats.inferred import validation
+from posejax.formats.inferred import frame_times, validation
 from posejax.formats.inferred.units import assumed_unit, length_unit
 from posejax.formats.positions import Points, by_subject
 from posejax.formats.vendor_tables import marker_positions, stated_rate
@@ -43,7 +43,10 @@ def parse_trc(data: bytes, name: str, fps: float | None) -> list[Points]:
     )
     number, values = rows[min(keys + 1, header)]
     place = f"{name}, line {number}"
-    settings = dict(zip(map(str.lower, _words(rows[keys][1])), _words(values), strict=False))
+    titles = _words(rows[keys][1])
+    # Only the separators show which value an empty cell stands for.
+    values = values if rows[keys][1][: len(titles)] == titles and "" in values else _words(values)
+    settings = dict(zip(map(str.lower, titles), values, strict=False))
     names = [unescape(label) for label in _marker_names(rows[header][1])]
     body = rows[header + 1 :]
     if body and re.fullmatch(r"[xX]\d*", _words(body[0][1])[0]):
@@ -60,9 +63,19 @@ def parse_trc(data: bytes, name: str, fps: float | None) -> list[Points]:
     validation.report_non_positions(
         [x for x in names if not validation.is_position_name(x)], name, kept
     )
+    starts, times = (
+        [2 + 3 * marker for marker in kept],
+        [] if stated else parse_numbers(body, [1], name)[:, 0],
+    )
+    if len(times) > 1 and (np.diff(times) > 0).all():
+        positions, lines = marker_positions(body, starts, None, None, name), [x for x, _ in body]
+        positions, fps = frame_times.by_time(positions, np.array(times), None, fps, lines, name)
+    else:
+        fps = stated or fps
+        positions = marker_positions(body, starts, 0, fps, name)
     points = Points(
-        marker_positions(body, [2 + 3 * marker for marker in kept], 0, stated or fps, name),
-        stated or fps,
+        positions,
+        fps,
         name,
         text.distinct(names[marker] for marker in kept),
         metres_per_unit=length_unit(settings.get("units")),

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from posejax.errors import PosejaxError
 from posejax.formats.files import is_motion_file, read_motion
-from tests.formats.samples import CASES, NAMES, PARENTS, WALK
+from tests.formats.samples import CASES, NAMES, PARENTS, WALK, save
 
 PREFIXED = tuple(f"A:{name}" for name in NAMES)
 NUMBERED = tuple(f"joint{joint}" for joint in range(9))
@@ -127,3 +127,11 @@ def test_refusals_name_the_real_cause_before_asking_for_a_rate(name, cause):
     with pytest.raises(PosejaxError, match=cause) as refusal:
         read(name, fps=None)
     assert len(str(refusal.value)) < len(str(CASES)) + 200
+
+
+def test_names_in_the_code_pages_of_japan_and_china(tmp_path, caplog):
+    names = read("mmd_sjis.bvh").skeleton.names
+    assert names[:2] == ("全ての親", "センター")
+    content = (CASES / "plain.bvh").read_text().replace("LKnee", "左膝")
+    assert "左膝" in read_motion(save(tmp_path, "a.bvh", content.encode("gbk"))).skeleton.names
+    assert not caplog.text

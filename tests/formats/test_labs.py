@@ -95,6 +95,67 @@ def test_a_c3d_gives_each_subject_without_the_angles(tmp_path):
     assert_allclose(people[1].positions(), WALK + 2, atol=1e-6)
 
 
+LONG = 1 + np.arange(66_001 * 6.0).reshape(-1, 2, 3) % 9973
+
+
+@pytest.mark.parametrize("beside", ["nothing", "analogs", "segments"])
+def test_a_c3d_is_read_past_65535_frames(tmp_path, beside):
+    file, positions = ezc3d.c3d(), LONG.copy()
+    positions[-9, 1] = np.nan
+    for key, value in {"RATE": [100], "LABELS": ["a", "b"]}.items():
+        file.add_parameter("POINT", key, value)
+    file["data"]["points"] = positions.T
+    if beside == "analogs":
+        file.add_parameter("ANALOG", "RATE", [100])
+        file.add_parameter("ANALOG", "LABELS", ["force"])
+        file["data"]["analogs"] = np.ones((1, 1, len(LONG)))
+    if beside == "segments":
+        add_segments(file, LONG[:, :1])
+    file.write(str(tmp_path / "a.c3d"))
+    assert_allclose(read_motion(tmp_path / "a.c3d").positions(), LONG)
+
+
+def add_segments(file, origins):
+    file.add_parameter("ROTATION", "RATE", [100])
+    file.add_parameter("ROTATION", "LABELS", ["pelvis_4X4", "worldbody_4X4"][: origins.shape[1]])
+    matrices = np.tile(np.eye(4)[..., None, None], origins.shape[1::-1])
+    matrices[:3, 3] = origins.T
+    file["data"]["rotations"] = matrices
+
+
+def test_a_long_c3d_of_segments(tmp_path):
+    (file := ezc3d.c3d()).add_parameter("POINT", "RATE", [100])
+    file["data"]["points"] = np.zeros((4, 0, len(LONG)))
+    add_segments(file, LONG)
+    file.write(str(tmp_path / "a.c3d"))
+    motion = read_motion(tmp_path / "a.c3d")
+    assert (motion.skeleton.names, motion.fps) == (("pelvis",), 100)
+    assert_allclose(motion.positions(), LONG[:, :1])
+
+
+def test_a_long_c3d_that_lacks_frames_is_refused(tmp_path):
+    path = c3d(tmp_path, ["a", "b"], LONG, LONG_FRAMES=[float(len(LONG))])
+    assert len(read_motion(path)) == len(LONG)
+    path.write_bytes(path.read_bytes()[:-4096])
+    with pytest.raises(PosejaxError, match=r"cut off after 65\d+ of its 66001"):
+        read_motion(path)
+
+
+def test_theias_segments_give_their_origins():
+    motion = read_motion(CASES / "segments_only.c3d")
+    assert (motion.positions().shape, motion.fps, motion.skeleton.up) == ((12, 15, 3), 15, "z")
+    assert motion.skeleton.names[:4] == ("pelvis", "torso", "head", "l_thigh")
+    assert_allclose(motion.positions()[1, 1], [73, 6, 1311])
+
+
+@pytest.mark.parametrize("rates", ["0\t0\t20", "\t\t20"])
+def test_a_trc_without_a_rate_takes_that_of_its_times(tmp_path, rates):
+    content = (CASES / "no_rate.trc").read_text().replace("0\t0\t20", rates, 1)
+    motion = read_motion(save(tmp_path, "a.trc", content), fps=30)
+    assert (motion.positions().shape, motion.fps) == ((20, 6, 3), 87.3)
+    assert motion.skeleton.metres_per_unit == 1
+
+
 def test_a_c3d_names_more_than_255_markers(tmp_path):
     labels = [f"m{marker}" for marker in range(270)]
     motion = read_motion(c3d(tmp_path, labels, np.tile(WALK, (1, 30, 1))))

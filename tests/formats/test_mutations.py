@@ -51,8 +51,20 @@ VALID |= {
 }
 VALID |= {
     name: (CASES / name).read_bytes()
-    for name in ("skeleton.glb", "dict_results.npy", "aist_style.pkl")
+    for name in (
+        *("skeleton.glb", "dict_results.npy", "aist_style.pkl", "walk.vrma", "no_rate.trc"),
+        *("pickled/wham_output.pkl", "pickled/wham_compressed.pkl", "pickled/hmr4d_results.pt"),
+    )
 }
+KINECT = json.loads((CASES / "kinect_bodies.json").read_text())
+VALID["kinect.json"] = json.dumps(KINECT | {"frames": KINECT["frames"][:3]})
+VALID["tracks.json"] = json.dumps(
+    {
+        "names": NAMES,
+        "parent_indices": samples.PARENTS,
+        "person1": {"joints": WALK[:5].tolist(), "frame_ids": [0, 1, 2, 4, 5]},
+    }
+)
 MMPOSE = json.loads((CASES / "mmpose_style.json").read_text())
 VALID["mmpose.json"] = json.dumps(MMPOSE | {"instance_info": MMPOSE["instance_info"][:3]})
 

@@ -115,6 +115,75 @@ def test_refusals(tmp_path, content, message):
         read_motion(save(tmp_path, "a.glb", content))
 
 
+def edited_glb(name, **changes):
+    """A case with parts of its document replaced, each by a function of the old part."""
+    data = (CASES / name).read_bytes()
+    end = 20 + int.from_bytes(data[12:16], "little")
+    document = json.loads(data[20:end])
+    content = json.dumps(document | {k: new(document[k]) for k, new in changes.items()}).encode()
+    return data[:12] + len(content).to_bytes(4, "little") + b"JSON" + content + data[end:]
+
+
+def renamed(nodes):
+    return [node | {"name": node["name"][4:]} for node in nodes]
+
+
+@pytest.mark.parametrize(
+    ("changes", "sizes"),
+    [
+        ({}, [60]),
+        ({"nodes": renamed}, [60]),
+        ({"skins": lambda _: [{"joints": [*range(1, 13)]}, {"joints": [*range(13, 61)]}]}, [60]),
+        (
+            {
+                "nodes": renamed,
+                "skins": lambda _: [{"joints": [*range(1, 13)]}, {"joints": [*range(13, 61)]}],
+            },
+            [12, 48],
+        ),
+    ],
+    ids=["as exported", "one skin", "one armature of Rigify", "two characters"],
+)
+def test_one_skin_is_one_person(tmp_path, caplog, changes, sizes):
+    path = save(tmp_path, "a.glb", edited_glb("rigify_whole.glb", **changes))
+    assert [len(motion.skeleton) for motion in read_motions(path)] == sizes
+    read_motion(path)
+    assert ("has 2 people. Person 0 is read" in caplog.text) == (len(sizes) == 2)
+
+
+def test_a_vrm_animation_gives_the_body_without_its_expressions(tmp_path):
+    walk = read_motion(CASES / "walk.vrma")
+    assert walk.positions().shape == (20, 24, 3)
+
+    def with_blinking(animations):
+        channels = animations[0]["channels"]
+        channels.append(channels[0] | {"target": channels[0]["target"] | {"node": 24}})
+        return animations
+
+    content = edited_glb(
+        "walk.vrma",
+        nodes=lambda nodes: [x | {"name": f"node{i}"} for i, x in enumerate([*nodes, {}])],
+        animations=with_blinking,
+    )
+    motion = read_motion(save(tmp_path, "a.vrma", content))
+    assert motion.skeleton.names == walk.skeleton.names
+    assert_allclose(motion.positions(), walk.positions())
+
+
+def test_a_pointer_animates_a_node_as_a_plain_channel_does(tmp_path):
+    def pointing(pointer):
+        document = json.loads(gltf(*SLIDE)[0])
+        target = {"path": "pointer", "extensions": {"KHR_animation_pointer": {"pointer": pointer}}}
+        document["animations"][0]["channels"][0]["target"] = target
+        return save(tmp_path, "a.gltf", json.dumps(document))
+
+    hips = read_motion(pointing("/nodes/1/translation")).positions()[:, 0]
+    assert_allclose(hips, np.outer(TIMES, [0, 1, 0]), atol=1e-6)
+    with pytest.raises(PosejaxError, match="animates only '/materials/0/emissiveFactor'") as error:
+        read_motion(pointing("/materials/0/emissiveFactor"))
+    assert "cut off" not in str(error.value)
+
+
 def skinned(path):
     """The joints `[T, J, 3]` and vertices `[T, V, 3]` that a viewer would find, by pygltflib."""
     file = pygltflib.GLTF2().load(path)
@@ -277,6 +346,44 @@ def test_fbx_keeps_its_unit_axis_and_rate(tmp_path):
     assert_allclose(motion.positions(), rise[:, None] + [[0, 0, 0], [0, 50, 0]], atol=1e-5)
 
 
+def test_fbx_joints_keep_their_names_where_scale_is_compensated(tmp_path):
+    # As with Maya's segment scale compensation, Head does not take on the scale of Hips.
+    content = FBX.replace('"A",25,0,0', '"A",25,0,0\nP: "InheritType", "enum", "", "",2')
+    motion = read_motion(save(tmp_path, "a.fbx", content))
+    assert motion.skeleton.names == ("Hips", "Head")
+    assert_allclose(motion.positions()[-1], [[0, 0, 30], [0, 50, 30]], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [('C: "OP",6,5, "d|Z"', ""), ('C: "OP",5,1,', 'C: "OO",9,0\nC: "OP",5,9,')],
+    ids=["no curves", "only a prop moves"],
+)
+def test_an_fbx_whose_bones_have_no_curves_is_refused(tmp_path, old, new):
+    content = FBX.replace("Objects:  {", 'Objects:  {\nModel: 9, "Model::Prop", "Null" {\n}')
+    with pytest.raises(PosejaxError, match="no curves move its bones"):
+        read_motion(save(tmp_path, "a.fbx", content.replace(old, new)))
+
+
+@pytest.mark.parametrize(("skins", "people"), [((20, 20), 1), ((20, 21), 2)])
+def test_trees_of_bones_in_one_fbx_skin_are_one_person(tmp_path, skins, people):
+    objects = [f'Deformer: {skin}, "Deformer::", "Skin" {{\n}}' for skin in (20, 21)]
+    links = []
+    for tree, skin in zip((30, 40), skins, strict=True):
+        for node, name, parent in ((tree, "LeftLeg", 0), (tree + 1, "LeftArm", tree)):
+            objects.append(f'Model: {node}, "Model::{name}", "LimbNode" {{\n}}')
+            objects.append(f'NodeAttribute: {node + 2}, "NodeAttribute::", "LimbNode" {{\n}}')
+            links += [(node, parent), (node + 2, node)]
+        objects.append(f'Deformer: {tree + 4}, "SubDeformer::", "Cluster" {{\n}}')
+        links += [(tree + 4, skin), (tree, tree + 4)]
+    content = FBX.replace("Objects:  {", "\n".join(["Objects:  {", *objects]))
+    links = [f'C: "OO",{child},{parent}' for child, parent in links]
+    content = content.replace("Connections:  {", "\n".join(["Connections:  {", *links]))
+    assert len(read_motions(save(tmp_path, "a.fbx", content))) == people
+
+
 def test_a_damaged_fbx_is_refused(tmp_path):
+    with pytest.raises(PosejaxError, match="is cut off"):
+        read_motion(save(tmp_path, "a.fbx", FBX[: FBX.index('C: "OO",4,3')]))
     with pytest.raises(PosejaxError, match="damaged, or is no FBX"):
         read_motion(save(tmp_path, "a.fbx", FBX.replace("Head", "\0}")[40:].encode("utf-16")))

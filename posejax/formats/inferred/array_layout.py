@@ -58,6 +58,7 @@ def _unflatten(rows: np.ndarray, name: str) -> np.ndarray:
         )
     if len(rows) % 3 == 0 and _is_time_axis(rows, 1, rather_than=0):
         rows = rows.T
+    rows = validation.without_rotations(rows, name)
     values = validation.values_per_joint(rows)
     if values == 2:
         raise validation.keypoints_2d_error(

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from posejax.errors import PosejaxError
-from posejax.formats import limits, text
+from posejax.formats import keys, limits, text
+from posejax.formats.arrays import Fields
 from posejax.formats.inferred.gaps import MAX_GAP_SECONDS, find_gaps, longest_gap
 
 logger = logging.getLogger(__name__)
@@ -52,9 +53,9 @@ def by_time(
         limits.check_size(indices[-1], positions.shape[1], name)
         grid = np.arange(0, times[-1] + 1e-9 * step, step)
         return _resampled(positions, times, grid), rate
-    # A whole rate is the likeliest, if the stamps cannot tell it from the fitted one.
-    if abs(round(rate) / rate - 1) * indices[-1] <= 3 * error + 1e-6:
-        rate = float(round(rate))
+    # The roundest rate is the likeliest, if the stamps cannot tell it from the fitted one.
+    rounded = (round(rate, digits) for digits in range(3))
+    rate = next((x for x in rounded if abs(x / rate - 1) * indices[-1] <= 3 * error + 1e-6), rate)
     return on_grid(positions, indices, name), rate
 
 
@@ -66,6 +67,26 @@ def _resampled(values: np.ndarray, times: np.ndarray, grid: np.ndarray) -> np.nd
     return np.apply_along_axis(lambda x: np.interp(grid, times, x), 0, values)
 
 
+def numbered_frames(fields: Fields, rows: int) -> np.ndarray:
+    """The frame, from 0, of each of an array's rows, by the frame numbers beside it if any."""
+    key = next((x for x in keys.FRAME_NUMBERS if x in fields and fields.shape(x) == (rows,)), None)
+    if key is None or fields[key].dtype.kind not in "iuf":
+        return np.arange(rows)
+    if (np.diff(numbers := fields.numbers(key)) > 0).all():
+        return evenly_spaced(numbers)
+    logger.warning("%s does not increase, so the rows are taken as they come.", fields.place(key))
+    return np.arange(rows)
+
+
+def evenly_spaced(stamps: np.ndarray) -> np.ndarray:
+    """The frame, from 0, in which each increasing stamp falls. The usual step is one frame."""
+    if not len(steps := np.diff(stamps)):
+        return np.zeros(len(stamps), int)
+    typical = np.quantile(steps, 0.5, method="lower")
+    spans = np.round(steps / steps[steps < 1.75 * typical].mean())
+    return np.concatenate([[0], np.cumsum(np.clip(spans, 1, limits.MAX_FRAMES).astype(int))])
+
+
 def _frame_indices(stamps: np.ndarray, lines: Sequence[int], name: str) -> np.ndarray:
     """The frame, from 0, in which each row falls."""
     steps = np.diff(stamps)
@@ -75,11 +96,7 @@ def _frame_indices(stamps: np.ndarray, lines: Sequence[int], name: str) -> np.nd
             f"{name}, line {lines[int(wrong.argmax())]}: the time or frame is missing, or not "
             "later than the one before. Keep one take of one person in a file, in order."
         )
-    if not len(steps):
-        return np.zeros(1, int)
-    typical = np.quantile(steps, 0.5, method="lower")
-    spans = np.round(steps / steps[steps < 1.75 * typical].mean())
-    return np.concatenate([[0], np.cumsum(np.clip(spans, 1, limits.MAX_FRAMES).astype(int))])
+    return evenly_spaced(stamps)
 
 
 def _check_gaps(indices: np.ndarray, fps: float, lines: Sequence[int], name: str) -> None:

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Sized
+from collections.abc import Sequence, Sized
 
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
@@ -11,7 +11,7 @@ from posejax.errors import PosejaxError
 from posejax.formats import limits
 from posejax.formats.inferred.sampling import sampled_frames
 from posejax.formats.text import quote_names
-from posejax.skeletons.names import words_of
+from posejax.skeletons.names import is_whole_body, words_of
 
 __all__ = [
     "is_image_landmarks",
@@ -20,8 +20,10 @@ __all__ = [
     "refuse_2d_keypoints",
     "refuse_angles",
     "report_non_positions",
+    "robot_error",
     "values_per_joint",
     "warn_if_not_rigid",
+    "without_rotations",
 ]
 
 logger = logging.getLogger(__name__)
@@ -29,10 +31,12 @@ logger = logging.getLogger(__name__)
 # Words may run together, as in `hipsrot`.
 _OTHER_QUANTITY = re.compile(
     r"ori(ent)?|ang|vel|speed|acc(el)?|gyro?|scale|.*(rot|quat|euler|angle|force|grf|moment|torque"
-    r"|power|rotation|quaternion|orientation|velocity|acceleration)s?"
+    r"|power|rotation|quaternion|orientation|velocity|velocities|acceleration)s?"
 )
 # The typical joint keeps its distance from some other to within this share, even when estimated.
 _MAX_LENGTH_VARIATION = 0.12
+# Up to this share, joints that are named as a body's are taken to be noisy.
+_MAX_NOISE = 0.25
 
 
 def is_position_name(name: str) -> bool:
@@ -59,6 +63,14 @@ def keypoints_2d_error(name: str, evidence: str) -> PosejaxError:
     )
 
 
+def robot_error(name: str, evidence: str) -> PosejaxError:
+    """The error for the angles of a robot, which mean nothing without its model."""
+    return PosejaxError(
+        f"{name} holds a robot's joint angles: {evidence}. Compute its links' world positions "
+        "with its model, and save those as 'positions'."
+    )
+
+
 def refuse_2d_keypoints(positions: np.ndarray, name: str) -> None:
     """Refuses `[T, J, 3]` that are pixels and a score, and warns of others that may be 2D."""
     poses = _sampled_poses(positions)
@@ -74,7 +86,7 @@ def refuse_2d_keypoints(positions: np.ndarray, name: str) -> None:
 
 
 def refuse_angles(positions: np.ndarray, name: str) -> None:
-    """Refuses unlabelled `[T, J, 3]` that are small, and zero for most joints."""
+    """Refuses unlabelled `[T, J, 3]` that are mostly zero, or hold quaternions or a clock."""
     poses = _sampled_poses(positions)
     if not len(poses) or poses.shape[1] < 5:
         return
@@ -83,16 +95,49 @@ def refuse_angles(positions: np.ndarray, name: str) -> None:
             f"{name} seems to hold angles, not positions: most of its joints are always zero. "
             "Save SMPL's axis-angles in an .npz as 'poses', beside 'trans'."
         )
+    rows = poses.reshape(len(poses), -1)
+    fours = np.lib.stride_tricks.sliding_window_view(rows, 4, axis=1)
+    are_unit = (np.abs(np.linalg.norm(fours, axis=-1) - 1) < 0.005).all(axis=0)
+    quaternions = np.flatnonzero(are_unit & (np.ptp(fours, axis=0) > 0.01).all(axis=-1))
+    clocks = np.flatnonzero((rows[0] > 1e9) & (np.diff(rows, axis=0) > 0).all(axis=0))
+    if len(rows) >= 8 and (len(quaternions) > 1 or 0 < len(clocks) < poses.shape[1]):
+        raise PosejaxError(
+            f"{name} holds {'quaternions' if len(quaternions) > 1 else 'time stamps'} among its "
+            "values, as an inertial sensor's log does, and not positions alone. Keep only each "
+            "joint's x, y and z, or name the columns in a header."
+        )
 
 
-def warn_if_not_rigid(positions: np.ndarray, name: str) -> None:
+def without_rotations(rows: np.ndarray, name: str) -> np.ndarray:
+    """`[T, N]` without the rotation matrices, or their two first axes, that its rows end in."""
+    sample, width = rows[sampled_frames(len(rows))], rows.shape[1]
+    kept = width
+    for size in (6, 9):
+        blocks = sample[:, width % size :].reshape(len(sample), width // size, size)
+        are_rotations = (np.abs((blocks**2).sum(axis=-1) - size / 3) < 0.02).all(axis=0)
+        if (count := np.cumprod(are_rotations[::-1]).sum()) >= 8:
+            kept = min(kept, width - size * count)
+    if kept == width:
+        return rows
+    if kept < 15 or kept % 3:
+        raise PosejaxError(
+            f"{name} holds rotations of six or nine values, not 3D joint positions. Save the "
+            "joints' positions."
+        )
+    logger.warning("%s: left out the last %d values a frame, as rotations.", name, width - kept)
+    return rows[:, :kept]
+
+
+def warn_if_not_rigid(positions: np.ndarray, name: str, joints: Sequence[str] = ()) -> None:
     """Warns of `[T, J, 3]` in which no distances stay constant, as bones' do."""
     poses = _sampled_poses(positions)[:, :200]
-    if (
-        len(poses) >= 4
-        and poses.shape[1] >= 5
-        and _bone_length_variation(poses) > _MAX_LENGTH_VARIATION
-    ):
+    if len(poses) < 4 or poses.shape[1] < 5:
+        return
+    if not (variation := _bone_length_variation(poses)) > _MAX_LENGTH_VARIATION:
+        return
+    if variation < _MAX_NOISE and is_whole_body(joints):
+        logger.warning("%s is noisy: its bones vary in length by %.0f%%.", name, 100 * variation)
+    else:
         logger.warning(
             "%s may hold angles or 2D keypoints, not 3D positions: the lengths between its points "
             "do not stay steady, as bones do.",
