@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -48,12 +49,15 @@ class Motion:
 
     def _is_consistent_with(self, observed: np.ndarray) -> bool:
         """False once `dataclasses.replace` has changed the motion, or a slice has no gaps."""
-        has_gaps = observed.shape == self.translations.shape and not np.isfinite(observed).all()
         return (
-            has_gaps
+            observed.shape == self.translations.shape
+            and self._needs(observed)
             and self.rotations is None
             and np.array_equal(_bones(self.skeleton, observed), self.translations, equal_nan=True)
         )
+
+    def _needs(self, observed: np.ndarray) -> bool:
+        return not np.isfinite(observed).all()
 
     @classmethod
     def from_rotations(
@@ -137,6 +141,55 @@ class Motion:
         return self.world()[1]
 
 
+class Change(NamedTuple):
+    """What a repair did to some joints, from frame `start` to before `stop`, counting from 0."""
+
+    kind: str
+    start: int
+    stop: int
+    joints: tuple[str, ...]
+
+    def __str__(self) -> str:
+        """Frames count from 1 here, as in every message."""
+        frames = f"frame {self.stop}"
+        if self.stop > self.start + 1:
+            frames = f"frames {self.start + 1} to {self.stop}"
+        more = f" and {len(self.joints) - 4} more" * (len(self.joints) > 4)
+        return f"{frames}: {self.kind}: {', '.join(self.joints[:4])}{more}"
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class EditedMotion(Motion):
+    """A motion of which a model made a part. Pictures show that part in the colour of a forecast.
+
+    Attributes:
+        made: `[T, J]`, true where a joint was not recorded so.
+        changes: what a repair did.
+    """
+
+    made: np.ndarray
+    changes: tuple[Change, ...] = ()
+
+    @classmethod
+    def of(cls, motion: Motion, made: np.ndarray, changes: Sequence[Change] = ()) -> "EditedMotion":
+        """`made` may also be `[T]`, for whole frames."""
+        arrays = motion.skeleton, motion.fps, motion.translations, motion.rotations
+        made = np.broadcast_to(
+            made if made.ndim > 1 else made[:, None], motion.translations.shape[:2]
+        )
+        return cls(*arrays, observed=motion.observed, made=made, changes=tuple(changes))
+
+    def __getitem__(self, frames: slice) -> Motion:
+        part = super().__getitem__(frames)
+        observed = None if self.observed is None else self.observed[frames]
+        arrays = part.skeleton, part.fps, part.translations, part.rotations
+        return EditedMotion(*arrays, observed=observed, made=made_in(self)[frames])
+
+    def _needs(self, observed: np.ndarray) -> bool:
+        """Summing the bones again would change the last digit of a position that was recorded."""
+        return True
+
+
 def _bones(skeleton: Skeleton, positions: np.ndarray) -> np.ndarray:
     """The translations `[T, J, 3]` that give these world positions when no joint is rotated."""
     with np.errstate(invalid="ignore"):
@@ -155,9 +208,38 @@ def concatenate(motions: Sequence[Motion]) -> Motion:
             raise PosejaxError(
                 f"Clips 1 and {number} differ in {difference}, and cannot be joined."
             )
-    if first.rotations is None:
-        positions = np.concatenate([motion.positions() for motion in motions])
-        return Motion.from_positions(first.skeleton, first.fps, positions)
     translations = np.concatenate([motion.translations for motion in motions])
-    rotations = np.concatenate([np.asarray(motion.rotations) for motion in motions])
-    return Motion(first.skeleton, first.fps, translations, rotations)
+    if any(motion.has_gaps for motion in motions):
+        positions = np.concatenate([motion.positions() for motion in motions])
+        whole = Motion.from_positions(first.skeleton, first.fps, positions)
+    elif first.rotations is None:
+        whole = Motion(first.skeleton, first.fps, translations)
+    else:
+        rotations = np.concatenate([np.asarray(motion.rotations) for motion in motions])
+        whole = Motion(first.skeleton, first.fps, translations, rotations)
+    if not any(isinstance(motion, EditedMotion) for motion in motions):
+        return whole
+    return EditedMotion.of(whole, np.concatenate(list(map(made_in, motions))))
+
+
+def on_tree_of(first: Motion, second: Motion) -> Motion:
+    """`second`, on the tree of `first` if both are bare positions of the same joints.
+
+    Those have no tree of their own, and a reader may infer two different ones.
+    """
+    ours, theirs = first.skeleton, second.skeleton
+    bare = first.rotations is None and second.rotations is None
+    if not (bare and ours.difference(theirs) and set(ours.names) == set(theirs.names)):
+        return second
+    tree = dataclasses.replace(ours, metres_per_unit=theirs.metres_per_unit, up=theirs.up)
+    order = [theirs.names.index(name) for name in ours.names]
+    return Motion.from_positions(tree, second.fps, second.positions()[:, order])
+
+
+def made_in(motion: Motion) -> np.ndarray:
+    """`[T, J]`: an `EditedMotion`'s `made`, and false throughout for any other."""
+    nothing = np.zeros(motion.translations.shape[:2], bool)
+    # After `dataclasses.replace`, the frames may be others.
+    if isinstance(motion, EditedMotion) and motion.made.shape == nothing.shape:
+        return motion.made
+    return nothing

@@ -71,7 +71,8 @@ class _GifLayout:
             palette.HISTORY,
             *(track.colour for track in self.followed),
         ]
-        self.colours = gif_palette(colours + [palette.REGION] * (scene.spheres is not None))
+        self.colours = gif_palette(colours + [colour for _, colour in _extras(scene)])
+        self.spans = scene.spans
         self.backdrop = self._backdrop(title)
 
     def picture(self, frame: float) -> Image.Image:
@@ -96,17 +97,16 @@ class _GifLayout:
         return indexed(image, self.colours)
 
     def _timeline(self, frame: float) -> Image.Image:
-        total, onset, future = (self.scene.frames, self.scene.onset, self.followed[0].colour)
+        total, onset, first = self.scene.frames, self.scene.onset, self.followed[0]
+        future = palette.MADE if first.role == "history" else first.colour
         image = Image.new("RGB", (self.size[0] - 2 * _MARGIN, 18), palette.BACKGROUND)
         draw, length = ImageDraw.Draw(image), image.width - _CLOCK_WIDTH
-        for frames, colour in (
-            (total, palette.fade(future, 0.8)),
-            (onset, palette.fade(palette.HISTORY, 0.8)),
-            (frame + 1, future),
-            (min(frame + 1, onset), palette.HISTORY),
-        ):
-            if frames:
-                draw.rectangle((0, 7, round(length * frames / total), 10), colour)
+        for start, stop, made in self.spans:
+            colour = future if made else palette.HISTORY
+            for end, fill in ((stop, palette.fade(colour, 0.8)), (min(stop, frame + 1), colour)):
+                if end > start:
+                    left, right = (round(length * each / total) for each in (start, end))
+                    draw.rectangle((left, 7, right, 10), fill)
         clock = f"{(frame + 1 - onset) / self.scene.fps:+.2f} s"
         draw.text((image.width, 1), clock, palette.MUTED, _font(12), anchor="ra")
         return indexed(image, self.colours)
@@ -123,9 +123,15 @@ def _legend(scene: NormalisedScene, followed: Sequence[Track]) -> list[tuple[str
         entries.append((others, palette.fade(second.colour, 0.55)))
     elif len(followed) == 1:
         entries += [(track.label, track.colour) for track in futures]
-    if scene.spheres is not None:
-        entries.append((scene.spheres.label, palette.fade(palette.REGION, 0.6)))
-    return entries
+    paler = {palette.REGION: 0.6, palette.PATH: 0.3}
+    return entries + [(label, palette.fade(c, paler.get(c, 0))) for label, c in _extras(scene)]
+
+
+def _extras(scene: NormalisedScene) -> list[tuple[str, str]]:
+    """The labels and colours of what is drawn besides the tracks."""
+    entries = [("made", palette.MADE)] * (scene.tracks[0].made is not None)
+    entries += [(scene.spheres.label, palette.REGION)] if scene.spheres else []
+    return entries + [("path", palette.PATH)] * bool(len(scene.path))
 
 
 def _draw_legend(

@@ -60,6 +60,13 @@ function drawFloor(context, camera, target) {
   }
 }
 
+function drawPath(context, camera, { points, colour }) {
+  const at = (index) => camera([...points.subarray(index, index + 3)]);
+  for (let index = 3; index < points.length; index += 3) {
+    drawLine(context, at(index - 3), at(index), colour, 2);
+  }
+}
+
 function drawShadow(context, camera, scene, pose) {
   const joints = pose.map(([x, , z]) => camera([x, 0, z]));
   for (const [a, b] of scene.bones) {
@@ -109,12 +116,14 @@ function drawRegion(context, camera, region, frame) {
 }
 
 /** A track's bones and head, each with its nearness and a function that draws it. */
-function bodyParts(context, camera, scene, track, pose, headRadius) {
+function bodyParts(context, camera, scene, track, pose, frame, headRadius) {
   const joints = pose.map(camera);
+  const isMade = (joint) => track.made?.[Math.floor(frame) * scene.joints + joint];
+  const paint = (joint) => (isMade(joint) && scene.made.toggle.checked ? scene.made : track);
   const thickness = track.role === "truth" ? 0.7 * BONE_WIDTH : BONE_WIDTH;
   const parts = scene.bones.map(([a, b], bone) => {
     const scale = (joints[a].scale + joints[b].scale) / 2;
-    const colour = scene.left[bone] ? track.leftColour : track.colour;
+    const colour = scene.left[bone] ? paint(b).leftColour : paint(b).colour;
     const width = thickness * scale * (scene.fine[bone] ? FINE_SHARE : 1);
     return { scale, draw: () => drawLine(context, joints[a], joints[b], colour, width) };
   });
@@ -122,7 +131,7 @@ function bodyParts(context, camera, scene, track, pose, headRadius) {
     const head = camera(headOf(scene, pose));
     const draw = () => {
       if (!head.visible) return;
-      context.fillStyle = track.colour;
+      context.fillStyle = paint(scene.head[0]).colour;
       context.beginPath();
       context.arc(head.x, head.y, headRadius * head.scale, 0, 2 * Math.PI);
       context.fill();
@@ -150,10 +159,11 @@ function drawPanel(context, panel) {
   context.lineCap = "round";
   poses.forEach((pose) => drawShadow(context, camera, scene, pose));
   drawFloor(context, camera, target);
+  if (scene.path.toggle?.checked) drawPath(context, camera, scene.path);
   if (region) drawRegion(context, camera, region, frame - scene.onset);
   ghosts.reverse().forEach((track) => drawGhost(context, camera, scene, track, poseOf(track)));
   bodies
-    .flatMap((track, index) => bodyParts(context, camera, scene, track, poses[index], headRadius))
+    .flatMap((track, n) => bodyParts(context, camera, scene, track, poses[n], frame, headRadius))
     .sort((a, b) => a.scale - b.scale)
     .forEach((part) => part.draw());
   context.fillStyle = "#5c6773";

@@ -5,6 +5,7 @@ At the first future frame the pelvis is above the origin and the body faces +z.
 """
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 from typing import Literal
 
@@ -13,7 +14,7 @@ import numpy as np
 from posejax.errors import PosejaxError
 from posejax.geometry.body import body_size, find_pelvis
 from posejax.geometry.heading import align_heading
-from posejax.geometry.motion import Motion
+from posejax.geometry.motion import Motion, made_in
 from posejax.geometry.skeleton import direction, y_up_rotation
 from posejax.skeletons.names import Part, Trunk, left_right_pairs, part_of
 from posejax.viz import palette
@@ -27,22 +28,26 @@ ELEVATION = 0.2
 _CAMERA_LAG_SECONDS = 0.25
 # Along the bones, so that a hand has one sphere however many fingers it has.
 _SPHERE_SPACING = 0.3
+# A path is drawn in short pieces, of which those near the camera's target are shown.
+_PATH_STEP, _MOST_PATH_POINTS, _GOAL_RADIUS = 0.1, 5000, 0.15
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Track:
     """One motion: `positions` `[T, J, 3]` from frame `start` on. Joint 0 is the pelvis.
 
-    `opacity` is from 0 to 1, and `probability` is the scene's, if it has any.
+    `opacity` is from 0 to 1, and `probability` is the scene's, if it has any. `made` is
+    `[T, J]`, for a history that was edited.
     """
 
-    role: Literal["history", "truth", "prediction", "region"]
+    role: Literal["history", "truth", "prediction", "region", "path"]
     label: str
     colour: str
     start: int
     positions: np.ndarray
     probability: float | None = None
     opacity: float = 1.0
+    made: np.ndarray | None = None
 
     @property
     def stop(self) -> int:
@@ -71,6 +76,7 @@ class NormalisedScene:
         head: the joints whose mean is the centre of the head; empty if none is so named.
         height: what a picture must span to hold the body.
         spheres: the region, if there is one.
+        path: `[N, 3]`, a line on the floor that ends in a ring; empty if there is none.
     """
 
     fps: float
@@ -81,6 +87,7 @@ class NormalisedScene:
     head: list[int]
     height: float
     spheres: Spheres | None
+    path: np.ndarray
 
     @property
     def frames(self) -> int:
@@ -88,8 +95,19 @@ class NormalisedScene:
 
     @property
     def onset(self) -> int:
-        """The first frame after the history."""
+        """The first frame after the history; 0 for an edited clip on its own."""
+        if len(self.tracks) == 1 and self.tracks[0].made is not None:
+            return 0
         return sum(track.stop for track in self.with_role("history"))
+
+    @property
+    def spans(self) -> list[tuple[int, int, bool]]:
+        """For a timeline: where each run of frames starts and stops, and whether it was made."""
+        made = np.ones(self.frames, bool)
+        for track in self.with_role("history"):
+            made[: track.stop] = False if track.made is None else track.made.any(axis=1)
+        edges = [0, *(np.flatnonzero(np.diff(made)) + 1).tolist(), self.frames]
+        return [(start, stop, bool(made[start])) for start, stop in itertools.pairwise(edges)]
 
     @property
     def has_probabilities(self) -> bool:
@@ -121,11 +139,16 @@ def normalise(scene: Scene) -> NormalisedScene:
     names = [skeleton.names[joint] for joint in joints]
     upright = y_up_rotation(skeleton.up)
     tracks = [
-        dataclasses.replace(a, positions=a.positions[:, joints] @ upright.T / size)
+        dataclasses.replace(
+            a,
+            positions=a.positions[:, joints] @ upright.T / size,
+            made=None if a.made is None else a.made[:, joints],
+        )
         for a in _tracks(scene)
     ]
     pairs = left_right_pairs(names)
     tracks = _centred(tracks, pairs)
+    path = np.zeros((0, 3)) if scene.path is None else _path_line(tracks.pop().positions[:, 0])
     place = {joint: index for index, joint in enumerate(joints)}
     bones = np.array([(place[skeleton.parents[j]], place[j]) for j in joints[1:]], int)
     bones = bones.reshape(-1, 2) if len(bones) else np.zeros((1, 2), int)
@@ -143,7 +166,7 @@ def normalise(scene: Scene) -> NormalisedScene:
     )
     height = max(tallest + HEAD_RADIUS, 1.4)
     left = _on_left(bones, pairs, parts)
-    return NormalisedScene(first.fps, tracks, bones, left, fine, head, float(height), spheres)
+    return NormalisedScene(first.fps, tracks, bones, left, fine, head, float(height), spheres, path)
 
 
 def view_matrix(elevation: float = ELEVATION) -> np.ndarray:
@@ -157,7 +180,11 @@ def view_matrix(elevation: float = ELEVATION) -> np.ndarray:
 def _tracks(scene: Scene) -> list[Track]:
     onset, tracks = len(scene.history or ()), []
     if scene.history:
-        tracks.append(Track("history", "history", palette.HISTORY, 0, scene.history.positions()))
+        made = made_in(scene.history)
+        track = Track("history", "history", palette.HISTORY, 0, scene.history.positions())
+        tracks.append(
+            dataclasses.replace(track, label="recorded", made=made) if made.any() else track
+        )
     if scene.truth:
         tracks.append(Track("truth", "truth", palette.TRUTH, onset, scene.truth.positions()))
     futures = {
@@ -171,6 +198,9 @@ def _tracks(scene: Scene) -> list[Track]:
     if scene.region is not None and scene.region.centre:
         label, centre = f"{scene.region.probability:.0%} region", scene.region.centre.positions()
         tracks.append(Track("region", label, palette.REGION, onset, centre))
+    if scene.path is not None:
+        points = np.atleast_2d(scene.path)[:, None].repeat(len(scene.motions[0].skeleton), axis=1)
+        tracks.append(Track("path", "path", palette.PATH, onset, points))
     for track in tracks:
         if not np.isfinite(track.positions).all():
             raise PosejaxError(
@@ -190,6 +220,19 @@ def _ranked(futures: dict[int, Track], probabilities: Sequence[float]) -> list[T
         dataclasses.replace(futures[index], colour=colour, probability=probability, opacity=opacity)
         for index, probability, opacity in zip(order, ranked, opacities, strict=False)
     ]
+
+
+def _path_line(points: np.ndarray) -> np.ndarray:
+    """The line through `points` `[N, 3]` on the floor, in even steps, and a ring round the last."""
+    points = points * [1, 0, 1]
+    along = np.concatenate([[0], np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()])
+    count = min(int(along[-1] / _PATH_STEP), _MOST_PATH_POINTS)
+    steps = np.linspace(0, max(along[-1] - _GOAL_RADIUS, 0), count)
+    line = np.stack([np.interp(steps, along, axis) for axis in points.T], axis=1)
+    x, _, z = line[-1] - points[-1] if count else np.zeros(3)
+    angles = np.arctan2(z, x) + np.linspace(0, 2 * np.pi, 25)
+    ring = np.stack([np.cos(angles), 0 * angles, np.sin(angles)], axis=1)
+    return np.concatenate([line, points[-1] + _GOAL_RADIUS * ring])
 
 
 def _spheres(centre: Track, radii: np.ndarray, bones: np.ndarray) -> Spheres:
@@ -248,7 +291,8 @@ def _pelvis(scene: Scene) -> int:
 
 def _reference_tracks(tracks: Sequence[Track]) -> Sequence[Track]:
     """The tracks that set the floor and the framing, so that a diverged prediction does not."""
-    return [track for track in tracks if track.role in ("history", "truth")] or tracks
+    recorded = [track for track in tracks if track.role in ("history", "truth")]
+    return recorded or [track for track in tracks if track.role != "path"]
 
 
 def _centred(tracks: Sequence[Track], pairs: Sequence[tuple[int, int]]) -> list[Track]:

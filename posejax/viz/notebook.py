@@ -5,6 +5,8 @@ import html
 import os
 from collections.abc import Sequence
 
+from numpy.typing import ArrayLike
+
 from posejax.geometry.motion import Motion
 from posejax.viz.pages import render
 from posejax.viz.player import player_data, write_player
@@ -39,11 +41,12 @@ def show(
     *,
     probabilities: Sequence[float] = (),
     region: RegionLike | None = None,
+    path: ArrayLike | None = None,
 ) -> InlinePlayer:
     """A player of `history`, then of each prediction beside the `truth`.
 
     With `probabilities`, likelier predictions are drawn more strongly. `region` is what a model's
-    `region` returns.
+    `region` returns, and `path` the points that its `predict` was given.
     """
     futures = [predictions] if isinstance(predictions, Motion) else list(predictions)
-    return InlinePlayer(Scene(title, history, futures, truth, labels, probabilities, region))
+    return InlinePlayer(Scene(title, history, futures, truth, labels, probabilities, region, path))

@@ -9,8 +9,10 @@ BACKGROUND = "#ffffff"
 HISTORY = "#2563b0"
 TRUTH = "#8b95a1"
 REGION = "#12a4a0"
+PATH = "#9c46c9"
+MADE = "#e8590c"
 
-_PREDICTIONS = ("#e8590c", "#0b9a6d", "#9c46c9", "#c99700", "#d6336c", "#1098ad", "#8a5a3c")
+_PREDICTIONS = (MADE, "#0b9a6d", "#9c46c9", "#c99700", "#d6336c", "#1098ad", "#8a5a3c")
 
 # How far the body's left side fades towards the background, which tells the limbs apart.
 LEFT_FADE = 0.42

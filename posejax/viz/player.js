@@ -4,11 +4,12 @@ const SHOWN_AT_FIRST = 6;
 const MOST_LISTED = 9;
 const MAX_PROBABILITY_PANELS = 8;
 const PANEL_COLUMNS = 4;
+const SPAN_COLOURS = ["#8fb0d8", "#f3b08a"]; // Of recorded frames, and of made ones.
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
-function unpack(text) {
-  return new Float32Array(Uint8Array.from(atob(text), (byte) => byte.charCodeAt(0)).buffer);
+function unpack(text, Type = Float32Array) {
+  return new Type(Uint8Array.from(atob(text), (byte) => byte.charCodeAt(0)).buffer);
 }
 
 /** Gives `owner` a checkbox as its `toggle`, and returns the label that holds it. */
@@ -48,7 +49,9 @@ class Player {
       for (const track of scene.tracks) {
         track.positions = unpack(track.positions);
         track.camera = unpack(track.camera);
+        track.made &&= unpack(track.made, Uint8Array);
       }
+      scene.path.points = unpack(scene.path.points);
       if (scene.region) {
         scene.region.centres = unpack(scene.region.centres);
         scene.region.radii = unpack(scene.region.radii);
@@ -74,7 +77,9 @@ class Player {
     this.root.querySelector(".legend").replaceChildren(...this.makeLegend());
     controls.scene.value = index;
     controls.frame.max = scene.frames - 1;
-    controls.frame.style.setProperty("--onset", `${(100 * scene.onset) / scene.frames}%`);
+    const place = (frame) => `${(100 * frame) / scene.frames}%`;
+    const span = ([start, stop, made]) => `${SPAN_COLOURS[+made]} ${place(start)} ${place(stop)}`;
+    controls.frame.style.setProperty("--spans", scene.spans.map(span).join());
     controls.split.parentElement.hidden = this.predictions.length < 2;
     // Motions without a shared past soon walk out of one another's view.
     controls.split.checked = this.predictions.length > 1 && scene.onset === 0 && !scene.hasProbabilities;
@@ -93,6 +98,8 @@ class Player {
     if (scene.region) {
       labels.splice(scene.tracks.length - predictions.length, 0, makeToggle(scene.region, true));
     }
+    if (scene.tracks[0].made) labels.splice(1, 0, makeToggle(scene.made, true));
+    if (scene.path.points.length) labels.push(makeToggle(scene.path, true));
     return labels;
   }
 

@@ -46,6 +46,7 @@ def _describe(scene: Scene) -> dict[str, Any]:
             "start": track.start,
             "stop": track.stop,
             "positions": _pack(track.positions),
+            "made": None if track.made is None else _pack(track.made, "u1"),
             "camera": _pack(normalised.camera_path(track)),
         }
         for track in normalised.tracks
@@ -55,6 +56,7 @@ def _describe(scene: Scene) -> dict[str, Any]:
         "fps": float(normalised.fps),
         "frames": normalised.frames,
         "onset": normalised.onset,
+        "spans": normalised.spans,
         "joints": normalised.tracks[0].positions.shape[1],
         "bones": normalised.bones.tolist(),
         "left": normalised.left.tolist(),
@@ -64,6 +66,12 @@ def _describe(scene: Scene) -> dict[str, Any]:
         "hasProbabilities": normalised.has_probabilities,
         "tracks": tracks,
         "region": normalised.spheres and _describe_region(normalised.spheres),
+        "made": {
+            "label": "made",
+            "colour": palette.MADE,
+            "leftColour": palette.fade(palette.MADE, palette.LEFT_FADE),
+        },
+        "path": {"label": "path", "colour": palette.PATH, "points": _pack(normalised.path)},
     }
 
 
@@ -78,5 +86,5 @@ def _describe_region(spheres: Spheres) -> dict[str, Any]:
     }
 
 
-def _pack(array: np.ndarray) -> str:
-    return base64.b64encode(array.astype("<f4").tobytes()).decode()
+def _pack(array: np.ndarray, dtype: str = "<f4") -> str:
+    return base64.b64encode(array.astype(dtype).tobytes()).decode()

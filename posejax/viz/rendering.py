@@ -19,6 +19,7 @@ _OVERSAMPLING = 2
 _DISTANCE = 6.0
 _TILE = 0.5
 _FLOOR_RADIUS = 2.5
+_PATH_RADIUS = 4.0
 _BONE_WIDTH = 0.038
 _FINE_SHARE = 0.4
 # A palette starts with this many greys from white on, so that the floor's indices can be averaged.
@@ -92,7 +93,10 @@ def render_panel(
     if not shown:
         return panel
     bodies, discs = camera.project(np.stack(poses)), _discs(scene, camera, frame)
-    reaches = np.concatenate([bodies.reshape(-1, 3) * [1, 1, 1.2 * HEAD_RADIUS], discs])
+    near = np.linalg.norm((scene.path - camera.target)[:, ::2], axis=1) < _PATH_RADIUS
+    pieces = camera.project(np.stack([scene.path[:-1], scene.path[1:]], axis=1)[near[1:]])
+    points = np.concatenate([bodies.reshape(-1, 3), pieces.reshape(-1, 3)])
+    reaches = np.concatenate([points * [1, 1, 1.2 * HEAD_RADIUS], discs])
     left, top, right, bottom = box = _bounds(reaches, camera.size)
     if left == right or top == bottom:
         return panel
@@ -101,12 +105,15 @@ def render_panel(
     corner = _OVERSAMPLING * np.array([left, top, 0])
     _draw_discs(patch, discs - corner)
     draw = ImageDraw.Draw(patch)
+    for ends in (pieces - corner)[..., :2].reshape(-1, 4).tolist():
+        draw.line(ends, palette.fade(palette.PATH, 0.3), 2 * _OVERSAMPLING)
     for track, joints in zip(shown, bodies - corner, strict=True):
         if track.opacity < 1:
             _draw_faint_body(draw, scene, joints, track)
         else:
             is_backdrop = track.role == "truth" and track is not tracks[-1]
-            _draw_body(draw, scene, joints, palette.fade(track.colour, 0.2 * is_backdrop))
+            made = np.zeros(len(joints), bool) if track.made is None else track.made[int(frame)]
+            _draw_body(draw, scene, joints, palette.fade(track.colour, 0.2 * is_backdrop), made)
     panel.paste(indexed(patch.reduce(_OVERSAMPLING), colours), box)
     return panel
 
@@ -194,19 +201,27 @@ def _draw_faint_body(
 
 
 def _draw_body(
-    draw: ImageDraw.ImageDraw, scene: NormalisedScene, joints: np.ndarray, colour: str
+    draw: ImageDraw.ImageDraw,
+    scene: NormalisedScene,
+    joints: np.ndarray,
+    colour: str,
+    made: np.ndarray,
 ) -> None:
-    bones, fills = joints[scene.bones], (colour, palette.fade(colour, palette.LEFT_FADE))
+    """A bone that leads to a joint that was `made` `[J]` has the colour for that."""
+    bones, kinds = joints[scene.bones], scene.left + 2 * made[scene.bones[:, 1]]
+    fills = [
+        palette.fade(c, left) for c in (colour, palette.MADE) for left in (0, palette.LEFT_FADE)
+    ]
     nearness = bones[..., 2].mean(axis=1)
     widths = np.round(_BONE_WIDTH * nearness * np.where(scene.fine, _FINE_SHARE, 1)).astype(int)
     order = np.argsort(nearness)
-    strokes = (part[order].tolist() for part in (bones[..., :2], widths, scene.left))
-    for (start, (x, y)), width, is_left in zip(*strokes, strict=True):
+    strokes = (part[order].tolist() for part in (bones[..., :2], widths, kinds))
+    for (start, (x, y)), width, kind in zip(*strokes, strict=True):
         if start != [x, y]:
             # The bone before it rounds off its start.
             radius = max(width - 1, 1) / 2
-            draw.line([*start, x, y], fills[is_left], width)
-            draw.ellipse((x - radius, y - radius, x + radius, y + radius), fills[is_left])
+            draw.line([*start, x, y], fills[kind], width)
+            draw.ellipse((x - radius, y - radius, x + radius, y + radius), fills[kind])
     if scene.head:
         x, y, scale = joints[scene.head].mean(axis=0)
-        draw.circle((x, y), HEAD_RADIUS * scale, colour)
+        draw.circle((x, y), HEAD_RADIUS * scale, fills[2 * made[scene.head].any()])

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
@@ -30,12 +31,13 @@ class Scene:
 
     Attributes:
         title: shown with the picture.
-        history: the observed frames, if there are any.
+        history: the observed frames, if there are any. An `EditedMotion` shows which were made.
         predictions: futures that each start after the last frame of the history.
         truth: what really followed, where that is known.
         labels: a name for each prediction, or empty to number them.
         probabilities: one for each prediction, or none. Likelier ones are drawn more strongly.
         region: where the joints will probably be. It may end before the predictions do.
+        path: points `[N, 3]` in the world, which are drawn on the floor.
     """
 
     title: str
@@ -45,6 +47,7 @@ class Scene:
     labels: Sequence[str] = ()
     probabilities: Sequence[float] = ()
     region: RegionLike | None = None
+    path: ArrayLike | None = None
 
     def __post_init__(self) -> None:
         if not self.motions:
@@ -61,6 +64,11 @@ class Scene:
                 f"The scene {self.title!r} has a probability that is no number from 0 to 1. Give "
                 "such numbers, or none."
             )
+        if self.path is not None:
+            points = np.atleast_2d(self.path)
+            is_numbers = points.dtype.kind in "fiu" and points.size and np.isfinite(points).all()
+            if not is_numbers or points.shape[1:] != (3,):
+                raise PosejaxError(f"The path of the scene {self.title!r} needs numbers [N, 3].")
         first, *others = self.motions
         if self.region is not None:
             self._check_radii(self.region)
