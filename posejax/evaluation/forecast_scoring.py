@@ -18,7 +18,8 @@ from posejax.evaluation import adapters, forecasts, functions, long_motion, regi
 from posejax.evaluation.adapters import Adapter, Errors
 from posejax.evaluation.batches import StackedClips, stack_clips
 from posejax.evaluation.held_out import without_training_clips
-from posejax.evaluation.protocols import PROTOCOLS, Selection, select
+from posejax.evaluation.inbetween_protocol import inbetween_scores
+from posejax.evaluation.protocols import OF_WHOLE_CLIPS, PROTOCOLS, Selection, select
 from posejax.evaluation.quality_protocol import with_quality
 from posejax.evaluation.reports.forecasts import describe
 from posejax.evaluation.rows import interval_rows, metric_rows, total_rows
@@ -71,10 +72,10 @@ class ForecastScoring:
                 raise PosejaxError(f"--config.eval.{field} must be at least {least}.")
 
     def protocols_on(self, dataset: Dataset, stochastic: bool) -> list[str]:
-        """The protocols that score windows, which are all but `quality`."""
+        """The protocols that score windows, which are all but `quality` and `inbetween`."""
         main, *others = dataset.benchmark.protocols
         if self.protocols:
-            return [name for name in dict.fromkeys(self.protocols) if name != "quality"]
+            return [name for name in dict.fromkeys(self.protocols) if name not in OF_WHOLE_CLIPS]
         if main == "dlow" or stochastic:
             return [main if main == "dlow" else "windows256"]
         if self.exhaustive:
@@ -100,14 +101,25 @@ class ForecastScoring:
     def evaluate(self, model: Any, dataset: Dataset | None, recipe: Mapping[str, Any]) -> Scores:
         if dataset is None:
             raise PosejaxError(_USAGE)
+        if "inbetween" in self.protocols and not self.any_skeletons:
+            raise PosejaxError(
+                "Only a humanoid makes in-betweens. Score the shipped model, or one trained with "
+                "--config=humanoid, or leave out the protocol `inbetween`."
+            )
         adapter, dataset, notices = self.adapt(model, dataset)
+        if self.history and adapter.model is not None:
+            logger.warning("eval.history has no effect on a trained model, only on a function.")
         windowed = self.protocols_on(dataset, adapter.stochastic)
         scores = _scores(adapter, dataset, self) if windowed else None
-        if scores is None or ("quality" in self.protocols if self.protocols else self.exhaustive):
+        if "quality" in self.protocols if self.protocols else self.exhaustive:
             clips, least = dataset.splits[self.split], getattr(model, "context", 0)
             scores = with_quality(scores, adapter.in_world, clips, dataset.name, self.split, least)
             if getattr(model, "replays", False) and "quality" in scores.results["protocols"]:
                 notices.append(_REPLAYS)
+        if "inbetween" in self.protocols:
+            ours = inbetween_scores(model, dataset.splits[self.split], dataset.name, self.split)
+            scores = ours if scores is None else scores.joined(ours)
+        assert scores is not None
         return scores.with_notices(notices)
 
     def adapt(self, model: Any, dataset: Dataset) -> tuple[Adapter, Dataset, list[str]]:
@@ -123,9 +135,10 @@ class BodyScoring(ForecastScoring):
     any_skeletons = True
 
     def adapt(self, model: Any, dataset: Dataset) -> tuple[Adapter, Dataset, list[str]]:
-        if set(self.protocols) - {"world", "quality"}:
+        if set(self.protocols) - {"world", *OF_WHOLE_CLIPS}:
             raise PosejaxError(
-                "This model forecasts in the world. Score it under `world` or `quality` alone."
+                "This model forecasts in the world. Score it under `world`, `quality` or "
+                "`inbetween`."
             )
         # Its provenance is of bodies, unless posejax 0.3.0 trained it on data of one skeleton.
         forms = [dataset, as_bodies(dataset)]

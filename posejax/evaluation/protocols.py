@@ -12,7 +12,8 @@ from posejax.errors import PosejaxError, suggest
 
 logger = logging.getLogger(__name__)
 
-PROTOCOLS = ("windows8", "windows256", "all", "every5", "dlow", "long", "world", "quality")
+OF_WHOLE_CLIPS = ("quality", "inbetween")  # These choose their own excerpts.
+PROTOCOLS = ("windows8", "windows256", "all", "every5", "dlow", "long", "world", *OF_WHOLE_CLIPS)
 PAPER_FRAMES = (2, 4, 8, 10, 14, 25)  # The horizons that papers print.
 
 _SEED = 1234567890
@@ -53,8 +54,10 @@ def select(protocol: str, clips: Sequence[Clip], benchmark: Benchmark, horizon: 
     """The windows of a protocol that have `horizon` future frames."""
     if protocol not in PROTOCOLS:
         raise PosejaxError(f"There is no protocol {protocol!r}. {suggest(protocol, PROTOCOLS)}")
-    if protocol == "quality":
-        raise PosejaxError("The protocol `quality` has no windows. Give it to posejax.evaluate.")
+    if protocol in OF_WHOLE_CLIPS:
+        raise PosejaxError(
+            f"The protocol `{protocol}` has no windows. Give it to posejax.evaluate."
+        )
     lengths = np.array([len(clip.motion) for clip in clips])
     floors, names = np.cumsum(lengths) - lengths, np.array([clip.group for clip in clips])
     # The original code of `dlow` stops one window short of a clip's end.
