@@ -1,6 +1,7 @@
 """posejax: train, score and use models of human motion.
 
 posejax --mode=predict --input=clip.bvh --output=next.gif   forecast with the shipped model
+posejax --mode=repair --input=takes --output=mended         also inbetween, join and loop
 posejax --config=wgail                                      train on the built-in motions
 posejax --config=wgail:cpu --config.data.path=FOLDER --workdir=runs/mine
 posejax --mode=predict --workdir=runs/mine --input=clip.bvh --output=next.bvh --seconds=2

@@ -154,7 +154,7 @@ def _convert(name: str, value: Any) -> Any:
         return local_path(text, f"--{name}")
 
     match name:
-        case "workdir" | "output" | "data":
+        case "workdir" | "output" | "data" | "path" | "calibration":
             return path(value)
         case "input":
             return [path(text) for text in value]

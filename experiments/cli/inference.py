@@ -4,23 +4,27 @@ import contextlib
 import dataclasses
 import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from experiments.cli.folders import for_each_file, for_each_input, motion_files
 from experiments.cli.options import Options
+from experiments.cli.points import read_points
 from experiments.cli.unused import warn_unused
 from posejax.errors import PosejaxError
 from posejax.formats.files import WRITTEN_SUFFIXES, open_motion, read_motion, write_motion
+from posejax.formats.inferred.gaps import after_last_hole, split_at_holes
 from posejax.formats.on_demand import LazyMotion
-from posejax.geometry.motion import Motion
+from posejax.geometry.motion import Motion, concatenate
 from posejax.geometry.skeleton import METRES_PER_UNIT, direction
 from posejax.inference.body_predictor import BodyPredictor
 from posejax.inference.futures import Region, Sample, labels
 from posejax.inference.model import Model
 from posejax.inference.saving import SHIPPED, load
+from posejax.inference.unseen import without_gaps
 from posejax.paths import require_not_input
 from posejax.runs import folder as run_folder
 from posejax.skeletons import find_body
@@ -29,7 +33,7 @@ from posejax.viz.player import write_player
 from posejax.viz.scene import Scene
 
 _PICTURE_WRITERS = {".gif": write_gif, ".html": lambda scene, path: write_player([scene], path)}
-_OUTPUTS = (*WRITTEN_SUFFIXES, *_PICTURE_WRITERS)
+OUTPUTS = (*WRITTEN_SUFFIXES, *_PICTURE_WRITERS)
 _HISTORY_SECONDS = 60.0  # What is converted of a file that is too large to read whole.
 _SHOWN_SECONDS = 2.0
 _SEED_TRIALS = 4  # Several, because two seeds may pick the same one of a few hypotheses.
@@ -37,28 +41,43 @@ _LISTED_SAMPLES = 8  # The samples that the message about a picture lists.
 
 
 def predict(options: Options) -> None:
-    if len(options.input) > 1:
-        raise PosejaxError("--mode=predict takes one --input.")
-    outputs = _outputs(options, options.samples)
-    model, (path,) = load(_model_folder(options)), options.input
-    clip = open_motion(path, **_reading_options(options))
+    model = load_model(options)
+    for_each_input(options, OUTPUTS, lambda each: _predict_one(model, each))
+
+
+def _predict_one(model: Model, options: Options) -> None:
+    outputs, (path,) = output_files(options, options.samples), options.input
+    whole = options.with_input and not is_picture(outputs[0])
+    clip = (read_motion if whole else open_motion)(path, **_reading_options(options))
     end = _frames_until(clip, options.at, path)
     start = 0 if isinstance(clip, Motion) else max(0, end - round(_HISTORY_SECONDS * clip.fps))
-    history = clip[start:end]
+    history = after_last_hole(clip[start:end])
     _warn_if_overruled(options, path, history)
     if start and isinstance(model, BodyPredictor):
         options = _with_confirmed_up(options, clip[: end : math.ceil(end / 64)])
+    points = read_points(options.path, history.skeleton.up) if options.path else None
+
+    def forecast(seed: int) -> list[Sample]:
+        return _forecast(model, history, points, options, seed)
+
     with with_file_names(path):
-        region = _region(model, history, options)
-        samples = _forecast(model, history, options, options.seed or 0)
-        if options.seed is not None and not _depends_on_seed(model, history, options, samples):
+        region, samples = _region(model, history, options), forecast(options.seed or 0)
+        if options.seed is not None and not _depends_on_seed(forecast, options.seed, samples):
             warn_unused(options, "seed", "here: this model's forecast of this length is not random")
     futures = [sample.motion for sample in samples]
+    if whole:
+        futures = [concatenate([clip[:end], future]) for future in futures]
     probabilities = [sample.probability for sample in samples if sample.probability is not None]
-    shown = history[-max(1, round(_SHOWN_SECONDS * history.fps)) :]
-    truth = clip[end : end + len(futures[0])] if end < len(clip) else None
+    shown = without_gaps(history)
+    if not options.with_input:
+        shown = shown[-max(1, round(_SHOWN_SECONDS * history.fps)) :]
+    truth = None
+    if end < len(clip):
+        truth = split_at_holes(clip[end - 1 : end + len(samples[0].motion)])[0][1:]
+        truth = None if truth.has_gaps else truth
     title = _title(path.name, options)
-    _write(Scene(title, shown, futures, truth, labels(samples), probabilities, region), outputs)
+    scene = Scene(title, shown, futures, truth, labels(samples), probabilities, region, points)
+    write_scene(scene, outputs)
 
 
 def _region(model: Model, history: Motion, options: Options) -> Region | None:
@@ -66,22 +85,28 @@ def _region(model: Model, history: Motion, options: Options) -> Region | None:
         return None
     if not (horizon := model.region_seconds):
         raise PosejaxError("This model has no regions. Train one with --config=sampler.")
-    if options.output and options.output.suffix.lower() not in _PICTURE_WRITERS:
+    if options.path:
+        raise PosejaxError("A forecast along a path has no region. Leave out --region or --path.")
+    if options.output and not is_picture(options.output):
         raise PosejaxError("Only pictures show --region. End --output with .gif or .html.")
     seconds, body = min(horizon, forecast_seconds(options)), body_arguments(model, options)
     return model.region(history, seconds, probability=options.region, **body)
 
 
-def _forecast(model: Model, history: Motion, options: Options, seed: int) -> list[Sample]:
+def _forecast(
+    model: Model, history: Motion, points: np.ndarray | None, options: Options, seed: int
+) -> list[Sample]:
     """The futures to write. A single one from a model with probabilities is its central one."""
-    seconds, body = forecast_seconds(options), body_arguments(model, options)
+    seconds, given = forecast_seconds(options), body_arguments(model, options)
+    if points is not None:
+        given |= {"path": points, "speed": options.speed}
     if options.samples != 1 or not model.method.calibrated:
-        return model.sample(history, seconds, samples=options.samples, seed=seed, **body)
-    return [Sample(model.predict(history, seconds, seed=seed, **body), None)]
+        return model.sample(history, seconds, samples=options.samples, seed=seed, **given)
+    return [Sample(model.predict(history, seconds, seed=seed, **given), None)]
 
 
 def _depends_on_seed(
-    model: Model, history: Motion, options: Options, samples: list[Sample]
+    forecast: Callable[[int], list[Sample]], seed: int, samples: list[Sample]
 ) -> bool:
     """Found by trying other seeds, which also works for a user's own method."""
     muted = logging.root.manager.disable
@@ -90,9 +115,7 @@ def _depends_on_seed(
         return any(
             not np.array_equal(first.motion.positions(), other.motion.positions())
             for step in range(1, _SEED_TRIALS + 1)
-            for first, other in zip(
-                samples, _forecast(model, history, options, (options.seed or 0) + step), strict=True
-            )
+            for first, other in zip(samples, forecast(seed + step), strict=True)
         )
     except PosejaxError:  # Another seed diverges, so it differs.
         return True
@@ -117,9 +140,13 @@ def body_arguments(model: Model, options: Options) -> dict[str, Any]:
 
 def score(options: Options) -> None:
     model = _load_with_method("score", _model_folder(options), "hpgan")
-    for path, motion in zip(options.input, read_inputs(options), strict=True):
+
+    def score_one(path: Path) -> None:
+        motion = read_input(options, path)
         with with_file_names(path):
             print(f"{path}: quality {model.score(motion):.3f}")
+
+    for_each_file(motion_files(options.input), score_one)
 
 
 def encode(options: Options) -> None:
@@ -133,7 +160,7 @@ def encode(options: Options) -> None:
 def generate(options: Options) -> None:
     from experiments.cli import generate as codes
 
-    outputs = _outputs(options, 1)
+    outputs = output_files(options, 1)
     model = _load_with_method("generate", _model_folder(options), "cvae_gail")
     inputs = read_inputs(options)
     seconds, seed = 10.0 if options.seconds is None else options.seconds, options.seed or 0
@@ -141,7 +168,11 @@ def generate(options: Options) -> None:
         scene = codes.generate(
             model, inputs=inputs, blend=options.blend, code=options.code, seconds=seconds, seed=seed
         )
-    _write(dataclasses.replace(scene, title=_title(scene.title, options)), outputs)
+    write_scene(dataclasses.replace(scene, title=_title(scene.title, options)), outputs)
+
+
+def load_model(options: Options) -> Model:
+    return load(_model_folder(options))
 
 
 def _model_folder(options: Options) -> Path:
@@ -158,10 +189,13 @@ def _load_with_method(action: str, workdir: Path, config: str) -> Any:
 
 
 def read_inputs(options: Options) -> list[Motion]:
-    motions = [read_motion(path, **_reading_options(options)) for path in options.input]
-    for path, motion in zip(options.input, motions, strict=True):
-        _warn_if_overruled(options, path, motion)
-    return motions
+    return [read_input(options, path) for path in options.input]
+
+
+def read_input(options: Options, path: Path, **more: Any) -> Motion:
+    motion = read_motion(path, **_reading_options(options), **more)
+    _warn_if_overruled(options, path, motion)
+    return motion
 
 
 def _reading_options(options: Options) -> dict[str, Any]:
@@ -206,14 +240,16 @@ def _with_confirmed_up(options: Options, sample: Motion) -> Options:
     return dataclasses.replace(options, up=up) if agrees else options
 
 
-def _outputs(options: Options, count: int) -> list[Path]:
+def is_picture(output: Path) -> bool:
+    return output.suffix.lower() in _PICTURE_WRITERS
+
+
+def output_files(options: Options, count: int) -> list[Path]:
     """One picture for all samples, or one numbered motion file for each."""
     assert options.output is not None
     output, suffix = options.output, options.output.suffix.lower()
-    if suffix not in _OUTPUTS:
-        raise PosejaxError(
-            f"Cannot write {output}. End its name with one of {', '.join(_OUTPUTS)}."
-        )
+    if suffix not in OUTPUTS:
+        raise PosejaxError(f"Cannot write {output}. End its name with one of {', '.join(OUTPUTS)}.")
     outputs = [output]
     if 1 < count <= 10_000 and suffix not in _PICTURE_WRITERS:
         outputs = [output.with_stem(f"{output.stem}_{n}") for n in range(1, count + 1)]
@@ -221,14 +257,14 @@ def _outputs(options: Options, count: int) -> list[Path]:
         raise PosejaxError("Ask for at most 10,000 samples.")
     run = _model_folder(options).resolve()
     for path in outputs:
-        require_not_input(path, options.input)
+        require_not_input(path, [*options.input, *filter(None, [options.path])])
         in_run = path.resolve().parent in (run, run / "model")
         if in_run and path.name in ("arrays.npz", "report.html"):
             raise PosejaxError(f"{path} belongs to the run. Change --output.")
     return outputs
 
 
-def _write(scene: Scene, outputs: Sequence[Path]) -> None:
+def write_scene(scene: Scene, outputs: Sequence[Path]) -> None:
     if picture := _PICTURE_WRITERS.get(outputs[0].suffix.lower()):
         picture(scene, outputs[0])
         listed, rest = scene.labels[:_LISTED_SAMPLES], scene.labels[_LISTED_SAMPLES:]

@@ -33,6 +33,7 @@ class Mode(NamedTuple):
 READING_FLAGS = ("fps", "unit", "up", "joints", "clip", "person")
 # After training, --config imports the file that registers a user's own network.
 _MODEL_AND_INPUT = ("config", "workdir", "input", *READING_FLAGS)
+_REGION_FLAGS = ("region", "sensor_error", "whole_body", "calibration")
 
 MODES = {
     "train": Mode(
@@ -51,13 +52,47 @@ MODES = {
         "inference:predict",
         "continue a clip",
         needs=("input", "output"),
-        takes=(*_MODEL_AND_INPUT, "seconds", "samples", "seed", "at", "body", "region"),
+        takes=(
+            *_MODEL_AND_INPUT,
+            *("seconds", "samples", "seed", "at", "body", "region"),
+            *("path", "speed", "with_input", "format"),
+        ),
+    ),
+    "inbetween": Mode(
+        "editing:inbetween",
+        "make the frames between two clips in one world",
+        needs=("input", "output"),
+        takes=(*_MODEL_AND_INPUT, "body", "seconds", "with_input"),
+    ),
+    "join": Mode(
+        "editing:join",
+        "make one clip of several, each moved and turned to fit",
+        needs=("input", "output"),
+        takes=(*_MODEL_AND_INPUT, "body", "seconds"),
+    ),
+    "loop": Mode(
+        "editing:loop",
+        "make a cycle of a clip",
+        needs=("input", "output"),
+        takes=(*_MODEL_AND_INPUT, "body", "in_place", "repeats", "format"),
+    ),
+    "repair": Mode(
+        "editing:repair",
+        "fill a clip's gaps, and mend its spikes and left-right swaps",
+        needs=("input", "output"),
+        takes=(*_MODEL_AND_INPUT, "body", "format"),
     ),
     "export": Mode(
         "export:export",
         "write a forecaster as ONNX",
         needs=("output",),
-        takes=(*_MODEL_AND_INPUT, "seconds", "body"),
+        takes=(*_MODEL_AND_INPUT, "seconds", "body", *_REGION_FLAGS),
+    ),
+    "stream": Mode(
+        "stream:stream",
+        "forecast each JSON line of standard input",
+        needs=(),
+        takes=(*_MODEL_AND_INPUT, "seconds", "body", *_REGION_FLAGS),
     ),
     "score": Mode(
         "inference:score",
@@ -126,6 +161,15 @@ class Options:
     person: int = 0
     body: str = ""
     region: float | None = None
+    sensor_error: float = 0.0
+    whole_body: bool = False
+    calibration: Path | None = None
+    path: Path | None = None
+    speed: float | None = None
+    with_input: bool = False
+    in_place: bool = False
+    repeats: int = 1
+    format: str = ""
     code: str = ""
     blend: float = 0.5
 
@@ -179,8 +223,12 @@ FLAGS = {
         ),
     ),
     "using a model": (
-        Flag("input=FILE", _TEXTS, "a motion file"),
+        Flag("input=FILE", _TEXTS, "a motion file, or a folder of them"),
         Flag("output=FILE", _TEXT, ".bvh, .glb, .trc, .npz, .csv, .gif or .html; .onnx to export"),
+        Flag(
+            "format=EXTENSION", _TEXT, "of the files written for a folder; by default the input's"
+        ),
+        Flag("with_input", _SWITCH, "write the input's frames together with the new ones"),
         Flag("seconds=SECONDS", _NUMBER, "how much motion to make; default 1, or 10 to generate"),
         Flag("samples=N", _INTEGER, "how many futures to draw"),
         Flag("seed=N", _INTEGER, "any integer; fixes the random draws"),
@@ -200,7 +248,16 @@ FLAGS = {
         Flag("clip=NAME", _TEXT, "which of the input's named clips to read"),
         Flag("person=N", _INTEGER, "which of the input's people to read, from 0"),
         Flag("body=JOINT=NAME,...", _TEXT, "corrects the joints that the shipped model finds"),
-        Flag("region=PROBABILITY", _NUMBER, "draw where each joint is this likely to be"),
+        Flag(
+            "region=PROBABILITY", _NUMBER, "give the region that each joint is this likely to be in"
+        ),
+        Flag("sensor_error=DISTANCE", _NUMBER, "the tracker's mean error, which widens --region"),
+        Flag("whole_body", _SWITCH, "--region holds all joints at all frames at once"),
+        Flag("calibration=FILE", _TEXT, "sizes --region; from Model.calibrate"),
+        Flag("path=FILE", _TEXT, "points to go along, one a line, in the input's world"),
+        Flag("speed=SPEED", _NUMBER, "along --path, in the input's unit a second"),
+        Flag("in_place", _SWITCH, "loop without travelling, as on a treadmill"),
+        Flag("repeats=N", _INTEGER, "how many cycles of a loop to write"),
         Flag("code=X,Y", _TEXT, "the latent code to generate from"),
         Flag("blend=SHARE", _NUMBER, "the weight of the second input's code"),
     ),

@@ -37,6 +37,13 @@ _CASES = (
         "here: the model comes from --workdir, and --config only imports a network of your own",
     ),
     _Case(("export", "generate"), READING_FLAGS, lambda o: not o.input, "without --input"),
+    _Case(("predict",), ("speed",), lambda o: not o.path, "without --path"),
+    _Case(
+        ("predict", "loop", "repair"),
+        ("format",),
+        lambda o: not any(path.is_dir() for path in o.input),
+        "unless --input is a folder: the name of --output gives the format",
+    ),
     _Case(("generate",), ("seed",), lambda o: o.input or o.code, "with --input or --code"),
     _Case(("generate",), ("blend",), lambda o: len(o.input) != 2, "without two inputs"),
     _Case(

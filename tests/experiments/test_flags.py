@@ -68,6 +68,7 @@ def test_the_defaults_are_those_of_the_release():
         "config": "wgail",
         "samples": 1,
         "blend": 0.5,
+        "repeats": 1,
         "preset": "cpu",
         "seeds": [0],
     }

@@ -23,6 +23,7 @@ NAMES = [flag.name for group in FLAGS.values() for flag in group if flag.name no
 VALUES = {"config": "mine.py", "unit": "m", "up": "y", "coordinator": "auto"}
 # What a mode must be given for all its flags to apply.
 CONTEXT = {"export": ["--input=a"], "generate": ["--input=a", "--input=b"], "table": ["--table=a"]}
+CONTEXT |= {"predict": ["--input=.", "--path=a"], "loop": ["--input=."], "repair": ["--input=."]}
 
 
 def argument(name):
@@ -83,11 +84,12 @@ def test_every_other_flag_gets_a_warning(capsys, mode):
         ("--config=a --seeds=0,1", "seeds"),
         ("--config=a --seed=1 --config.seed=2", "seed"),
         ("--config=a --show --workdir=b", "workdir"),
-        ("--mode=export --output=a --region=0.9 --table=b --seed=0", "region table seed"),
+        ("--mode=export --output=a --at=1 --table=b --seed=0", "at table seed"),
         ("--mode=export --output=a --person=1", "person"),
         ("--mode=table --table=a --config=mine.py", "config"),
         ("--mode=table --seeds=1 --config.a=1", "seeds config.a"),
         ("--mode=predict --input=a --output=b --config=wgail:cpu", "config"),
+        ("--mode=predict --input=a --output=b --speed=1 --format=bvh", "speed format"),
         ("--mode=generate --workdir=a --output=b --seed=1", ""),
         ("--mode=generate --workdir=a --output=b --seed=1 --code=0,0 --fps=9", "seed fps"),
         ("--mode=generate --workdir=a --output=b --input=c --blend=0.5", "blend"),
