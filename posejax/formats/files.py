@@ -28,6 +28,7 @@ from posejax.formats import (
     table,
     trc,
 )
+from posejax.formats.inferred.gaps import KeptGaps, split_at_holes
 from posejax.formats.inferred.up_axis import with_skeleton_fields
 from posejax.formats.on_demand import LazyMotion
 from posejax.formats.positions import Points, Take, close_gaps, to_motion
@@ -120,6 +121,7 @@ def read_motion(
     joints: Sequence[str] | None = None,
     person: int = 0,
     clip: str | None = None,
+    keep_gaps: bool = False,
 ) -> Motion:
     """One person's motion, in the file's own units and axes.
 
@@ -132,6 +134,8 @@ def read_motion(
             file's order. A joint that is named has its gaps filled, however long.
         person: whom to take from a file of several; 0 is the main one.
         clip: which to take from a file of named clips, in place of the first.
+        keep_gaps: leaves every gap as NaN, for a model's `repair`. Otherwise that is done only
+            where the whole body is missing for over half a second.
     """
     path = Path(path).expanduser()
     _check_options(fps, unit, up)
@@ -146,7 +150,8 @@ def read_motion(
             *(path, len(clips), quote_names(clips)),
         )
     people = [take for take in takes if take.clip == (clips[0] if clip is None else clip)]
-    return _apply_options(_choose(people, person, path), path, unit, up, joints)
+    take = _choose(people, person, path)
+    return _apply_options(take, path, unit, up, joints, "all" if keep_gaps else "holes")
 
 
 def open_motion(path: PathLike, **options: Any) -> Motion | LazyMotion:
@@ -175,7 +180,10 @@ def read_motions(
     up: str | None = None,
     joints: Sequence[str] | None = None,
 ) -> list[Motion]:
-    """Every person in every clip of a file, the main one first. See `read_motion`."""
+    """Every person in every clip of a file, the main one first. See `read_motion`.
+
+    Where a body is missing for over half a second, what comes before and after are two motions.
+    """
     path = Path(path).expanduser()
     _check_options(fps, unit, up)
     first, *others = _read_takes(path, fps)
@@ -186,7 +194,7 @@ def read_motions(
             motions.append(_apply_options(take, path, unit, up, joints))
         except PosejaxError as error:
             logger.warning("Left out one further person or clip. %s", error)
-    return motions
+    return [part for motion in motions for part in split_at_holes(motion)]
 
 
 def write_motion(motion: Motion, path: PathLike) -> None:
@@ -251,14 +259,19 @@ def _choose(people: Sequence[_Person], person: int, path: Path) -> _Person:
 
 
 def _apply_options(
-    take: Take, path: Path, unit: str | None, up: str | None, joints: Sequence[str] | None
+    take: Take,
+    path: Path,
+    unit: str | None,
+    up: str | None,
+    joints: Sequence[str] | None,
+    keep: KeptGaps = "holes",
 ) -> Motion:
     """The take as a motion, with the user's choices."""
     joints = [joints] if isinstance(joints, str) and joints else joints
     if isinstance(motion := take.content, Points):
-        motion = to_motion(motion, joints, cast(Axis | None, up))
+        motion = to_motion(motion, joints, cast(Axis | None, up), keep)
     elif motion.has_gaps:
-        motion = close_gaps(motion, str(path), joints)
+        motion = close_gaps(motion, str(path), joints, keep)
     elif not all((np.abs(x) < limits.MAX_MAGNITUDE).all() for x in _numbers(motion)):
         raise PosejaxError(f"{path} holds numbers far too large for a motion. Export it again.")
     elif joints:

@@ -12,10 +12,13 @@ from posejax.formats import limits, text
 from posejax.formats.inferred import up_axis, validation
 from posejax.formats.inferred.gaps import (
     MAX_GAP_SECONDS,
+    KeptGaps,
     fill_gaps,
     find_gaps,
+    find_holes,
     frames_in_view,
     has_long_gaps,
+    warn_of_holes,
 )
 from posejax.geometry.motion import Motion
 from posejax.geometry.skeleton import Axis, Skeleton
@@ -91,11 +94,14 @@ def motion_from_positions(
 
 
 def to_motion(
-    points: Points, joints: Sequence[str] | None = None, up: Axis | None = None
+    points: Points,
+    joints: Sequence[str] | None = None,
+    up: Axis | None = None,
+    keep: KeptGaps = "none",
 ) -> Motion:
     """The points as a motion: gaps filled, and the tree and up axis inferred if need be.
 
-    A joint with a long gap is left out, unless `joints` names it.
+    A joint with a long gap is left out, unless `joints` names it. The gaps to `keep` stay NaN.
     """
     place, names = points.place, _checked_names(points)
     positions = np.asarray(points.positions, np.float64)
@@ -112,10 +118,18 @@ def to_motion(
     layout, whole = find_layout(sample, names), sample[~gaps[some].any(axis=1)]
     anatomical = layout_names(names, layout)
 
-    frames = frames_in_view(gaps[:, kept], fps, place)
-    kept = kept[_usable(gaps[frames, kept], fps, [names[j] for j in kept], joints or (), place)]
+    frames = frames_in_view(gaps[:, kept], fps, place, holes=keep != "none")
+    recorded, gaps = positions[frames], gaps[frames]
+    holes = find_holes(gaps[:, kept], fps)
+    shown = gaps[~holes]
+    if keep == "all":
+        kept = kept[_repairable(shown[:, kept], [names[j] for j in kept], place)]
+    else:
+        warn_of_holes(holes, place)
+        kept = kept[_usable(shown[:, kept], fps, [names[j] for j in kept], joints or (), place)]
     own, kept_anatomical = (tuple(each[joint] for joint in kept) for each in (names, anatomical))
-    positions = fill_gaps(positions[frames, kept], gaps[frames, kept], fps, own, place)
+    positions = recorded[~holes][:, kept] if holes.any() else recorded[:, kept]
+    positions = fill_gaps(positions, shown[:, kept], fps, own, None if keep == "all" else place)
 
     if stated := points.parents or (layout and len(layout.names) == len(names) and layout.parents):
         parents = parents_among(stated, kept.tolist())
@@ -127,16 +141,24 @@ def to_motion(
     body = (whole, anatomical) if joints and len(whole) else (positions, kept_anatomical)
     up = up or _find_up(points, *body)
     skeleton = Skeleton(own, parents, np.zeros((len(own), 3)), points.metres_per_unit, up)
-    return posed(skeleton, fps, positions)
+    motion = posed(skeleton, fps, positions)
+    if keep != "all" and not holes.any():
+        return motion
+    recorded = np.where(gaps[..., None], np.nan, recorded)[:, kept]
+    if keep != "all":
+        recorded[~holes] = positions
+    return Motion.from_positions(motion.skeleton, fps, recorded)
 
 
-def close_gaps(motion: Motion, place: str, joints: Sequence[str] | None = None) -> Motion:
+def close_gaps(
+    motion: Motion, place: str, joints: Sequence[str] | None = None, keep: KeptGaps = "none"
+) -> Motion:
     """A motion whose gaps are filled, or whose joints are left out, as a file's would be."""
     own = motion.skeleton
     points = Points(
         motion.positions(), motion.fps, place, own.names, own.parents, own.metres_per_unit
     )
-    return to_motion(points, joints, own.up)
+    return to_motion(points, joints, own.up, keep)
 
 
 def by_subject(points: Points) -> list[Points]:
@@ -241,7 +263,7 @@ def _usable(
     if lost:
         logger.warning(
             "%s: left out %s, %s. To fill a joint's gaps instead, name it among the joints to "
-            "keep.",
+            "keep, or use --mode=repair (in Python, keep_gaps=True and repair).",
             *(place, text.quote_names(lost), reason),
         )
     if forced:
@@ -249,6 +271,15 @@ def _usable(
             "%s: %s is %s, and is guessed there.", place, text.quote_names(forced), reason
         )
     return named | ~long
+
+
+def _repairable(gaps: np.ndarray, names: list[str], place: str) -> np.ndarray:
+    """`[J]`, the joints that are seen in a quarter of the frames, or as often as any."""
+    seen = 1 - gaps.mean(axis=0)
+    usable = seen >= min(0.25, seen.max())
+    if lost := [names[joint] for joint in np.flatnonzero(~usable)]:
+        logger.warning("%s: left out %s, missing in most frames.", place, text.quote_names(lost))
+    return usable
 
 
 def _find_up(points: Points, positions: np.ndarray, names: Sequence[str]) -> Axis:

@@ -10,9 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from posejax.errors import PosejaxError
 from posejax.formats.files import is_motion_file, read_motion, read_motions
-from posejax.formats.positions import close_gaps
 from posejax.formats.smpl import approximate_skeleton
-from posejax.geometry.motion import Motion
 from tests.formats.samples import CASES, NAMES, PARENTS, WALK, npy, npz, save, table
 from tests.formats.write_pickled_cases import FOLDER, PATH, POSE
 
@@ -62,19 +60,11 @@ def test_a_short_gap_in_frame_ids_is_interpolated(tmp_path, caplog):
     assert_allclose(read_motion(pickled(tmp_path, track), fps=30).positions(), WALK[:8], atol=0.03)
 
 
-def test_a_long_gap_in_frame_ids_is_treated_as_in_other_formats():
-    def outcome(read):
-        try:
-            return read().positions().shape
-        except PosejaxError as error:
-            return str(error)
-
-    path, skeleton = CASES / "frame_ids_gap.pkl", approximate_skeleton()
-    positions = np.tile(Motion(skeleton, 15, skeleton.offsets[None]).positions(), (50, 1, 1))
-    positions[15:35] = np.nan
-    same = Motion.from_positions(skeleton, 15, positions)
-    expected = outcome(lambda: close_gaps(same, str(path)))
-    assert outcome(lambda: read_motion(path, fps=15)) == expected != (30, 22, 3)
+def test_a_long_gap_in_frame_ids_is_a_hole():
+    positions = read_motion(CASES / "frame_ids_gap.pkl", fps=15).positions()
+    assert positions.shape == (50, 22, 3)
+    assert np.flatnonzero(np.isnan(positions).any(axis=(1, 2))).tolist() == [*range(15, 35)]
+    assert [len(part) for part in read_motions(CASES / "frame_ids_gap.pkl", fps=15)] == [15, 15]
 
 
 def test_a_pickle_of_two_people(caplog):

@@ -111,7 +111,7 @@ REFUSED = {
     "line 3: 'abc'": CSV.replace("0.04,1.5", "0.04,abc"),
     "line 3: '#REF!'": CSV.replace("0.04", "#REF!"),
     "line 4: the time or frame": CSV.replace("0.08", "0.04"),
-    "line 5: more than 0.5 s": CSV.replace("0.12", "9e15"),
+    "line 5: more than 60 s": CSV.replace("0.12", "9e15"),
     "joint 'tête' needs": CSV.replace("tête_z", "score"),
     "every joint is missing": CSV.replace("-2.5", ""),
     "--config.data.fps.*--fps.*fps=": "\n".join(BARE),

@@ -8,13 +8,14 @@ import numpy as np
 from posejax.errors import PosejaxError
 from posejax.formats import keys, limits, text
 from posejax.formats.arrays import Fields
-from posejax.formats.inferred.gaps import MAX_GAP_SECONDS, find_gaps, longest_gap
+from posejax.formats.inferred.gaps import find_gaps
 
 logger = logging.getLogger(__name__)
 
 _SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
 # Time stamps within this share of a frame of an even grid are that grid, rounded.
 _ROUNDING = 0.3
+_MOST_SKIPPED_SECONDS = 60  # A longer jump is a wrong stamp, or the start of another take.
 
 
 def by_frame(
@@ -64,7 +65,11 @@ def _resampled(values: np.ndarray, times: np.ndarray, grid: np.ndarray) -> np.nd
     confidence = values[..., 3] if values.shape[-1] > 3 else None
     gaps = find_gaps(values[..., :3], [""] * values.shape[1], confidence)
     values = np.where((gaps & ~gaps.all(axis=0))[..., None], np.nan, values)
-    return np.apply_along_axis(lambda x: np.interp(grid, times, x), 0, values)
+    values = np.apply_along_axis(lambda x: np.interp(grid, times, x), 0, values)
+    row = np.clip(np.searchsorted(times, grid), 1, len(times) - 1)
+    after, before = grid - times[row - 1], times[row] - grid
+    values[(after + before > 4 * grid[1]) & (np.minimum(after, before) > grid[1] / 2)] = np.nan
+    return values
 
 
 def numbered_frames(fields: Fields, rows: int) -> np.ndarray:
@@ -100,10 +105,10 @@ def _frame_indices(stamps: np.ndarray, lines: Sequence[int], name: str) -> np.nd
 
 
 def _check_gaps(indices: np.ndarray, fps: float, lines: Sequence[int], name: str) -> None:
-    if (wide := np.diff(indices) > longest_gap(fps) + 1).any():
+    if (wide := np.diff(indices) > _MOST_SKIPPED_SECONDS * fps + 1).any():
         raise PosejaxError(
-            f"{name}, line {lines[int(wide.argmax()) + 1]}: more than {MAX_GAP_SECONDS} s is "
-            "missing before this row. Split the file there."
+            f"{name}, line {lines[int(wide.argmax()) + 1]}: more than {_MOST_SKIPPED_SECONDS} s "
+            "is missing before this row. Split the file there."
         )
 
 
