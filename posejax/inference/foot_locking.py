@@ -15,17 +15,18 @@ from posejax.geometry.motion import Motion
 from posejax.geometry.quaternions import IDENTITY, multiply, rotate
 from posejax.geometry.resampling import following
 from posejax.geometry.skeleton import Skeleton
+from posejax.geometry.smoothing import corrector, differences, smootherstep
 from posejax.geometry.vectors import cross, dot, length, matmul, namespace
 from posejax.skeletons import JointMap
 from posejax.skeletons.body import LEGS
 
 # In leg lengths. An ankle is half in contact at this height above its lowest, or at this speed.
 _CONTACT_HEIGHT, _CONTACT_SPEED = 0.1, 0.35
-_LARGEST_OFFSET = 0.15
+_LARGEST_OFFSET, _LARGEST_YAW = 0.15, 0.5
 _DAMPING = 0.12  # A leg that is nearly straight would snap its knee to reach a little further.
 # The offset that holds a foot fades quickly in the air, and slowly on the floor.
 _RELEASE_SECONDS, _LEAK_SECONDS = 0.2, 3.0
-_SMOOTHING_SECONDS = 0.05
+_SMOOTHING_SECONDS, _BLEND_SECONDS = 0.05, 0.08
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -67,11 +68,52 @@ class FootLock:
 
         `strength` `[T]`, from 0 to 1, is how much is corrected in each frame.
         """
-        xp = namespace(past, future)
+        leg = self._leg_length(future[0])
+        offsets = self._offsets(past / leg, future[:, self.joints[:, 2]] / leg, strength)
+        return self._solve(past, future, leg * offsets, strength)
+
+    def with_steps(self, clip: Motion, future: Motion, steps: np.ndarray) -> Motion:
+        """The `future` of `clip`, whose feet move by `steps` `[T, J, 3]` wherever those are small.
+
+        It runs on the host, and looks ahead: the correction is shared between the start and the
+        end of a contact. Where the feet move so already, nothing changes.
+        """
+        past, positions = clip.positions(), future.positions()
+        leg, feet = self._leg_length(past[-1]), np.stack([self.joints[:, 2], self.toes], axis=1)
+        level = (np.eye(3) - np.outer(self.up, self.up)) / leg
+        track, steps = np.concatenate([past[[-1, -1]], positions])[:, feet], steps[:, feet] @ level
+        errors = np.diff(track, axis=0)[1:] @ level - steps
+        speeds = self._smoothed(length(steps) * self.fps).min(axis=(2, 3))
+        # Even a planted foot rolls, and the faster the gait, the more.
+        slow = _CONTACT_SPEED + 2 * np.quantile(speeds.min(axis=1), 0.2)
+        weights = (_LEAK_SECONDS * self.fps) ** 2 * np.exp(-((2 * speeds / slow) ** 2))
+        rows = differences(np.arange(2, len(track)), 1, 1, len(track))
+        found = [
+            corrector(rows, weights[:, n], 2, _BLEND_SECONDS * self.fps)(
+                errors[:, n].reshape(-1, 6)
+            )
+            for n in range(2)
+        ]
+        at_ankle, at_toe = np.stack(found, axis=1)[2:].reshape(-1, 2, 2, 3).transpose(2, 0, 1, 3)
+        foot = (track[2:, :, 1] - track[2:, :, 0]) @ level
+        yaw = _at_most(cross(foot, at_toe - at_ankle) / (dot(foot, foot) + 0.05**2), _LARGEST_YAW)
+        strength = smootherstep(np.arange(1, len(future) + 1) / self.fps / _RELEASE_SECONDS)
+        offsets = leg * _at_most(at_ankle, 2 * _LARGEST_OFFSET)
+        positions, turns = self._solve(past, positions, offsets, strength, yaw)
+        if future.rotations is None:
+            return Motion.from_positions(clip.skeleton, clip.fps, positions)
+        return turn_joints(future, turns)
+
+    def _leg_length(self, pose: Any) -> Any:
+        return length(pose[self.joints[:, 1:]] - pose[self.joints[:, :2]]).sum() / 2
+
+    def _solve(
+        self, past: Any, future: Any, offsets: Any, strength: np.ndarray, yaw: Any = 0
+    ) -> tuple[Any, Any]:
+        """As the call, for these `offsets` of the ankles and rotation vectors of the feet."""
+        xp, leg = namespace(past, future), self._leg_length(future[0])
         hip, knee, ankle = (future[:, self.joints[:, n]] for n in range(3))
-        thigh, shank = knee - hip, ankle - knee
-        leg = (length(thigh[0]) + length(shank[0])).mean()
-        reach = ankle - hip + leg * self._offsets(past / leg, ankle / leg, strength)
+        thigh, shank, reach = knee - hip, ankle - knee, ankle - hip + offsets
 
         # One damped least-squares step bends the knee, and the hip then aims the ankle.
         span = length(ankle - hip)
@@ -86,7 +128,8 @@ class FootLock:
         floor = height(past[:, self.toes], self.up).min()
         foot = future[:, self.toes] - ankle
         sunk = xp.maximum(floor - height(new_ankle + foot, self.up), 0)[..., None]
-        at_ankle = quaternions.from_rotvec(self._pitch(foot, sunk * strength[:, None, None], leg))
+        pitch = self._pitch(foot, sunk * strength[:, None, None], leg)
+        at_ankle = quaternions.from_rotvec(pitch + yaw)
 
         def of_joints(*parts: Any, rest: Any) -> Any:
             both = xp.stack(parts, axis=2).reshape(len(future), 6, -1)
@@ -112,8 +155,7 @@ class FootLock:
         planted = xp.minimum(contact[: len(seen)].max(axis=1).mean() / 0.15, 1)
         contact = (planted * contact)[len(seen) :] * strength[:, None, None]
         kept = xp.exp(-((1 - contact) / _RELEASE_SECONDS + 1 / _LEAK_SECONDS) / self.fps)
-        offsets = linear_recurrence(kept, -contact * steps[len(seen) :])
-        return offsets / (1 + (length(offsets) / _LARGEST_OFFSET) ** 4) ** 0.25
+        return _at_most(linear_recurrence(kept, -contact * steps[len(seen) :]), _LARGEST_OFFSET)
 
     def _smoothed(self, values: Any) -> Any:
         """A Gaussian filter along the first axis."""
@@ -129,6 +171,11 @@ class FootLock:
         return axis * rise / (dot(axis, axis) + rise**2 / 2 + (0.02 * leg) ** 2)
 
 
+def planted_steps(steps: np.ndarray, leg: float, fps: float) -> np.ndarray:
+    """A network's `steps` `[T, J, 3]`, without the slow ones, which in a foot are its slide."""
+    return steps * (1 - 1 / (1 + (length(steps) * fps / leg / _CONTACT_SPEED) ** 4))
+
+
 def turn_joints(motion: Motion, turns: np.ndarray) -> Motion:
     """The motion with each joint's world rotation turned by the quaternions `[T, J, 4]`."""
     assert motion.rotations is not None
@@ -140,6 +187,10 @@ def turn_joints(motion: Motion, turns: np.ndarray) -> Motion:
     found = Rotation.from_matrix(local.reshape(-1, 3, 3)).as_rotvec()
     rotations[:, changed] = found.reshape(len(motion), -1, 3)
     return following(motion[:1], dataclasses.replace(motion, rotations=rotations))
+
+
+def _at_most(vectors: Any, limit: float) -> Any:
+    return vectors / (1 + (length(vectors) / limit) ** 4) ** 0.25
 
 
 def _is_chain(skeleton: Skeleton, joints: np.ndarray) -> bool:

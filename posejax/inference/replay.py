@@ -1,50 +1,114 @@
 """Plays the segments that motion matching chose, on the user's whole rig."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from posejax.geometry.channels import with_rigid_bones
 from posejax.geometry.motion import Motion, concatenate
 from posejax.geometry.resampling import following, slerp
-from posejax.inference.motion_matching import plan_replay, turn
+from posejax.geometry.smoothing import corrector, differences, smootherstep
+from posejax.geometry.vectors import length
+from posejax.inference.foot_locking import FootLock, planted_steps
+from posejax.inference.jerk_limit import limit_jerk
+from posejax.inference.motion_matching import plan_replay, slower_ankle, turn
 from posejax.skeletons import JointMap
+from posejax.skeletons.body import LEGS
 from posejax.skeletons.orientation import leg_length
+
+_HOLD_SECONDS, _SHIFT_SECONDS = 30.0, 0.3
+
+
+class Unlocked(NamedTuple):
+    """Generated motion whose feet may slide.
+
+    Attributes:
+        motion: T frames.
+        steps: `[T, J, 3]`, how each joint moved into each frame before any blending or warping.
+    """
+
+    motion: Motion
+    steps: np.ndarray
 
 
 def replay(
-    clip: Motion, forecast: Motion, joint_map: JointMap, frames: int, random: np.random.Generator
-) -> Motion:
-    """`frames` frames that begin as the `forecast` of `clip`, and go on as the clip itself did."""
+    clip: Motion,
+    forecast: Motion,
+    joint_map: JointMap,
+    frames: int,
+    random: np.random.Generator,
+    costs: np.ndarray | None = None,
+) -> Unlocked:
+    """`frames` frames that begin as the `forecast` of `clip`, and go on as the clip itself did.
+
+    For `costs`, see `plan_replay`.
+    """
     source = concatenate([clip, forecast])
     positions, axes = source.positions(), joint_map.axes
     body = joint_map.body(positions) @ axes.T
     leg = leg_length(body[: len(clip)])
-    segments, half = plan_replay(body / leg, len(clip), clip.fps, frames, random)
+    segments, half = plan_replay(body / leg, len(clip), clip.fps, frames, random, costs)
     starts, sources, angles, shifts = map(np.array, zip(*segments, strict=True))
     rotations, shifts = axes.T @ turn(angles) @ axes, leg * shifts @ axes
     moving = moving_joints(clip, 1e-4 * leg)
+    steps = np.diff(positions, axis=0, prepend=positions[:1])
+    steps[len(clip) :] = planted_steps(steps[len(clip) :], leg, clip.fps)
 
-    def played(segment: np.ndarray, numbers: np.ndarray) -> Motion:
-        taken = source.take(sources[segment] + numbers - starts[segment])
-        return moved(taken, moving, rotations[segment], shifts[segment])
+    def played(segment: np.ndarray, numbers: np.ndarray) -> Unlocked:
+        taken, turns = sources[segment] + numbers - starts[segment], rotations[segment]
+        motion = moved(source.take(taken), moving, turns, shifts[segment])
+        return Unlocked(motion, steps[taken] @ turns.mT)
 
     # Each frame has the latest segment that has begun to fade in, over the one before.
     numbers = np.arange(frames)
     latest = np.searchsorted(starts[1:] - half, numbers, side="right")
     progress = np.where(latest > 0, (numbers - starts[latest] + half) / (2 * half), 1)
     fading = np.flatnonzero(progress < 1)
-    result, before = played(latest, numbers), played(latest[fading] - 1, fading)
-    share = _smootherstep(progress[fading])[:, None, None]
-    result.translations[fading] += (1 - share) * (before.translations - result.translations[fading])
-    if result.rotations is not None and before.rotations is not None and len(fading):
-        result.rotations[fading] = slerp(before.rotations, result.rotations[fading], share)
-    return following(clip, result)
+    (new, new_steps), (old, old_steps) = played(latest, numbers), played(latest[fading] - 1, fading)
+    share = smootherstep(progress[fading])[:, None, None]
+    new_steps[fading] += (1 - share) * (old_steps - new_steps[fading])
+    new.translations[fading] += (1 - share) * (old.translations - new.translations[fading])
+    if new.rotations is not None and old.rotations is not None and len(fading):
+        new.rotations[fading] = slerp(old.rotations, new.rotations[fading], share)
+    return Unlocked(following(clip, with_rigid_bones(clip, new)), new_steps)
 
 
-def _smootherstep(progress: np.ndarray) -> np.ndarray:
-    """From 0 to 1, with no velocity and no acceleration at either end."""
-    return progress**3 * (10 + progress * (6 * progress - 15))
+def finish(clip: Motion, future: Unlocked, joint_map: JointMap) -> Motion:
+    """The future of `clip`, with its feet locked and its jerk limited."""
+    motion = limit_jerk(clip, lock_feet(clip, future, joint_map), joint_map)
+    steadied = _without_slide(clip, motion, joint_map)
+    return motion if steadied is None else limit_jerk(clip, steadied, joint_map)
+
+
+def lock_feet(clip: Motion, future: Unlocked, joint_map: JointMap) -> Motion:
+    """The future of `clip`, with its feet locked if its legs are chains of bones."""
+    lock = FootLock.of(clip, joint_map)
+    return lock.with_steps(clip, *future) if lock else future.motion
+
+
+def _without_slide(clip: Motion, future: Motion, joint_map: JointMap) -> Motion | None:
+    """The future, moved so that its slower foot stays still; None if it slides as the clip does.
+
+    IK cannot hold a foot where cross-fades follow one another with no step between them.
+    """
+    fps, axes = clip.fps, joint_map.axes
+    seen, made = (joint_map.body(each.positions()) @ axes.T for each in (clip, future))
+    leg = leg_length(seen)
+    body = np.concatenate([seen[[-1, -1]], made]) / leg
+    usual, now = (np.median(slower_ankle(each, fps)) for each in (seen / leg, body))
+    if now <= 1.35 * usual + 0.025:
+        return None
+    steps = np.diff(body[1:, LEGS[:, 2]], axis=0) * [1, 0, 1]
+    speeds = length(steps) * fps
+    weights = 1 / (speeds + 0.03) ** 4
+    slides = (weights * steps / (1 + (speeds / (3 * now)) ** 4)).sum(axis=1) / weights.sum(axis=1)
+    rows = differences(np.arange(2, len(body)), 1, 1, len(body))
+    holding = np.full(len(slides), (_HOLD_SECONDS * fps) ** 2)
+    shifts = corrector(rows, holding, 2, _SHIFT_SECONDS * fps)(slides)[2:]
+    turns = np.broadcast_to(np.eye(3), (len(future), 3, 3))
+    return moved(future, moving_joints(clip, 1e-4 * leg), turns, leg * shifts @ axes)
 
 
 def moving_joints(clip: Motion, tolerance: float) -> np.ndarray:

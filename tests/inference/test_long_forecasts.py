@@ -39,7 +39,7 @@ def model():
 def replayed(motion, seen=100, frames=500, seed=0):
     """With the true next second in place of the network's."""
     clip, following = motion[:seen], motion[seen : seen + 25]
-    return replay(clip, following, find_body(clip), frames, np.random.default_rng(seed))
+    return replay(clip, following, find_body(clip), frames, np.random.default_rng(seed)).motion
 
 
 @pytest.mark.parametrize("action", ["walking", "running", "jumping_jacks", "boxing", "waving"])

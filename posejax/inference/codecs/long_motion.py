@@ -14,16 +14,16 @@ from posejax.geometry.seam import low_pass, match_speed
 from posejax.geometry.vectors import length, namespace
 from posejax.inference.codecs import Codec, Frame, Poses
 from posejax.inference.foot_locking import FootLock, turn_joints
-from posejax.inference.replay import replay
+from posejax.inference.replay import finish, replay
 from posejax.inference.unseen import without_gaps
 from posejax.methods.base import Inputs
 from posejax.skeletons import JointMap
 
 LEAST_SECONDS = 1.0  # A forecast of up to this length is the network's alone.
 
-_MEMORY_SECONDS, _LEAST_MEMORY_SECONDS = 15.0, 0.5
+_MEMORY_SECONDS, _LEAST_MEMORY_SECONDS = 30.0, 0.5
 # Foot locking sets in between these times.
-_LOCK_SECONDS, _LOCK_SECONDS_IN_REPLAY = (LEAST_SECONDS, 1.5), (0.1, 0.4)
+_LOCK_SECONDS = (LEAST_SECONDS, 1.5)
 
 
 class _Past(NamedTuple):
@@ -103,19 +103,20 @@ class LongMotionCodec:
 
     def decode(self, features: Any, frame: _Past) -> Poses:
         if self.start and frame.clip and self.joint_map:
-            first = self.start.motion(frame.clip, self.start.decode(features, frame.inner))
-            free: Any = replay(frame.clip, first, self.joint_map, self.frames, frame.random)
-            positions, onset = free.positions(), _LOCK_SECONDS_IN_REPLAY
-        else:
-            # The filter's cutoff suits a person. A hand or a bird may well move faster.
-            if self.joint_map and not self.start:
-                features = self._refined(features, frame.encoded)
-            free = self.whole.decode(features, frame.inner)
-            positions, onset = free.positions, _LOCK_SECONDS
+            clip, joint_map = frame.clip, self.joint_map
+            first = self.start.motion(clip, self.start.decode(features, frame.inner))
+            future = finish(
+                clip, replay(clip, first, joint_map, self.frames, frame.random), joint_map
+            )
+            return Poses(future.positions(), (future, None))
+        # The filter's cutoff suits a person. A hand or a bird may well move faster.
+        if self.joint_map and not self.start:
+            features = self._refined(features, frame.encoded)
+        free = self.whole.decode(features, frame.inner)
         if self._lock is None:
-            return Poses(positions, (free, None))
-        strength = np.interp(np.arange(1, self.frames + 1) / self.like.fps, onset, (0, 1))
-        positions, turns = self._lock(frame.positions, positions, strength)
+            return Poses(free.positions, (free, None))
+        strength = np.interp(np.arange(1, self.frames + 1) / self.like.fps, _LOCK_SECONDS, (0, 1))
+        positions, turns = self._lock(frame.positions, free.positions, strength)
         return Poses(positions, (free, turns))
 
     def decode_radii(self, radii: Any, frame: _Past) -> Any:
