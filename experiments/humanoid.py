@@ -9,6 +9,7 @@
 from ml_collections import ConfigDict
 
 from experiments.cli import base
+from posejax.methods.humanoid.augmentation import BodyAugmentation
 from posejax.methods.humanoid.method import Humanoid
 from posejax.methods.multi_hypothesis.adversarial import AdversarialFineTuning
 from posejax.methods.multi_hypothesis.objective import WinnerTakesAllLoss
@@ -21,11 +22,12 @@ QUICK = Humanoid(
     MultiHypothesisNetwork(
         branches=20,
         joint_width=64,
-        joint_blocks=2,
+        joint_blocks=3,
         branch_width=96,
         coefficients=12,
         filters=16,
         denoises=True,
+        conditioned=True,
     ),
     MultiHypothesisTraining(
         steps=3000,
@@ -35,15 +37,19 @@ QUICK = Humanoid(
             share=0.15,
             weight=0.03,
             optimiser=Optimiser(4e-4, "linear", 0.02, 0.05, 0.05, clip=2.0, b2=0.99),
+            rollouts=32,
         ),
     ),
+    BodyAugmentation(drifting=0.1, remembered=0.85, steered=0.15),
 )
 
 _LONGER = {
-    "method.training.steps": 15_000,
+    "method.training.steps": 30_000,
     "method.training.batch": 96,
     "method.training.optimiser.learning_rate": 3e-3,
     "method.training.validations": 4,
+    "method.training.realism.share": 0.08,
+    "method.inbetweening.batch": 48,
 }
 
 PRESETS: base.Presets = {

@@ -34,6 +34,7 @@ TRUNK = ~np.isin(np.arange(len(BODY)), [BODY.root, *LIMBS[:, 1:].ravel()])
 _TO_JOINTS = ancestry(np.array(BODY.parents))
 _TO_BONES = np.linalg.inv(_TO_JOINTS)
 _HALVED = 0.3  # The share of windows that lose every second frame, where their rate allows.
+_FASTEST_DRIFT = 0.35  # In leg lengths a second.
 _SHAPES, _NOISE_FRAMES = 512, 4096
 
 
@@ -49,6 +50,14 @@ def retime(windows: TimedWindows, chance: Array, tempo: float) -> TimedWindows:
     return windows._replace(fps=windows.fps * jnp.exp(tempo * (2 * chance - 1)))
 
 
+def reverse(windows: TimedWindows, chance: Array, last: Array) -> TimedWindows:
+    """Plays half of the windows backwards, from the `last` frames of their clips."""
+    now, stride, fps, seen = windows
+    backwards = (chance < 0.5) & (seen > 2)
+    seen = jnp.where(backwards, (last - now) // stride, seen)
+    return TimedWindows(now, jnp.where(backwards, -stride, stride), fps, seen)
+
+
 def shorten(
     windows: TimedWindows, chances: tuple[Array, Array], share: float, seconds: float
 ) -> TimedWindows:
@@ -56,6 +65,18 @@ def shorten(
     length, chance = chances
     cut = jnp.ceil((0.1 + seconds * length**2) * windows.fps).astype(int).clip(max=windows.seen)
     return windows._replace(seen=jnp.where(chance < share, cut, windows.seen))
+
+
+def drift(points: Array, key: Array, seconds: Array, share: float) -> Array:
+    """Moves a `share` of windows, read at `seconds` `[B, T]`, as a hand-held camera seems to."""
+    uniform_key, normal_key = jax.random.split(key)
+    chance, level, pace, phase = jax.random.uniform(uniform_key, (4, len(points), 1, 3))
+    speeds = jax.random.normal(normal_key, (len(points), 3, 3)) * np.array([1, 0.3, 1])
+    # Its velocity is a sum of three waves, of 0.3 to 6 radians a second.
+    rates, phase = 0.3 * 20**pace, 2 * np.pi * phase
+    waves = (jnp.sin(rates * seconds[..., None] + phase) - jnp.sin(phase)) / rates**1.25
+    level = ((chance < share) * _FASTEST_DRIFT * 0.15**level)[..., :1]
+    return points + (level * jnp.matmul(waves, speeds, precision="highest"))[:, :, None]
 
 
 def reshape(points: Array, numbers: Array, shapes: Array) -> Array:

@@ -91,6 +91,8 @@ class Inputs(struct.PyTreeNode):
         code: `[B, Z]`, the style to go on in, for a method that has latent codes.
         path: on the host, world points `[N, 3]` for the pelvis to follow; their height is ignored.
         speed: on the host, how fast to go along `path`, in the motion's unit a second.
+        recalled: `[B, 16, 15, 3]`, what `humanoid.memory.recall` found in the person's own past.
+        track: `[B, 13, 3]`, where the pelvis is to be now and at each twelfth of the next second.
     """
 
     past: Any
@@ -103,6 +105,8 @@ class Inputs(struct.PyTreeNode):
     code: Any = None
     path: Any = None
     speed: float | None = None
+    recalled: Any = None
+    track: Any = None
 
 
 class Prediction(NamedTuple):
@@ -115,6 +119,7 @@ class Prediction(NamedTuple):
         radii: `[B, L, T, J]`, in the skeleton's unit. For each of L levels, a joint is that likely
             to be within its radius of the centre. They end with the trained horizon.
         scores: any other figures, each with a first axis of B.
+        present: `[B, ...]`, the last observed pose without its noise.
     """
 
     futures: Any = None
@@ -122,6 +127,7 @@ class Prediction(NamedTuple):
     centre: Any = None
     radii: Any = None
     scores: Mapping[str, Any] | None = None
+    present: Any = None
 
 
 class Method:

@@ -5,6 +5,8 @@ times, hypotheses and pasts. Time runs from 0 at the last observed frame to 1 at
 path can be read at any times, so the network belongs to no frame rate.
 """
 
+import dataclasses
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import chex
@@ -19,13 +21,34 @@ from posejax.models.mixer import Dense, gated_block, rms_norm
 from posejax.models.products import matmul, over_first
 from posejax.registry import Count, Positive, register
 
-__all__ = ["Encoding", "KinematicTree", "MultiHypothesisNetwork", "NetworkInputs"]
+__all__ = ["Conditioning", "Encoding", "KinematicTree", "MultiHypothesisNetwork", "NetworkInputs"]
 
 _ZEROS = nn.initializers.zeros
 _OUTPUT_GAIN = 0.2
 _DIVERGENCE_TIME = 0.06  # The time by which a hypothesis has half of its residual.
 _SPREAD_TERMS = 4
+PROPOSAL_TIMES = np.arange(1, 13) / 12
+GOAL = "goal"  # Given this, the centre is an in-between's, from output layers of its own.
 _OLD_KEYWORDS = old_keywords(situation="inputs", reading="encoding")
+
+
+class Conditioning(NamedTuple):
+    """Something that is known besides the past, such as a goal. All zeros are as good as none.
+
+    Attributes:
+        features: `[F, 3, J, B]`, vectors at about unit scale.
+        flags: `[N, J, B]`, scalars. The first is 1 where it is given.
+        proposal: `[J, 3, 12, B]`, a guess at each joint's displacement at `PROPOSAL_TIMES`. The
+            network chooses, for each joint and time, how far to move its centre towards it.
+    """
+
+    features: Array
+    flags: Array
+    proposal: Any = None
+
+    def where(self, given: Array) -> "Conditioning":
+        """With zeros for the pasts `[B]` for which it is not `given`."""
+        return jax.tree.map(lambda part: part * given, self)
 
 
 @old_fields(cues="features", facts="conditions")
@@ -37,11 +60,13 @@ class NetworkInputs(NamedTuple):
             position and its last velocity.
         conditions: `[N, B]`, anything else, such as the frame rate, at about unit scale.
         lengths: `[J, B]`, of the bone that leads to each joint.
+        given: what else is known, by name, for a `conditioned` network.
     """
 
     features: Array
     conditions: Array
     lengths: Array
+    given: Mapping[str, Conditioning] | None = None
 
     @property
     def last(self) -> Array:
@@ -136,6 +161,7 @@ class MultiHypothesisNetwork(nn.Module):
         coefficients: the size of the basis of paths.
         filters: how many linear filters of its input features a joint may add to the central path.
         denoises: whether paths may start off the last observed pose, as they must if it is noisy.
+        conditioned: whether it reads `NetworkInputs.given`, with input layers for each name.
     """
 
     branches: Positive = 50
@@ -148,6 +174,7 @@ class MultiHypothesisNetwork(nn.Module):
     coefficients: Positive = 14
     filters: Positive = 8
     denoises: bool = False
+    conditioned: bool = dataclasses.field(default=False, kw_only=True)
 
     @_OLD_KEYWORDS
     def initialise(self, inputs: NetworkInputs, constants: dict[str, Any]) -> None:
@@ -170,7 +197,12 @@ class MultiHypothesisNetwork(nn.Module):
         joints, batch = inputs.lengths.shape
         chex.assert_shape(inputs.features, (len(sizes) // 2, 3, joints, batch))
         chex.assert_shape(inputs.conditions, (None, batch))
-        return self.reader(with_bones(inputs.features, differences), sizes, inputs.conditions)
+        given = {
+            name: each._replace(features=with_bones(each.features, differences))
+            for name, each in ((inputs.given or {}) if self.conditioned else {}).items()
+        }
+        features = with_bones(inputs.features, differences)
+        return self.reader(features, sizes, inputs.conditions, given, self._constant("reach"))
 
     def codes(self) -> Array:
         """`[2·branch_width, K]`."""
@@ -225,6 +257,7 @@ def with_bones(features: Any, differences: Any) -> Array:
 
 class _Sizes(NamedTuple):
     terms: int
+    coefficients: int
     branches: int
     joint_width: int
     joint_blocks: int
@@ -238,7 +271,14 @@ class _Encoder(nn.Module):
     sizes: _Sizes
 
     @nn.compact
-    def __call__(self, features: Array, typical: Array, conditions: Array) -> Encoding:
+    def __call__(
+        self,
+        features: Array,
+        typical: Array,
+        conditions: Array,
+        given: Mapping[str, Conditioning],
+        reach: Array,
+    ) -> Encoding:
         sizes, (_, _, joints, batch) = self.sizes, features.shape
         # One scale for all three axes, so that a filtered vector keeps its direction.
         vectors = features / typical[:, None, :, None]
@@ -252,6 +292,8 @@ class _Encoder(nn.Module):
         shared = Dense(sizes.joint_width, name="facts")(jnp.concatenate([levels, conditions]))
         hidden = Dense(sizes.joint_width, name="input")(own) + shared[:, None]
         hidden += self.param("identity", nn.initializers.normal(0.3), (*hidden.shape[:2], 1))
+        for name, each in given.items():
+            hidden += _embed(each, sizes.joint_width, name)
         for block in range(sizes.joint_blocks):
             shape = (sizes.joint_width, joints, joints)
             links = self.param(f"links_{block}", nn.initializers.normal(0.05), shape)
@@ -267,17 +309,52 @@ class _Encoder(nn.Module):
         def head(features: int, values: Array, name: str) -> Array:
             return Dense(features, kernel_init=_ZEROS, name=name)(values)
 
-        free = head(3 * sizes.terms, hidden, "output").reshape(-1, 3, joints, batch)
-        filtered = Dense(sizes.filters, use_bias=False, name="filters")(vectors)
-        filtered *= head(sizes.filters, rms_norm(hidden), "gains")[:, None]
-        free += Dense(sizes.terms, use_bias=False, name="paths")(filtered)
-        skip = Dense(sizes.terms, use_bias=False, kernel_init=_ZEROS, name="skip")(vectors)
+        def filtered(free: Array | float, vectors: Array, prefix: str) -> Array:
+            """`free` plus linear filters of `vectors`, some with gains that the network chooses."""
+            found = Dense(sizes.filters, use_bias=False, name=f"{prefix}filters")(vectors)
+            found *= head(sizes.filters, rms_norm(hidden), f"{prefix}gains")[:, None]
+            free += Dense(sizes.terms, use_bias=False, name=f"{prefix}paths")(found)
+            skip = Dense(sizes.terms, use_bias=False, kernel_init=_ZEROS, name=f"{prefix}skip")
+            return skip(vectors) + _OUTPUT_GAIN * free
+
+        task = "inbetween_" if GOAL in given else ""
+        free = head(3 * sizes.terms, hidden, f"{task}output").reshape(-1, 3, joints, batch)
+        centre = filtered(free, vectors, task)
+        for name, each in given.items():
+            centre += filtered(0.0, each.features, f"{name}_")
+            if each.proposal is not None:
+                trust = head(len(PROPOSAL_TIMES), rms_norm(hidden), f"{name}_trust")
+                trust = each.flags[0] * jax.nn.sigmoid(trust - 2)
+                proposal = each.proposal.transpose(2, 1, 0, 3) / reach[:, None]
+                centre = _towards(centre, proposal, trust[:, None], sizes.coefficients)
         return Encoding(
-            centre=(_OUTPUT_GAIN * free + skip).transpose(2, 1, 0, 3),
+            centre=centre.transpose(2, 1, 0, 3),
             latent=Dense(2 * sizes.branch_width, name="stem")(body),
             logits=head(sizes.branches, body, "logits"),
             spread=head(_SPREAD_TERMS, rms_norm(hidden), "spread").swapaxes(0, 1),
         )
+
+
+def _embed(given: Conditioning, width: int, name: str) -> Array:
+    """`[width, J, B]`, from layers that join the calling module. They have no bias."""
+    vectors, (_, joints, batch) = given.features, given.flags.shape
+    levels = jnp.abs(vectors).mean(axis=(1, 2), keepdims=True)
+    own = vectors * jax.lax.rsqrt(0.02 + levels + jnp.abs(vectors) / 2)
+    own = jnp.concatenate([own.reshape(-1, joints, batch), 2 * given.flags])
+    shared = Dense(width, use_bias=False, name=f"{name}_levels")(jnp.log1p(10 * levels[:, 0, 0]))
+    return (Dense(width, use_bias=False, name=f"{name}_input")(own) + shared[:, None] / 2) / 2
+
+
+def _towards(centre: Array, proposal: Array, share: Array, count: int) -> Array:
+    """Coefficients `[L, ...]`, whose path is moved by a `share` towards `proposal` `[12, ...]`."""
+    # The first moments are held, since the past foretells them better than any proposal.
+    held = np.array([0.02, 0.04])
+    basis = wave_basis(np.r_[held, PROPOSAL_TIMES], count).astype(np.float64)
+    fit = np.linalg.solve(basis.T @ basis + 1e-4 * np.eye(count), basis[len(held) :].T)
+    rest = len(centre) - count
+    basis, fit = np.pad(basis[len(held) :], ((0, 0), (0, rest))), np.pad(fit, ((0, rest), (0, 0)))
+    change = share * (proposal - over_first(jnp.asarray(basis), centre, exact=True))
+    return centre + over_first(jnp.asarray(fit), change, exact=True)
 
 
 class _Decoder(nn.Module):

@@ -13,16 +13,23 @@ from jax import Array
 
 from posejax.compat.names import old_keywords, warn
 from posejax.data.dataset import Clip
+from posejax.errors import PosejaxError
 from posejax.geometry.foot_contact import root_correction
 from posejax.geometry.motion import Motion
 from posejax.methods.base import Inputs, Method, Prediction, TrainingData
 from posejax.methods.forecaster import Outlook
 from posejax.methods.humanoid.augmentation import PLAIN, BodyAugmentation
-from posejax.methods.humanoid.canonical import HORIZON, TARGETS, TREE, canonicalise_frames
-from posejax.methods.multi_hypothesis.calibration import calibrated
+from posejax.methods.humanoid.canonical import HORIZON, TARGETS, TREE, advance, canonicalise_frames
+from posejax.methods.humanoid.conditioning import with_memory, with_path
+from posejax.methods.humanoid.inbetweening import Inbetweening, inbetween_loss
+from posejax.methods.multi_hypothesis.calibration import calibrated, radii
 from posejax.methods.multi_hypothesis.objective import Batch, centre_errors
-from posejax.methods.multi_hypothesis.sampling import draw
-from posejax.methods.multi_hypothesis.training import MultiHypothesisTraining, TrainingSet
+from posejax.methods.multi_hypothesis.sampling import Canonical, draw
+from posejax.methods.multi_hypothesis.training import (
+    AuxiliaryTask,
+    MultiHypothesisTraining,
+    TrainingSet,
+)
 from posejax.models.multi_hypothesis import MultiHypothesisNetwork
 from posejax.registry import register
 from posejax.skeletons.body import BODY, mirrored
@@ -43,6 +50,7 @@ class Humanoid(Method):
         network: encodes the past, and decodes the futures.
         training: its two stages.
         variety: how its windows are drawn and augmented.
+        inbetweening: how a `conditioned` network also learns to fill gaps.
     """
 
     stochastic: ClassVar[bool] = True
@@ -53,6 +61,12 @@ class Humanoid(Method):
     )
     training: MultiHypothesisTraining = dataclasses.field(default_factory=MultiHypothesisTraining)
     variety: BodyAugmentation = dataclasses.field(default_factory=BodyAugmentation)
+    inbetweening: Inbetweening = dataclasses.field(default_factory=Inbetweening)
+
+    @property
+    def remembers(self) -> bool:
+        """Whether it was trained with `Inputs.recalled`."""
+        return self.network.conditioned
 
     @old_keywords(motions="data")
     def stages(
@@ -63,7 +77,18 @@ class Humanoid(Method):
     ) -> list[Stage]:
         """The clips of `data` are on `BODY`. The other arguments are deprecated."""
         data = _training_data(data, held_out, start)
-        motions, batches = [clip.motion for clip in data.clips], held_out_batches(data.held_out)
+        motions, variety, task = [clip.motion for clip in data.clips], self.variety, None
+        batches = held_out_batches(data.held_out, self.remembers)
+        if not self.network.conditioned:
+            variety = dataclasses.replace(variety, remembered=0.0, steered=0.0)
+        elif not (variety.remembered and variety.steered):
+            raise PosejaxError(
+                "A conditioned network learns from a memory and a path. Set variety.remembered "
+                "and variety.steered above 0, or network.conditioned to False."
+            )
+        else:
+            gaps = functools.partial(variety.draw_gaps, batch=self.inbetweening.batch)
+            task = AuxiliaryTask("inbetween", self.inbetweening.weight, gaps, inbetween_loss)
 
         @jax.jit
         def error(weights: Weights, batch: Batch) -> Array:
@@ -72,18 +97,20 @@ class Humanoid(Method):
             return jnp.mean(errors * batch.known) / batch.known.mean()
 
         training_set = TrainingSet(
-            buffer=self.variety.prepare(motions),
+            buffer=variety.prepare(motions),
             windows=math.ceil(_WINDOWS_A_SECOND * sum(motion.seconds for motion in motions)),
-            draw=self.variety.draw,
+            draw=variety.draw,
             targets=TARGETS,
             tree=TREE,
             initial=data.start,
             validate=lambda weights: float(np.mean([error(weights, x) for x in batches])),
+            auxiliary=task,
+            advance=advance,
         )
         return self.training.stages(self.network, training_set)
 
     def calibrate(self, weights: Weights, held_out: TrainingData | Sequence[Motion]) -> Weights:
-        batches = held_out_batches(_training_data(held_out).clips)
+        batches = held_out_batches(_training_data(held_out).clips, self.remembers)
         return calibrated(self.network, weights, batches, TARGETS)
 
     def sample(self, weights: Weights, inputs: Inputs, key: Array, samples: int) -> Prediction:
@@ -93,18 +120,15 @@ class Humanoid(Method):
         """
         if inputs.frames > math.ceil(HORIZON * inputs.fps - 1e-6):
             return self._draw(weights, inputs, key, samples)
-        needed = samples or inputs.levels
-        found = self._draw(weights, inputs, key, samples) if needed else Prediction()
-        bound = self.network.bind(weights)
-        canonical = canonicalise_frames(
-            jnp.concatenate([inputs.past, mirrored(inputs.past)]), inputs.fps
-        )
-        times = np.arange(1, inputs.frames + 1) / inputs.fps / HORIZON
-        centres = canonical.in_world(
-            bound.centre(canonical.inputs, bound(canonical.inputs), times)
-        )[:, 0]
-        plain, other = jnp.split(centres, 2)
-        return found._replace(centre=(plain + mirrored(other)) / 2)
+        found = self._draw(weights, inputs, key, samples) if samples else Prediction()
+        bound, canonical = self.network.bind(weights), _canonicalise(_with_mirror_images(inputs))
+        encoding, count = bound(canonical.inputs), len(inputs.past)
+        times = np.arange(inputs.frames + 1) / inputs.fps / HORIZON
+        centres = canonical.in_world(bound.centre(canonical.inputs, encoding, times))[:, 0]
+        centre = (centres[:count] + mirrored(centres[count:])) / 2
+        spread = bound.log_spread(encoding, times[1:])[..., :count]
+        regions = canonical.unit[:count] * radii(weights, spread, times[1:], inputs.levels)
+        return found._replace(centre=centre[:, 1:], radii=regions, present=centre[:, 0])
 
     def central(self, weights: Weights, past: Array, fps: float, frames: int, key: Array) -> Array:
         """Deprecated: the centre of `sample`."""
@@ -128,7 +152,8 @@ class Humanoid(Method):
     def _draw(self, weights: Weights, inputs: Inputs, key: Array, samples: int) -> Prediction:
         past, frames, fps = inputs.past, inputs.frames, inputs.fps
         canonicalise = functools.partial(canonicalise_frames, fps=fps)
-        found = draw(self.network, weights, canonicalise, inputs, key, samples, HORIZON * fps)
+        horizon, first = HORIZON * fps, _canonicalise(inputs)
+        found = draw(self.network, weights, canonicalise, inputs, key, samples, horizon, first)
         if frames <= math.ceil(HORIZON * fps - 1e-6):
             return found
         # The network sees no floor, so over many seconds a body would sink or rise.
@@ -144,6 +169,21 @@ class Humanoid(Method):
         )
 
 
+def _canonicalise(inputs: Inputs) -> Canonical:
+    """The pasts, with whatever else is known of them."""
+    canonical = canonicalise_frames(inputs.past, inputs.fps)
+    if inputs.recalled is not None:
+        canonical = with_memory(canonical, inputs.recalled)
+    return canonical if inputs.track is None else with_path(canonical, inputs.track)
+
+
+def _with_mirror_images(inputs: Inputs) -> Inputs:
+    """A batch of twice the size."""
+    flips = {"past": mirrored, "recalled": mirrored, "track": lambda x: x * np.float32([-1, 1, 1])}
+    given = {name: value for name in flips if (value := getattr(inputs, name)) is not None}
+    return inputs.replace(**{n: jnp.concatenate([x, flips[n](x)]) for n, x in given.items()})
+
+
 def _training_data(
     data: TrainingData | Sequence[Motion],
     held_out: Sequence[Motion] = (),
@@ -157,11 +197,12 @@ def _training_data(
     return TrainingData.without_features(clips=clips, held_out=others, start=start or {})
 
 
-_draw_plainly = jax.jit(PLAIN.draw, static_argnums=2)
+_draw_batch = jax.jit(BodyAugmentation.draw, static_argnums=(0, 3))
 
 
-def held_out_batches(clips: Sequence[Clip]) -> list[Batch]:
+def held_out_batches(clips: Sequence[Clip], remembers: bool = False) -> list[Batch]:
     """Always the same windows of some clips, as they were recorded."""
-    data = jax.device_put(PLAIN.prepare([clip.motion for clip in clips]))
+    plain = dataclasses.replace(PLAIN, remembered=float(remembers))
+    data = jax.device_put(plain.prepare([clip.motion for clip in clips]))
     batches = min(_HELD_OUT_BATCHES, math.ceil(len(data.buffer.features) / _HELD_OUT_BATCH))
-    return [_draw_plainly(data, jax.random.key(n), _HELD_OUT_BATCH) for n in range(batches)]
+    return [_draw_batch(plain, data, jax.random.key(n), _HELD_OUT_BATCH) for n in range(batches)]

@@ -17,7 +17,7 @@ from posejax.compat.names import old_keywords, old_member
 from posejax.methods.multi_hypothesis.objective import Batch, TargetTimes
 from posejax.models.motion_critic import MotionCritic, Ranges
 from posejax.models.multi_hypothesis import magnitude
-from posejax.registry import Fraction, register
+from posejax.registry import Count, Fraction, register
 from posejax.training.optimiser import Optimiser
 
 __all__ = ["AdversarialFineTuning"]
@@ -36,6 +36,8 @@ class AdversarialFineTuning:
         critic_optimiser: for D.
         penalty_weight: k in WGAIL-div's Equation 3.
         penalty_power: p in that equation.
+        rollouts: how many rollouts of the network on its own output the critic also judges, in
+            each step.
     """
 
     share: Fraction = 0.25
@@ -49,6 +51,7 @@ class AdversarialFineTuning:
     )
     penalty_weight: float = 2.0
     penalty_power: float = 6.0
+    rollouts: Count = 0
 
     @old_keywords(lesson="batch", marks="targets")
     def segments(self, paths: Array, batch: Batch, targets: TargetTimes, key: Array) -> Array:

@@ -33,6 +33,11 @@ class Canonical(NamedTuple):
     axes: Array
     origin: Array
 
+    @property
+    def unit(self) -> Array:
+        """`[B, 1, 1, 1]`, the length in the world of the network's unit."""
+        return jnp.linalg.norm(self.axes[:, 0], axis=-1)[:, None, None, None]
+
     def in_world(self, paths: Array) -> Array:
         """`[B, K, T, J, 3]` from `[J, 3, T, K, B]`."""
         chex.assert_shape(paths, (None, 3, None, None, len(self.axes)))
@@ -59,20 +64,20 @@ def draw(
     key: Array,
     samples: int,
     horizon: float,
+    canonical: Canonical | None = None,
 ) -> Prediction:
     """`Method.sample` for pasts `[B, H, J, 3]`. `horizon` is the network's, in frames.
 
     A longer future is an autoregressive rollout, in segments of half the horizon. The mean of all
     such futures would stand still, so the centre is then the one that starts on the likeliest
-    hypothesis.
+    hypothesis. `canonical` is the first past, if more is known of it than `canonicalise` says.
     """
     past, frames, levels = inputs.past, inputs.frames, inputs.levels
     chex.assert_shape(past, (None, None, None, 3))
-    bound, canonical = network.bind(weights), canonicalise(past)
+    bound, canonical = network.bind(weights), canonical or canonicalise(past)
     encoding, (pick_key, later_key) = bound(canonical.inputs), jax.random.split(key)
     times = np.arange(1, min(frames, math.ceil(horizon - 1e-6)) + 1) / horizon
-    unit = jnp.linalg.norm(canonical.axes[:, 0], axis=-1)[:, None, None, None]
-    regions = unit * radii(weights, bound.log_spread(encoding, times), times, levels)
+    regions = canonical.unit * radii(weights, bound.log_spread(encoding, times), times, levels)
     centre = canonical.in_world(bound.centre(canonical.inputs, encoding, times))[:, 0]
     if frames == len(times) and not samples:
         return Prediction(centre=centre, radii=regions)

@@ -11,14 +11,17 @@ import numpy as np
 from jax import Array
 
 from posejax.compat.names import old_fields, old_keywords
+from posejax.errors import PosejaxError
 from posejax.methods.adversarial import WganDivStep
 from posejax.methods.multi_hypothesis.adversarial import AdversarialFineTuning
 from posejax.methods.multi_hypothesis.calibration import uncalibrated
 from posejax.methods.multi_hypothesis.objective import Batch, TargetTimes, WinnerTakesAllLoss
+from posejax.methods.multi_hypothesis.rollouts import Advance, Rollouts
 from posejax.models.motion_critic import Ranges
 from posejax.models.multi_hypothesis import (
     KinematicTree,
     MultiHypothesisNetwork,
+    NetworkInputs,
     magnitude,
     with_bones,
 )
@@ -29,6 +32,22 @@ from posejax.training.stage import Metrics, Stage, Weights
 __all__ = ["MultiHypothesisTraining", "TrainingSet"]
 
 _EXAMPLES = 1024
+
+
+class AuxiliaryTask(NamedTuple):
+    """Something else that the same network learns, in every step of both stages.
+
+    Attributes:
+        name: of its term of the loss.
+        weight: of that term.
+        draw: `(buffer, key) -> batch`, under `jit`.
+        loss: `(bound network, batch) -> loss`.
+    """
+
+    name: str
+    weight: float
+    draw: Callable[[Any, Array], Any]
+    loss: Callable[[MultiHypothesisNetwork, Any], Array]
 
 
 @old_fields(data="buffer", marks="targets", linkage="tree", known="initial")
@@ -43,6 +62,8 @@ class TrainingSet(NamedTuple):
         tree: the joints.
         initial: the method's own arrays, and the weights to start from, if there are any.
         validate: as for a `Stage`.
+        auxiliary: another task, if there is one.
+        advance: for training on rollouts; see `AdversarialFineTuning.rollouts`.
     """
 
     buffer: Any
@@ -52,12 +73,15 @@ class TrainingSet(NamedTuple):
     tree: KinematicTree
     initial: Weights
     validate: Callable[[Weights], float] | None
+    auxiliary: AuxiliaryTask | None = None
+    advance: Advance | None = None
 
 
 class _State(NamedTuple):
     learner: Learner
     others: Weights
     critic: Any = None  # A `Learner` in the second stage.
+    rollouts: Rollouts | None = None
 
     def weights(self) -> Weights:
         return {**self.others, "params": self.learner.ema_params}
@@ -109,13 +133,29 @@ class MultiHypothesisTraining:
         constants = {**data.tree._asdict(), **typical_sizes(examples, data.tree)}
         few = jax.tree.map(lambda part: np.asarray(part)[..., :2], examples.inputs)
 
+        def initialise(bound: MultiHypothesisNetwork) -> None:
+            bound.initialise(few, constants)
+            if data.auxiliary:
+                shapes = jax.eval_shape(data.auxiliary.draw, data.buffer, jax.random.key(0))
+                data.auxiliary.loss(bound, jax.tree.map(jnp.ones_like, shapes))
+
         def start(key: Array, inherited: Weights, optimiser: Optimiser) -> _State:
             weights = {"calibration": uncalibrated(data.targets), **data.initial, **inherited}
             if "params" not in weights:
-                weights |= network.init(key, few, constants, method="initialise")
+                weights |= network.init(key, method=initialise)
             return _State(optimiser.init(weights.pop("params")), weights)
 
         return start
+
+    def _objective(
+        self, bound: MultiHypothesisNetwork, data: TrainingSet, batch: Batch, key: Array
+    ) -> tuple[Array, Metrics, Array]:
+        """As `WinnerTakesAllLoss`, with the auxiliary task's term."""
+        loss, terms, paths = self.loss(bound, batch, data.targets, key)
+        if task := data.auxiliary:
+            terms[task.name] = task.loss(bound, task.draw(data.buffer, jax.random.fold_in(key, 1)))
+            loss += task.weight * terms[task.name]
+        return loss, terms, paths
 
     def _winner_takes_all(
         self, network: MultiHypothesisNetwork, data: TrainingSet, start: _Start, steps: int
@@ -126,7 +166,7 @@ class MultiHypothesisTraining:
 
             def objective(params: Any) -> tuple[Array, Metrics]:
                 bound = network.bind({**state.others, "params": params})
-                return self.loss(bound, batch, data.targets, loss_key)[:2]
+                return self._objective(bound, data._replace(buffer=buffer), batch, loss_key)[:2]
 
             grads, terms = jax.grad(objective, has_aux=True)(state.learner.params)
             return state._replace(learner=self.optimiser.update(state.learner, grads, steps)), terms
@@ -153,6 +193,9 @@ class MultiHypothesisTraining:
         settings, targets = self.realism, data.targets
         segments = jax.jit(lambda batch, key: settings.segments(batch.truth, batch, targets, key))
         usual = segments(examples, jax.random.key(0))
+        count = min(settings.rollouts, self.batch)
+        if count and data.advance is None:
+            raise PosejaxError("This method is not trained on rollouts. Set realism.rollouts to 0.")
         ranges = Ranges.of(list(np.asarray(usual)))
         update = WganDivStep(
             critic=settings.critic,
@@ -170,26 +213,41 @@ class MultiHypothesisTraining:
             critic = settings.critic.init(
                 key, *settings.critic_inputs(usual, examples, ranges, sizes)
             )
-            return state._replace(critic=settings.critic_optimiser.init(critic["params"]))
+            return state._replace(
+                critic=settings.critic_optimiser.init(critic["params"]),
+                rollouts=Rollouts.of(examples, count) if count else None,
+            )
 
         def step(state: _State, buffer: Any, key: Array) -> tuple[_State, Metrics]:
             batch_key, loss_key, place_key, alpha_key = jax.random.split(key, 4)
             batch = data.draw(buffer, batch_key, self.batch)
             sizes = state.others["constants"]["sizes"]
 
-            def critic_inputs(paths: Array) -> tuple[Array, Array]:
-                found = settings.segments(paths, batch, targets, place_key)
-                return settings.critic_inputs(found, batch, ranges, sizes)
+            # A rollout is judged against the truth, and in the style, of the past that it began in.
+            origins = state.rollouts.after(batch) if state.rollouts else batch
 
-            def generate(params: Any) -> tuple[Array, tuple[Array, Array], Metrics]:
-                bound = network.bind({**state.others, "params": params})
-                loss, terms, paths = self.loss(bound, batch, targets, loss_key)
-                return loss, critic_inputs(paths), terms
+            def critic_inputs(paths: Array, inputs: NetworkInputs) -> tuple[Array, Array]:
+                found = settings.segments(
+                    paths, origins._replace(inputs=inputs), targets, place_key
+                )
+                return settings.critic_inputs(found, origins, ranges, sizes)
 
-            learner, critic, terms, metrics = update(
-                state.learner, state.critic, generate, critic_inputs(batch.truth), alpha_key
+            def generate(params: Any) -> tuple[Array, tuple[Array, Array], Any]:
+                bound, rollouts = network.bind({**state.others, "params": params}), state.rollouts
+                loss, terms, paths = self._objective(
+                    bound, data._replace(buffer=buffer), batch, loss_key
+                )
+                if rollouts is None or data.advance is None:
+                    return loss, critic_inputs(paths, batch.inputs), (terms, None)
+                own, later = rollouts.step(bound, data.advance, targets.times, batch, key)
+                paths, inputs = jnp.concatenate([paths, own], -1), rollouts.inputs_after(batch)
+                return loss, critic_inputs(paths, inputs), (terms, later)
+
+            real = critic_inputs(origins.truth, origins.inputs)
+            learner, critic, (terms, rollouts), metrics = update(
+                state.learner, state.critic, generate, real, alpha_key
             )
-            return _State(learner, state.others, critic), {**terms, **metrics}
+            return _State(learner, state.others, critic, rollouts), {**terms, **metrics}
 
         # It is not validated: distances would choose the weights that the critic changed least.
         return Stage("adversarial", steps, init, step, _State.weights, lambda _: data.buffer)
