@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
+from numpy.typing import ArrayLike
 
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
@@ -41,12 +43,38 @@ class Sample(_Judged):
 class Region(NamedTuple):
     """With this `probability`, a joint is within its radius of the `centre`.
 
-    `radii` are `[T, J]`, in the motion's unit. It holds for each joint and frame on its own.
+    `radii` are `[T, J]`, in the motion's unit. It holds for each joint and frame on its own, or
+    for all at once if the whole body's region was asked for.
     """
 
     centre: Motion
     radii: np.ndarray
     probability: float
+
+    def clearance(self, points: ArrayLike) -> np.ndarray:
+        """`[T]`, the least distance from the points to the joints' spheres; 0 if one is inside.
+
+        Points are `[3]` or `[N, 3]` if they stay, or `[T, N, 3]` if they move. The distance is NaN
+        for a person who has not been seen.
+        """
+        centres = self.centre.positions()
+        try:
+            given = np.atleast_2d(np.asarray(points, np.float64))
+            fits = given.shape[-1] == 3 and given.shape[:-2] in ((), (len(centres),))
+        except (TypeError, ValueError, OverflowError):
+            fits = False
+        if not fits or not np.isfinite(given).all():
+            raise PosejaxError(
+                f"Points must be finite, and of shape [3], [N, 3] or [{len(centres)}, N, 3]."
+            )
+        if self.centre.has_gaps:
+            return np.full(len(centres), np.nan)
+        if given.ndim == 2:
+            distances = scipy.spatial.KDTree(given).query(centres)[0]
+        else:
+            trees = map(scipy.spatial.KDTree, given)
+            distances = np.array([x.query(pose)[0] for x, pose in zip(trees, centres, strict=True)])
+        return (distances - self.radii).min(axis=1).clip(0)
 
 
 def likeliest_first(motions: Sequence[Motion], probabilities: Any, qualities: Any) -> list[Sample]:

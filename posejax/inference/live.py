@@ -1,9 +1,9 @@
 """A forecast for every incoming frame, of one person or of several."""
 
-import math
-import numbers
+import dataclasses
+import logging
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -12,14 +12,23 @@ from jax.typing import ArrayLike
 
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
-from posejax.inference.unseen import Track, fill_unseen, without_gaps
+from posejax.inference.clock import Clock
+from posejax.inference.futures import Region
+from posejax.inference.person import Person
+from posejax.inference.regions import RegionSizer
+from posejax.inference.screening import Faults, find_person, screened
+from posejax.inference.unseen import fill_unseen, without_gaps
+from posejax.methods.base import Prediction
 
 __all__ = ["Stream", "WorldFunction", "fill_unseen"]
 
-# (float64 windows [P, history, J, 3], the real frames [P] at their ends, each person's first clip)
-OnHost = Callable[[np.ndarray, np.ndarray, Sequence[Motion]], np.ndarray]
+logger = logging.getLogger(__name__)
 
-_LONGEST_GAP = 10**9
+# (float64 windows [P, history, J, 3], the real frames [P] at their ends, each person's first clip,
+# and with a memory what it recalled) -> the futures, or a `Prediction` with them as its centre.
+OnHost = Callable[..., Any]
+
+_LARGEST = 1e18  # Float32 cannot square more.
 
 
 class WorldFunction(NamedTuple):
@@ -46,91 +55,137 @@ class Stream:
         def stream(self, history, seconds=1.0):
             return Stream(self.world_function(Stream.example(history), seconds), history)
 
+    With several people, `step` and `pose` have a first axis for them, and `region` and `faults`
+    are lists.
+
     Args:
         function: the model, for the skeleton, unit and rate of `history`.
         history: the motion so far, or a list with one for each person.
+        body: corrects the joints that are found, as for a `Model`.
+        sizer: for regions, if the function gives radii.
+        memory: makes a person's memory, if the function takes what that recalls.
     """
 
-    def __init__(self, function: WorldFunction, history: Motion | Sequence[Motion]) -> None:
+    def __init__(
+        self,
+        function: WorldFunction,
+        history: Motion | Sequence[Motion],
+        *,
+        body: str = "",
+        sizer: RegionSizer | None = None,
+        memory: Callable[[], Any] | None = None,
+    ) -> None:
         self._single, self._length = isinstance(history, Motion), function.history
-        people = _people(history)
-        self._like = people[0][-1:]
-        self._forecast = function.on_host or _near_origin(function)
-        self._people, self._tracks = list(people), [self._blank() for _ in people]
-        self._time: float | None = None
-        for person, motion in enumerate(people):
-            self.restart(motion, person)
-        self._look_ahead()  # It compiles now, so that the first frame is not late.
+        self._body, self.sizer, self._memory = body, sizer, memory
+        clips = people_in(history)
+        self._like, self._joint_map = clips[0][-1:], find_person(clips[0], body)
+        self._function = function.on_host or _near_origin(function)
+        self._clock, self._warned = Clock(self._like.fps), Faults()
+        self._people = [self._person(clip) for clip in clips]
+        self.forecast()  # It compiles now, so that the first frame is not late.
 
     @staticmethod
-    def example(history: Motion | Sequence[Motion]) -> Motion:
-        """The first person's clip; without its gaps, if it is one of positions."""
-        return without_gaps(_people(history)[0])
+    def example(history: Motion | Sequence[Motion], body: str = "") -> Motion:
+        """The first person's clip; without its faults, and its gaps if it is one of positions."""
+        return without_gaps(screened(people_in(history)[0], body)[0])
 
     def step(self, frame: ArrayLike, *, dropped: int = 0, time: float | None = None) -> np.ndarray:
         """The world positions `[frames, J, 3]` that follow `frame` `[J, 3]`.
 
-        With several people, both have a first axis for them.
-
         Args:
             frame: world positions, with NaN for a joint that was not seen.
             dropped: how many frames were lost just before this one.
-            time: the frame's, in seconds on any clock. Lost frames are then counted from it.
+            time: the frame's, in seconds on any clock. Frames may then come at any rate, and are
+                resampled to the history's.
         """
+        self.observe(frame, dropped=dropped, time=time)
+        return self.forecast()
+
+    def observe(self, frame: ArrayLike, *, dropped: int = 0, time: float | None = None) -> None:
+        """The first half of `step`: it takes the frame in, and does not run the model."""
         frames = self._checked(frame)
-        lost = self._lost(dropped, time)
-        for track, positions in zip(self._tracks, frames, strict=True):
-            if lost:
-                track.skip(lost)
-            track.extend(positions[None])
-        futures = self._look_ahead()
+        interval = self._clock.interval(frames, dropped, time)
+        for person, positions in zip(self._people, frames, strict=True):
+            if person.observe(positions, interval):
+                self._warn(person.faults)
+
+    def forecast(self) -> np.ndarray:
+        """The second half of `step`. It also renews `region` and `pose`."""
+        people = self._people
+        windows = np.array([person.track.window() for person in people])
+        counts = np.array([person.track.count for person in people])
+        for number in np.flatnonzero(counts == 0):  # A borrowed body keeps the batch's shape.
+            windows[number] = np.nan_to_num(people[number].clip[-1:].positions())
+        recalled = [list(map(Person.recall, people, windows))] if self._memory else []
+        found = self._function(windows, counts.clip(1), [p.clip for p in people], *recalled)
+        if not isinstance(found, Prediction):
+            found = Prediction(centre=found)
+        if not np.isfinite(found.centre[counts > 0]).all():
+            raise PosejaxError("The forecast diverges. Check the frames, or ask for fewer seconds.")
+        presents = windows[:, -1] if getattr(found, "present", None) is None else found.present
+        futures = np.array(list(map(Person.placed, people, found.centre, presents)))
+        # As they are now: the caller may change the array, or observe more frames.
+        self._radii = None
+        if self.sizer:
+            sized = zip(found.radii, people, counts, strict=True)
+            self._radii = [self.sizer(r, p.track.samples() if n else None) for r, p, n in sized]
         return futures[0] if self._single else futures
+
+    @property
+    def region(self) -> Any:
+        """The `Region` round the last forecast; None if the model has none that far ahead."""
+        if self.sizer is None or self._radii is None:
+            return None
+        skeleton, fps, probability = self._like.skeleton, self._like.fps, self.sizer.probability
+        regions = [
+            Region(Motion.from_positions(skeleton, fps, person.future), radii, probability)
+            for person, radii in zip(self._people, self._radii, strict=True)
+        ]
+        return regions[0] if self._single else regions
+
+    @property
+    def pose(self) -> np.ndarray:
+        """The present frame `[J, 3]`, with its noise and faults taken out and its gaps filled."""
+        poses = np.array([person.pose for person in self._people])
+        return poses[0] if self._single else poses
+
+    @property
+    def faults(self) -> Any:
+        """The `Faults` in a person's history and in their frames since."""
+        faults = [dataclasses.replace(person.faults) for person in self._people]
+        return faults[0] if self._single else faults
 
     def restart(self, history: Motion | None = None, person: int = 0) -> None:
         """Forgets a person's past, and takes `history` for it.
 
         Without one, the forecast is NaN until they are seen, and they are taken to start from rest.
         """
-        if not 0 <= person < len(self._tracks):
+        if not 0 <= person < len(self._people):
             raise PosejaxError(
-                f"There is no person {person}. Choose from 0 to {len(self._tracks) - 1}."
+                f"There is no person {person}. Choose from 0 to {len(self._people) - 1}."
             )
         if history is None:
-            self._tracks[person] = self._blank()
-            return
-        _people([self._like, history])
-        positions = history.positions()
-        if np.isfinite(positions[-self._length :]).all():
-            positions = positions[-self._length :]
-        self._tracks[person] = Track(history.skeleton, self._length)
-        self._tracks[person].extend(positions)
-        # Copies, so that a long clip is not kept alive by its end.
-        end = history[-self._length :]
-        rotations = None if end.rotations is None else end.rotations.copy()
-        self._people[person] = Motion(end.skeleton, end.fps, end.translations.copy(), rotations)
+            self._people[person] = self._people[person].emptied()
+        else:
+            self._people[person] = self._person(people_in([self._like, history])[1])
 
-    def _blank(self) -> Track:
-        return Track(self._like.skeleton, self._length)
+    def _person(self, history: Motion) -> Person:
+        clip, faults = screened(history, self._body)
+        return Person.after(clip, faults, self._length, self._joint_map, self._memory)
 
-    def _look_ahead(self) -> np.ndarray:
-        counts = np.array([track.count for track in self._tracks])
-        # Someone who has not been seen borrows a body, so that the batch keeps its shape.
-        windows = [
-            track.frames if track.count else track.frames + np.nan_to_num(first[-1:].positions())
-            for track, first in zip(self._tracks, self._people, strict=True)
-        ]
-        futures = self._forecast(np.stack(windows), np.maximum(counts, 1), self._people)
-        if not np.isfinite(futures[counts > 0]).all():
-            raise PosejaxError("The forecast diverges. Check the frames, or ask for fewer seconds.")
-        futures[counts == 0] = np.nan
-        return futures
+    def _warn(self, faults: Faults) -> None:
+        """Once for each kind of fault, since a tracker may make one in every frame."""
+        counts = vars(faults).items()
+        if new := {kind: n for kind, n in counts if n and not getattr(self._warned, kind)}:
+            self._warned = dataclasses.replace(self._warned, **new)
+            logger.warning("The stream has %s. Its `faults` count any more.", Faults(**new))
 
     def _checked(self, frame: ArrayLike) -> np.ndarray:
-        shape = (len(self._tracks), len(self._like.skeleton), 3)
+        shape = (len(self._people), len(self._like.skeleton), 3)
         wanted = shape[1:] if self._single else shape
         try:
-            positions = np.asarray(frame, np.float64)
-        except (TypeError, ValueError):
+            positions = np.array(frame, np.float64)  # A copy: the caller may reuse its buffer.
+        except (TypeError, ValueError, OverflowError):
             raise PosejaxError(
                 f"A frame cannot be this {type(frame).__name__}. Give world positions of shape "
                 f"{wanted}."
@@ -140,23 +195,8 @@ class Stream:
                 f"A frame needs world positions of shape {wanted}, not {positions.shape}. Give NaN "
                 "for a joint that was not seen."
             )
+        positions[np.abs(positions) > _LARGEST] = np.nan
         return positions.reshape(shape)
-
-    def _lost(self, dropped: int, time: float | None) -> int:
-        if not isinstance(dropped, numbers.Integral) or dropped < 0:
-            raise PosejaxError(f"`dropped` must be a whole number from 0, not {dropped!r}.")
-        if time is not None:
-            if dropped:
-                raise PosejaxError("Give `dropped` or `time`, not both.")
-            if not math.isfinite(time) or (self._time is not None and time < self._time):
-                raise PosejaxError(
-                    f"The time {time} does not follow the last frame's, {self._time}. Give frames "
-                    "in their order, with times in seconds."
-                )
-            if self._time is not None:
-                dropped = max(0, round((time - self._time) * self._like.fps) - 1)
-        self._time = time
-        return min(int(dropped), _LONGEST_GAP)
 
 
 def _near_origin(function: WorldFunction) -> OnHost:
@@ -171,7 +211,8 @@ def _near_origin(function: WorldFunction) -> OnHost:
     return forecast
 
 
-def _people(history: Motion | Sequence[Motion]) -> Sequence[Motion]:
+def people_in(history: Motion | Sequence[Motion]) -> Sequence[Motion]:
+    """A clip for each person, once they are known to suit one stream."""
     people = [history] if isinstance(history, Motion) else history
     clips = isinstance(people, Sequence) and all(isinstance(m, Motion) and len(m) for m in people)
     if not clips or not people:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import logging
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
@@ -15,16 +16,22 @@ from numpy.typing import ArrayLike
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.inference.behaviour import Noise
+from posejax.inference.calibrating import calibrate
 from posejax.inference.codecs import Codec
 from posejax.inference.codecs.long_motion import LEAST_SECONDS, LongMotionCodec
 from posejax.inference.futures import Region, Sample, check_region, frame_count, likeliest_first
-from posejax.inference.live import Stream, WorldFunction
+from posejax.inference.live import OnHost, Stream, WorldFunction, people_in
 from posejax.inference.provenance import Provenance
+from posejax.inference.regions import Calibration, RegionSizer
+from posejax.inference.screening import Faults, screened
+from posejax.inference.unseen import latest_samples, without_gaps
 from posejax.methods.base import Inputs, Method, Prediction
 from posejax.seeds import random_key
 from posejax.training.stage import Weights
 
 __all__ = ["Model"]
+
+logger = logging.getLogger(__name__)
 
 Forecast = Callable[[Inputs, Array], Prediction]
 
@@ -38,6 +45,7 @@ class Model:
     Attributes:
         task: that of the recipe which trains it. It decides how the model is scored.
         replays: whether a long forecast goes on by motion matching on the clip itself.
+        regions_in_world: whether its regions include the error of the root motion.
         method: the method's settings.
         weights: its trained arrays.
         provenance: what it was trained on, if that was recorded.
@@ -45,6 +53,7 @@ class Model:
 
     task: ClassVar[str]
     replays: ClassVar[bool] = False
+    regions_in_world: ClassVar[bool] = True
     method: Method
     weights: Weights
     provenance: Provenance | None
@@ -61,6 +70,11 @@ class Model:
     def region_seconds(self) -> float:
         """How far ahead its regions reach; 0 if it has none."""
         return 0.0
+
+    @property
+    def least_seconds(self) -> float:
+        """The shortest past that it takes."""
+        return 0.1
 
     @property
     def kept_seconds(self) -> float:
@@ -125,7 +139,7 @@ class Model:
         With `path`, world points `[N, 3]` whose height is ignored, the body goes along it, at
         `speed` in the motion's unit a second if that is given.
         """
-        codec, inputs = self._read(motion, seconds, body, path, speed)
+        motion, codec, inputs = self._read(motion, seconds, body, path, speed)
         inputs = inputs.replace(code=None if code is None else self._checked(code))
         return codec.motion(motion, self._forecast(codec, 0, (), inputs, random_key(seed)).centre)
 
@@ -147,35 +161,105 @@ class Model:
                 "This model predicts one future for each past. Ask for one sample, or train a "
                 "model that draws many with --config=sampler."
             )
-        codec, inputs = self._read(motion, seconds, body, path, speed)
+        motion, codec, inputs = self._read(motion, seconds, body, path, speed)
         found = self._forecast(codec, samples, (), inputs, random_key(seed))
         motions = [codec.motion(motion, future) for future in found.futures]
         return likeliest_first(motions, found.probabilities, (found.scores or {}).get("quality"))
 
     def region(
-        self, motion: Motion, seconds: float = 1.0, *, probability: float = 0.9, body: str = ""
+        self,
+        motion: Motion,
+        seconds: float = 1.0,
+        *,
+        probability: float = 0.9,
+        body: str = "",
+        sensor_error: ArrayLike = 0.0,
+        whole_body: bool = False,
+        calibration: Calibration | None = None,
     ) -> Region:
-        """How far each joint may be from the central future.
+        """How far each joint may be from the central future. What was not seen makes it larger.
 
-        For a model of one skeleton, that is as seen from the pelvis; otherwise in the world.
+        For a model of one skeleton, that is as seen from the pelvis, unless it has a `calibration`;
+        otherwise in the world.
+
+        Args:
+            motion: the past.
+            seconds: how far ahead.
+            probability: that a joint is within its radius at one frame.
+            body: see the class.
+            sensor_error: the mean distance from a tracked joint to the true one, in the motion's
+                unit. It is one number, or one for each joint.
+            whole_body: whether the probability is that of all joints at all frames at once.
+            calibration: from `calibrate`, on other clips of the same tracker.
         """
         check_region(seconds, self.region_seconds, probability)
-        codec = self._codec(motion, seconds, body)
-        found = self._forecast(codec, 0, (probability,), codec.read(motion), random_key(0))
-        return Region(codec.motion(motion, found.centre), found.radii[0], probability)
+        seen = _screened(motion, body)
+        clip = self._long_enough(seen, motion)
+        codec = self._codec(clip, seconds, body)
+        sizer = self._sizer(clip, codec, probability, sensor_error, whole_body, calibration)
+        found = self._forecast(codec, 0, (probability,), codec.read(clip), random_key(0))
+        radii = sizer(found.radii[0], latest_samples(seen, codec.history))
+        return Region(codec.motion(clip, found.centre), radii, probability)
+
+    def calibrate(
+        self,
+        clips: Sequence[Motion],
+        truths: Sequence[Motion | ArrayLike] | None = None,
+        seconds: float = 1.0,
+        *,
+        probability: float = 0.9,
+        body: str = "",
+    ) -> Calibration:
+        """What makes regions hold on the tracker that recorded `clips`, for `region` and `stream`.
+
+        `truths` are the true positions of the same frames and joints. Without them, the regions
+        hold what the tracker will report, and a steady error of its own needs `sensor_error` too.
+        """
+        check_region(seconds, self.region_seconds, probability)
+        return calibrate(
+            lambda first: self.stream(first, seconds, probability=probability, body=body),
+            clips,
+            truths,
+        )
 
     def stream(
-        self, history: Motion | Sequence[Motion], seconds: float = 1.0, *, body: str = ""
+        self,
+        history: Motion | Sequence[Motion],
+        seconds: float = 1.0,
+        *,
+        body: str = "",
+        probability: float | None = None,
+        sensor_error: ArrayLike = 0.0,
+        whole_body: bool = False,
+        calibration: Calibration | None = None,
     ) -> Stream:
-        """Goes on from `history`, or from one for each person, with a forecast for every frame."""
-        codec = self._codec(Stream.example(history), seconds, body)
-        return Stream(self._on_positions(codec)._replace(history=codec.memory), history)
+        """Goes on from `history`, or from one for each person, with a forecast for every frame.
+
+        The last four arguments are those of `region`. Without any, a model that has regions in the
+        world, and that far ahead, gives them for a probability of 0.9.
+        """
+        first = people_in(history)[0]
+        like = self._long_enough(without_gaps(_screened(first, body)), first)
+        codec, sizer = self._codec(like, seconds, body), None
+        asked = probability is not None or np.any(sensor_error) or whole_body or calibration
+        if asked or (self.regions_in_world and seconds <= self.region_seconds + 1e-6):
+            if probability is None:
+                probability = getattr(calibration, "probability", 0.9)
+            check_region(seconds, self.region_seconds, probability)
+            sizer = self._sizer(like, codec, probability, sensor_error, whole_body, calibration)
+        on_host = self._on_host(codec, (sizer.probability,) if sizer else ())
+        return Stream(WorldFunction(None, codec.memory, on_host), history, body=body, sizer=sizer)
 
     def world_function(
         self, history: Motion, seconds: float = 1.0, *, body: str = ""
     ) -> WorldFunction:
         """`predict` on world positions, for clips of the skeleton, unit and rate of `history`."""
-        return self._on_positions(self._codec(history, seconds, body))
+        codec = self._codec(self._long_enough(_screened(history, body), history), seconds, body)
+        on_host, key = self._on_host(codec, ()), jax.random.key(0)
+        apply = jax.vmap(lambda x: self._forecast(codec, 0, (), Inputs(x), key).centre.positions)
+        return WorldFunction(
+            apply if codec.traceable else None, codec.history, lambda *x: on_host(*x).centre
+        )
 
     def inbetween(
         self, before: Motion, after: Motion, seconds: float = 1.0, *, body: str = ""
@@ -183,11 +267,15 @@ class Model:
         """The `round(seconds * fps)` frames strictly between two clips in one world."""
         raise _cannot("fill in between clips")
 
-    def join(self, first: Motion, second: Motion, *, body: str = "") -> Motion:
+    def join(
+        self, first: Motion, second: Motion, seconds: float | None = None, *, body: str = ""
+    ) -> Motion:
         """One clip of two: `second` is moved and turned to fit."""
         raise _cannot("join clips")
 
-    def loop(self, motion: Motion, *, in_place: bool = False, body: str = "") -> Motion:
+    def loop(
+        self, motion: Motion, *, in_place: bool = False, repeats: int = 1, body: str = ""
+    ) -> Motion:
         """A cycle, whose last frame leads to its first."""
         raise _cannot("loop a clip")
 
@@ -197,13 +285,14 @@ class Model:
 
     def _read(
         self, motion: Motion, seconds: float, body: str, path: ArrayLike | None, speed: float | None
-    ) -> tuple[Codec, Inputs]:
+    ) -> tuple[Motion, Codec, Inputs]:
         if path is not None and not self.replays:
             raise _cannot("follow a path")
         if path is None and speed is not None:
             raise PosejaxError("A speed is that along a path. Give a path too, or no speed.")
+        motion = self._long_enough(_screened(motion, body), motion)
         codec = self._codec(motion, seconds, body, long=path is not None)
-        return codec, codec.read(motion).replace(path=path, speed=speed)
+        return motion, codec, codec.read(motion).replace(path=path, speed=speed)
 
     def _codec(self, like: Motion, seconds: float, body: str, long: bool = False) -> Codec:
         codec = self.codec(like, seconds, body)
@@ -212,22 +301,40 @@ class Model:
         start = self.codec(like, LEAST_SECONDS, body) if self.replays else None
         return LongMotionCodec(like, codec, start, self.kept_seconds, self.keeps_moving)
 
-    def _on_positions(self, codec: Codec) -> WorldFunction:
-        def centre(inputs: Inputs) -> Any:
-            return self._forecast(codec, 0, (), inputs, jax.random.key(0)).centre.positions
+    def _long_enough(self, clip: Motion, given: Motion) -> Motion:
+        """If a jump left too little of the `given` clip, the body is taken to start from rest."""
+        least = min(math.ceil(self.least_seconds * clip.fps - 1e-6) + 1, len(given))
+        return (
+            clip.take(np.arange(len(clip) - least, len(clip)).clip(0))
+            if least > len(clip)
+            else clip
+        )
 
-        compiled = jax.jit(jax.vmap(centre))
+    def _sizer(self, like: Motion, codec: Codec, *settings: Any) -> RegionSizer:
+        return RegionSizer(like, codec.joint_map, codec.frames, *settings)
+
+    def _on_host(self, codec: Codec, levels: tuple[float, ...]) -> OnHost:
+        """What a stream calls. The parts of its `Prediction` are arrays of world positions."""
+
+        def one_person(inputs: Inputs) -> Prediction:
+            found = self._forecast(codec, 0, levels, inputs, jax.random.key(0))
+            return Prediction(centre=found.centre.positions, radii=found.radii and found.radii[0])
+
+        compiled = jax.jit(jax.vmap(one_person))
 
         def on_host(windows: np.ndarray, counts: np.ndarray, people: Sequence[Motion]) -> Any:
             # Near the origin, float32 is finest. A rig's root may stay behind, hence the median.
             middle = np.sort(windows[:, -1:], axis=2)[:, :, windows.shape[2] // 2, None]
             each = list(map(codec.read_positions, windows - middle, counts, people))
             if not codec.traceable or each[0].memory:
-                return np.stack(list(map(centre, each))) + middle
-            return np.asarray(compiled(jax.tree.map(lambda *x: np.stack(x), *each))) + middle
+                found = jax.tree.map(lambda *x: np.array(x), *map(one_person, each))
+            else:
+                found = jax.tree.map(
+                    np.asarray, compiled(jax.tree.map(lambda *x: np.array(x), *each))
+                )
+            return found._replace(centre=found.centre + middle)
 
-        apply = jax.vmap(lambda past: centre(Inputs(past))) if codec.traceable else None
-        return WorldFunction(apply, codec.history, on_host)
+        return on_host
 
     def _forecast(
         self, codec: Codec, samples: int, levels: tuple[float, ...], inputs: Inputs, key: Array
@@ -273,6 +380,13 @@ class Model:
 
     def _checked(self, code: ArrayLike) -> np.ndarray:
         raise PosejaxError("This model takes no code. Train one with --config=cvae_gail.")
+
+
+def _screened(motion: Motion, body: str) -> Motion:
+    clip, faults = screened(motion, body)
+    if faults != Faults():
+        logger.warning("The clip has %s.", faults)
+    return clip
 
 
 def _cannot(what: str) -> PosejaxError:

@@ -41,6 +41,7 @@ class Predictor(Model):
     """
 
     task = "forecasting"
+    regions_in_world = False
 
     method: Forecaster
     weights: Weights
@@ -63,6 +64,10 @@ class Predictor(Model):
     @property
     def region_seconds(self) -> float:
         return self.method.calibrated * self.method.window[1] / self.representation.fps
+
+    @property
+    def least_seconds(self) -> float:
+        return self.context / self.representation.fps
 
     @property
     def kept_seconds(self) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from posejax.errors import PosejaxError
+from posejax.formats.inferred.gaps import after_last_hole
 from posejax.geometry.motion import Motion
 from posejax.inference.unseen import without_gaps
 from posejax.skeletons import BODY, JointMap, find_body
@@ -81,9 +82,14 @@ class Screen:
     """Judges one person's frames in turn, from their proportions and jitter in some `positions`."""
 
     def __init__(
-        self, positions: np.ndarray, parents: tuple[int, ...], fps: float, joint_map: JointMap
+        self,
+        positions: np.ndarray,
+        parents: tuple[int, ...],
+        fps: float,
+        joint_map: JointMap,
+        faults: Faults | None = None,
     ) -> None:
-        self.faults, self._fps = Faults(), fps
+        self.faults, self._fps = faults or Faults(), fps
         self._body = joint_map.weights.argmax(axis=1)
         self._bones = self._body[np.array([BODY.parents[1:], range(1, len(BODY))])]
         some = positions[:: -(-len(positions) // 64)]
@@ -240,9 +246,11 @@ def find_faults(
 def screened(motion: Motion, body: str = "", seconds: float = 60.0) -> tuple[Motion, Faults]:
     """The clip as a forecast should read it, and the faults in its last `seconds`.
 
-    What came before a jump is moved along with it, or cut off if the pose changed too. A clip with
-    rotations is only searched for jumps, and one that shows no person is left as it is.
+    What came before a jump is moved along with it, or cut off if the pose changed too, as is what
+    came before a long hole. A clip with rotations is only searched for jumps, and one that shows no
+    person for nothing.
     """
+    motion = after_last_hole(motion)
     recent = motion[-max(1, round(seconds * motion.fps)) :]
     positions, parents = recent.positions(), motion.skeleton.parents
     if not _in_doubt(positions, parents, motion.rotations is not None):

@@ -12,12 +12,15 @@ from jax import Array
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.geometry.seam import bridge_frames, bridge_seam
-from posejax.geometry.vectors import length, matmul, namespace
+from posejax.geometry.vectors import matmul
 from posejax.inference.codecs import Poses
+from posejax.inference.floor import true_up
+from posejax.inference.regions import path_lengths
 from posejax.inference.unseen import without_gaps
 from posejax.methods.base import Inputs
 from posejax.skeletons import BODY, JointMap, as_motion, find_body
 from posejax.skeletons.retargeting import Retargeter
+from posejax.skeletons.stick_figure import sample_frames
 
 logger = logging.getLogger(__name__)
 
@@ -83,19 +86,24 @@ class BodyCodec:
 
     def decode_radii(self, radii: Any, frame: tuple[Any, Any]) -> Any:
         """A joint that the model does not predict has the radius of the nearest that it does."""
-        last = frame[0][-1]
-        apart = length(last[:, None] - matmul(self.joint_map.weights, last))[..., 0]
-        return radii[: self.frames, namespace(last).argmin(apart, axis=1)]
+        return radii[: self.frames, self._nearest]
 
     def motion(self, clip: Motion, poses: Poses) -> Motion:
-        return as_motion(clip, poses.positions)
+        return as_motion(clip, poses.positions, self.joint_map)
+
+    @functools.cached_property
+    def _nearest(self) -> np.ndarray:
+        """`[J]`, along the bones: a finger goes with its wrist, even where it rests on the hip."""
+        like = sample_frames(without_gaps(self.like))
+        paths = path_lengths(like.positions(), like.skeleton.parents)
+        return (paths @ np.abs(self.joint_map.weights).T).argmin(axis=1)
 
     @functools.cached_property
     def _retargeter(self) -> Retargeter:
         like = without_gaps(self.like)
         joint_map = find_body(like, self.corrections)
         _log_once(str(joint_map))
-        return Retargeter.of(like, joint_map)
+        return Retargeter.of(like, dataclasses.replace(joint_map, up=true_up(like, joint_map)))
 
 
 @functools.lru_cache(maxsize=1)

@@ -1,0 +1,221 @@
+"""Sizes a model's regions for a tracker: by its error, by what it missed, and by calibration."""
+
+import dataclasses
+import json
+import math
+import os
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from posejax.errors import PosejaxError
+from posejax.geometry.motion import RATE_TOLERANCE, Motion
+from posejax.geometry.vectors import namespace
+from posejax.inference.screening import usual_leg
+from posejax.inference.unseen import Samples, without_gaps
+from posejax.paths import local_path
+from posejax.skeletons import JointMap
+from posejax.skeletons.stick_figure import StickFigure, sample_frames
+from posejax.writing import write_file
+
+__all__ = ["Calibration"]
+
+FORMAT_VERSION = 1
+_LEAST_WINDOWS = 50
+
+# Lengths are in legs, and times in seconds. These were measured on CMU and on Human3.6M's training
+# subjects, against calibrated radii: see experiments/benchmarks/tracking.py.
+# For a probability, the factor on each joint's radius that holds all joints for a second at once.
+_WHOLE_BODY = {0.01: 6.0, 0.5: 3.0, 0.8: 2.6, 0.9: 2.5, 0.95: 2.4, 0.99: 2.2}
+_WHOLE_BODY_MARGIN, _LEVER = 0.03, 0.5
+# An unseen joint may have gone on at its last speed and this much more: in the body, and with it.
+_LIMB_SPEED, _BODY_SPEED, _UNKNOWN_SPEED = 0.3, 0.15, 1.5
+_SPEED_SECONDS, _BLIND_SECONDS = 0.2, 0.15
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Calibration:
+    """What makes a model's regions hold on one tracker's clips. `Model.calibrate` returns it.
+
+    Attributes:
+        joints: the tracker's, by name.
+        fps: its rate.
+        metres_per_unit: its unit, if that is known.
+        probability: that of the regions.
+        margins: `[J]`, how far off each joint is even in the first frame.
+        factors: `[T]`, on the radii with those margins, at each frame ahead.
+        whole_body: the further factor that holds all joints at all frames at once.
+    """
+
+    joints: tuple[str, ...]
+    fps: float
+    metres_per_unit: float | None
+    probability: float
+    margins: np.ndarray
+    factors: np.ndarray
+    whole_body: float
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """As JSON."""
+        fields = {"format_version": FORMAT_VERSION, **dataclasses.asdict(self)}
+        text = json.dumps(fields, default=np.ndarray.tolist, indent=1)
+        write_file(local_path(path, "the calibration"), text)
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> Self:
+        file = local_path(path, "the calibration")
+        try:
+            fields = json.loads(file.read_bytes())
+            if (version := fields["format_version"]) != FORMAT_VERSION:
+                raise PosejaxError(f"{file} has format version {version!r}. Upgrade posejax.")
+            joints, unit = tuple(fields["joints"]), fields["metres_per_unit"]
+            margins, factors = (np.array(fields[name], float) for name in ("margins", "factors"))
+            fps, level, whole = (float(fields[x]) for x in ("fps", "probability", "whole_body"))
+            every = np.r_[margins, factors, fps, level, whole]
+            if margins.shape != (len(joints),) or not ((every >= 0) & (every < np.inf)).all():
+                raise ValueError
+            return cls(joints, fps, unit and float(unit), level, margins, factors, whole)
+        except OSError as error:
+            raise PosejaxError(f"Cannot read {file}: {error.strerror}. Check the path.") from None
+        except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
+            raise PosejaxError(
+                f"{file} is not a calibration. Make one with model.calibrate(clips).write(path)."
+            ) from None
+
+    def _check(self, like: Motion, frames: int, probability: float) -> None:
+        units = {self.metres_per_unit, like.skeleton.metres_per_unit} - {None}
+        differences = {
+            "other joints": self.joints != like.skeleton.names,
+            f"{self.fps:g} Hz": not math.isclose(self.fps, like.fps, rel_tol=RATE_TOLERANCE),
+            "another unit": len(units) > 1,
+            f"a probability of {self.probability:g}": self.probability != probability,
+            f"only {len(self.factors)} frames ahead": len(self.factors) < frames,
+        }
+        if what := next((what for what, differs in differences.items() if differs), None):
+            raise PosejaxError(f"The calibration is for {what}. Calibrate for what you now ask.")
+
+
+class RegionSizer:
+    """From the model's radii `[T, J]` to those of a `Region`, for clips such as `like`.
+
+    Independent errors add in squares: the forecast's, the sensor's, and the motion that was not
+    seen. `Model.region` explains the arguments.
+    """
+
+    def __init__(
+        self,
+        like: Motion,
+        joint_map: JointMap | None,
+        frames: int,
+        probability: float,
+        sensor_error: ArrayLike = 0.0,
+        whole_body: bool = False,
+        calibration: Calibration | None = None,
+    ) -> None:
+        self.probability, self._like, self._joint_map = probability, like, joint_map
+        self._ahead = np.arange(1, frames + 1)[:, None] / like.fps
+        positions = sample_frames(without_gaps(like)).positions()
+        self._paths = path_lengths(positions, like.skeleton.parents)
+        if joint_map:
+            self._leg, used = usual_leg(positions, joint_map), joint_map.weights.any(axis=0)
+            self._centre = joint_map.weights[0].argmax()
+        else:
+            self._leg, used = self._paths.max() / 2, np.ones(len(self._paths), bool)
+            self._centre = self._paths.sum(axis=1).argmin()
+        # A finger or a toe swings about the joint that the model forecasts.
+        self._whole_margins = _WHOLE_BODY_MARGIN * self._leg + _LEVER * self._paths[used].min(0)
+        # The quantile of a Rayleigh distribution as a multiple of its mean: trackers' tails are
+        # heavier than those of Gaussian noise in three axes.
+        self._quantile = math.sqrt(-4 / math.pi * math.log(1 - probability))
+
+        self._factors, self._whole = np.ones((frames, 1)), 1.0
+        variances = (self._quantile * _checked_error(sensor_error, len(used))) ** 2
+        if calibration is not None:
+            if not isinstance(calibration, Calibration):
+                raise PosejaxError("A calibration comes from Model.calibrate or Calibration.read.")
+            calibration._check(like, frames, probability)
+            self._factors = calibration.factors[:frames, None]
+            variances = variances + (self._factors * calibration.margins) ** 2
+        if whole_body:
+            usual = np.interp(probability, list(_WHOLE_BODY), list(_WHOLE_BODY.values()))
+            self._whole = calibration.whole_body if calibration else float(usual)
+            variances = variances + self._whole_margins**2
+        self._variances = variances
+
+    def __call__(self, radii: Any, samples: Samples | None = None) -> Any:
+        """Without the person's latest `samples` it is pure, and takes JAX's arrays too."""
+        variances = self._variances if samples is None else self._variances + self._unseen(samples)
+        return self._whole * namespace(radii).sqrt((self._factors * radii) ** 2 + variances)
+
+    def fitted(self, errors: Sequence[np.ndarray], radii: Sequence[np.ndarray]) -> Calibration:
+        """By conformal quantiles, from many forecasts' `errors` `[T, J]` and this one's `radii`."""
+        level, like, least = self.probability, self._like, 1 / (1 - self.probability)
+        if len(errors) < (least := max(_LEAST_WINDOWS, round(least))):
+            raise PosejaxError(
+                f"The clips give {len(errors)} forecasts to calibrate on, and it takes {least}. "
+                "Give more clips, or longer ones: some minutes are best."
+            )
+        misses, given = np.array(errors), np.array(radii)
+        margins = np.nan_to_num(np.nanquantile(misses[:, 0], level, axis=0)) + 1e-6 * self._leg
+        sizes = np.hypot(given, margins)
+        factors = np.nanquantile(misses / sizes, level, axis=(0, 2))
+        worst = np.nanmax(misses / np.hypot(factors[:, None] * sizes, self._whole_margins), (1, 2))
+        whole = np.quantile(worst, min(level * (1 + 1 / len(worst)), 1), method="higher")
+        names, unit = like.skeleton.names, like.skeleton.metres_per_unit
+        return Calibration(names, float(like.fps), unit, level, margins, factors, float(whole))
+
+    def _unseen(self, samples: Samples) -> Any:
+        """The squared distances `[T, J]` that joints may have gone without the model's knowing."""
+        ages, positions, seen = samples
+        steady = len(ages) > 3 and ages[-3] < 2.001 and seen[-3:].all()
+        if steady and (positions[-1] != positions[-2]).any():
+            return 0.0
+        # A tracker that has lost the body may repeat its last frame.
+        seen = seen & np.r_[True, (positions[1:] != positions[:-1]).any(axis=(1, 2))][:, None]
+        seconds, joints = ages / self._like.fps, np.arange(seen.shape[1])
+        # The last column stands for the body as a whole.
+        later = np.cumsum(np.c_[seen, seen.any(axis=1)][::-1], axis=0)[::-1]
+        last, third = ((later >= count).sum(axis=0) - 1 for count in (1, 3))
+        unseen = seconds[last.clip(0)] + (last < 0)
+        # It takes three frames to show a velocity and an acceleration.
+        blind = np.where(third < 0, np.inf, seconds[third] - 2 / self._like.fps)
+        times = unseen + self._ahead * (blind / _BLIND_SECONDS).clip(0, 1) ** 2
+
+        last = last.clip(0)
+        before = np.searchsorted(-seconds, -seconds[last] - _SPEED_SECONDS).clip(0)
+        spans, middles = seconds[before] - seconds[last], positions.mean(axis=1)
+        travel = middles[last] - middles[before]
+        swing = positions[last[:-1], joints] - positions[before[:-1], joints] - travel[:-1]
+        distances = np.linalg.norm(np.r_[swing, travel[-1:]], axis=1)
+        speeds = np.where(spans > 0, distances / spans.clip(1e-9), _UNKNOWN_SPEED * self._leg)
+
+        body = times[:, -1:] * (speeds[-1] + _BODY_SPEED * self._leg)
+        limbs = times[:, :-1] * (speeds[:-1] + _LIMB_SPEED * self._leg)
+        # A limb cannot leave the nearest joint that is seen, or else the body.
+        known = blind[:-1] < blind[-1] + 1e-6 if blind[-1] < 1e-6 else joints == self._centre
+        reach = 2 * self._paths[known].min(axis=0, initial=self._paths.max()) + 1e-9 * self._leg
+        limbs = reach * np.tanh(self._quantile * limbs / reach)
+        return (self._quantile * body) ** 2 + limbs**2
+
+
+def path_lengths(positions: np.ndarray, parents: tuple[int, ...]) -> np.ndarray:
+    """`[J, J]`, the distances between joints along the bones, which `[T, J, 3]` shows."""
+    bones = np.median(np.linalg.norm(positions - positions[:, list(parents)], axis=-1), axis=0)
+    above = StickFigure(positions, parents).above
+    shared = (above * bones * (np.array(parents) >= 0)) @ above.T
+    return np.maximum(shared.diagonal()[:, None] + shared.diagonal() - 2 * shared, 0)
+
+
+def _checked_error(sensor_error: ArrayLike, joints: int) -> np.ndarray:
+    try:
+        errors = np.broadcast_to(np.asarray(sensor_error, float), joints)
+        if ((errors >= 0) & (errors < 1e30)).all():
+            return errors
+    except (TypeError, ValueError):
+        pass
+    raise PosejaxError(
+        "The sensor's error is a mean distance from 0 up, in the motion's unit. Give one number, "
+        f"or one for each of the {joints} joints."
+    )
