@@ -7,6 +7,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
+from posejax.geometry.motion import EditedMotion
 from posejax.viz import palette
 from posejax.viz.player import write_player
 from posejax.viz.plots import pose_strips
@@ -169,3 +170,15 @@ def test_a_report_shows_everything_and_text_stays_text(page, tmp_path):
     page.get_by_role("link", name="More").click()
     page.locator("canvas").last.press("End")
     assert (frame(page), page.locator("[name=frame]").last.input_value()) == (0, "19")
+
+
+def test_made_frames_and_a_path_have_their_colours_and_can_be_hidden(page, tmp_path):
+    clip = EditedMotion.of(walk(30), np.arange(30) >= 20)
+    write_player([Scene("edit", clip, [], path=clip.positions()[::29, 0])], tmp_path / "edit.html")
+    page.goto((tmp_path / "edit.html").as_uri())
+    assert showing(page) == {palette.HISTORY}
+    page.get_by_label("Frame").fill("20")
+    assert showing(page) == {palette.MADE} and len(pixels_of(picture(page), palette.PATH)) > 30
+    page.get_by_label("made").uncheck()
+    page.get_by_label("path").uncheck()
+    assert showing(page) == {palette.HISTORY} and not len(pixels_of(picture(page), palette.PATH))

@@ -1,0 +1,1 @@
+"""In-betweens, joins, loops and repairs, on any human rig. `BodyPredictor` offers them."""
