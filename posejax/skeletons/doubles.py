@@ -24,6 +24,8 @@ __all__ = ["in_one_tree", "merge_doubles", "with_tree"]
 _SAME_PLACE, _BESIDE = 0.005, 0.1
 # In radians: how much two joints that rotate as one may differ, and a joint that clearly rotates.
 _SAME_ROTATION, _CLEAR_ROTATION = 0.01, 0.1
+# A copy's bone goes with the original if it stays there within this share of its length.
+_STEADY = 0.05
 # A translation that changes by less than this share of the longest bone stays as it was.
 _ROUNDING = 1e-3
 
@@ -31,8 +33,8 @@ _ROUNDING = 1e-3
 def merge_doubles(motion: Motion, joint_map: JointMap) -> Motion:
     """The same joints and world poses, with each copy of a joint as that joint's child.
 
-    The body's joints and their ancestors keep their parents. A motion without copies is returned
-    as it is.
+    The body's joints and their ancestors stay in their chains. A motion without copies is
+    returned as it is.
     """
     parents = _merged_parents(sample_frames(motion), joint_map)
     if parents == motion.skeleton.parents:
@@ -69,8 +71,9 @@ def in_one_tree(weights: np.ndarray, figure: StickFigure, leg: float) -> np.ndar
     taken = above[weights[LIMBS[0]].any(axis=0)].any(axis=0)
     for rows in (*LIMBS[1:], [NECK], [HEAD], [PELVIS]):
         if (np.count_nonzero(weights[rows], axis=1) == 1).all():
-            # A joint is not its own ancestor: a collar bone may start in the neck's place.
-            joints, shared = weights[rows].argmax(axis=1), (above & taken).sum(axis=1) - 1.5 * taken
+            # A collar bone may start in the neck's place, and is no copy of it.
+            shared = (above & taken).sum(axis=1) - 1.5 * taken * (rows[0] == NECK)
+            joints = weights[rows].argmax(axis=1)
             end = joints[-1]
             better = same[end] & (shared > shared[end] + 0.5) & ~above[:, end]
             better &= (above @ same[joints].T).all(axis=1)
@@ -118,11 +121,17 @@ def _merged_parents(motion: Motion, joint_map: JointMap) -> tuple[int, ...]:
     starts = joints.copy()
     for joint in np.lexsort((depths, -(above & in_body).sum(axis=1))):
         if in_body[joint]:
+            # No rotation of their parent holds two such bones together, as it would two collars.
+            twins = in_body & same[joint] & (own == own[joint]) & ~same[joint, own[joint]]
+            if motion.rotations is None and twins[:joint].any():
+                parents[joint] = twins.argmax()
             continue
         parent = own[joint]
         starts[joint] = starts[parent]
-        if rigid[parent, leaders[parent]] and motion.rotations is not None:
-            parents[joint] = leaders[parent]
+        if (original := leaders[parent]) != parent:
+            bone = transform(axes[:, original].mT, places[:, joint] - places[:, original])
+            if np.linalg.norm(bone.std(axis=0)) <= _STEADY * np.linalg.norm(bone[-1]):
+                parents[joint] = original
         found = np.flatnonzero(copies[joint] & may_lead)
         # Hands that touch throughout a short clip are no copies: the two must be on one limb.
         found = found[((above[found] | above.T[found]) & same[starts[joint]]).any(axis=1)]

@@ -1,25 +1,32 @@
 """Finds the body in a skeleton: by its names, by a known order of joints, or by its shape."""
 
+import logging
+import weakref
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
+from posejax.geometry.skeleton import Skeleton
 from posejax.skeletons.body import BODY, HEAD, LEGS, LIMBS
 from posejax.skeletons.corrections import parse_corrections, split_up
 from posejax.skeletons.doubles import in_one_tree
+from posejax.skeletons.doubts import doubts_of_names, doubts_of_shape
 from posejax.skeletons.joint_map import JointMap
 from posejax.skeletons.layouts import LAYOUTS, find_layout, layout_names
-from posejax.skeletons.limb_names import Choices, limb_choices, marker_groups
+from posejax.skeletons.limb_names import Choices, limb_choices
 from posejax.skeletons.limbs import Limbs, limbs_by_motion, limbs_by_names, limbs_by_shape
-from posejax.skeletons.names import plain_names, read_part, side_of
+from posejax.skeletons.markers import is_on_skin, pelvis_markers
+from posejax.skeletons.names import Leg, plain_names, read_part, side_of
 from posejax.skeletons.orientation import find_up, handedness, is_quadruped, leg_length
 from posejax.skeletons.stick_figure import Group, StickFigure, finite_mean, sample_frames
 from posejax.skeletons.trees import infer_parents
 from posejax.skeletons.trunk import with_trunk
 
 __all__ = ["REMEDY", "find_body"]
+
+logger = logging.getLogger(__name__)
 
 # The largest misfits that are accepted for limbs found by shape alone, and for named ones.
 _MAX_MISFIT, _MAX_NAMED_MISFIT = 7.5, 25.0
@@ -30,10 +37,15 @@ _CLEARLY_MIRRORED = 0.25
 _MAX_JOINTS_SEARCHED = 200
 _OTHER_SIDE = [3, 4, 5, 0, 1, 2, 9, 10, 11, 6, 7, 8]
 REMEDY = "If it is a person, name the joints, as in --body=left_wrist=LHand,right_wrist=RHand."
+# The skeletons whose doubts have been logged. One forecast may look for the body several times.
+_WARNED: weakref.WeakSet[Skeleton] = weakref.WeakSet()
 
 
 def find_body(motion: Motion, corrections: str = "") -> JointMap:
     """Where the joints of `BODY` are in a motion of a whole person.
+
+    A body that is unlike a person's, or that its joints' names speak against, has `doubts`. They
+    are logged as a warning, once for each skeleton.
 
     Args:
         motion: in any unit and axes. Joints may be missing (NaN) in some frames.
@@ -58,22 +70,36 @@ def find_body(motion: Motion, corrections: str = "") -> JointMap:
         figure = StickFigure(sample_frames(motion).positions(), skeleton.parents)
         is_rig = motion.rotations is not None
         names = _informative_names(figure, skeleton.names, is_rig)
+        # Calibration markers keep their labels after they are taken off.
+        seen = np.isfinite(figure.positions).all(axis=2).any(axis=0)
+        names = [name * bool(is_seen) for name, is_seen in zip(names, seen, strict=True)]
         limbs, sided, figure = _find_limbs(figure, names, given, is_rig)
         weights = _weights(dict(enumerate(limbs, start=3)) | given, len(figure))
-        on_skin = all(marker_groups(names)[6::3]) and not is_rig
+        on_skin = is_on_skin(names) and not is_rig
         weights = with_trunk(weights, figure, names, on_skin)
         body = JointMap(skeleton.names, weights, skeleton.up_vector).body(figure.positions)
-        if is_rig and not given:
+        if not given:
             weights = in_one_tree(weights, figure, leg_length(body))
         if given:
             _check_corrected(body, figure.tiny)
         if len(given) < LIMBS.size and is_quadruped(body):
             raise PosejaxError(f"The motion is of an animal on four legs, not a person. {REMEDY}")
-        right_handed = handedness(body, _feet(figure, weights, body), _face(figure, names, body))
+        feet = _feet(figure, names, weights, body)
+        right_handed = handedness(body, feet, _front(figure, names, body))
         up = find_up(body, skeleton.up_vector) if up is None else up
+        chosen = {row: group for row, group in enumerate(limbs, start=3) if row not in given}
+        doubts = (*doubts_of_names(chosen, figure, names), *doubts_of_shape(body)) if chosen else ()
     if not sided and right_handed < 0:
         weights[3:] = weights[3:][_OTHER_SIDE]
-    return JointMap(skeleton.names, weights, up, sided and right_handed < -_CLEARLY_MIRRORED)
+    if doubts and skeleton not in _WARNED:
+        _WARNED.add(skeleton)
+        logger.warning(
+            "The body that was found is doubtful: %s. If its joints are wrong, correct them "
+            "with --body.",
+            "; ".join(doubts),
+        )
+    mirrored = sided and right_handed < -_CLEARLY_MIRRORED
+    return JointMap(skeleton.names, weights, up, mirrored, doubts)
 
 
 def _informative_names(figure: StickFigure, names: Sequence[str], is_rig: bool) -> list[str]:
@@ -123,6 +149,10 @@ def _find_limbs(
         groups, votes = best[0].groups, _side_votes(best[0].groups, names, fixed)
         return [groups[k] for k in _OTHER_SIDE] if votes < 0 else groups, votes != 0, best[1]
     if named and named.misfit < _MAX_NAMED_MISFIT:
+        return named.groups, True, figure
+    # A mascot's proportions cannot choose among its joints, so the names alone do.
+    likeliest = [{x: 0.0 for x in each if each[x] == min(each.values())} for each in choices]
+    if (named := limbs_by_names(figure, likeliest)) and _are_bones(figure, named.groups):
         return named.groups, True, figure
     raise PosejaxError(f"{_why_no_body(figure, choices)} {REMEDY}")
 
@@ -176,6 +206,15 @@ def _is_consistent(figure: StickFigure, names: Sequence[str], limbs: Sequence[Gr
     return bool(strays.mean() < 0.2 and way.min() < 2 * trunk and heads.any())
 
 
+def _are_bones(figure: StickFigure, limbs: Sequence[Group]) -> bool:
+    """Whether the limbs keep their lengths and are alike on both sides, as other data is not."""
+    joints = np.array([group[0] for group in limbs]).reshape(4, 3)
+    bones = joints[:, :2], joints[:, 1:]
+    lengths = figure.lengths[bones]
+    is_symmetric = np.allclose(lengths[::2], lengths[1::2], rtol=0.2, atol=0)
+    return bool(is_symmetric and figure.variation[bones].max() < 0.1)
+
+
 def _side_votes(limbs: Sequence[Group], names: Sequence[str], fixed: dict[int, Group]) -> int:
     """Positive if the names and the corrections put the limbs on these sides, negative if not."""
     votes = 0
@@ -193,11 +232,11 @@ def _why_no_body(figure: StickFigure, choices: Sequence[Choices]) -> str:
     start = "Found no whole human body, with two arms and two legs"
     if len(figure) < LIMBS.size:
         return f"{start}: the motion has only {len(figure)} joints, and a body needs 12."
-    seen = np.isfinite(figure.positions).all(axis=2).any(axis=0)
+    # A robot's arm may end at its elbow, which cannot be its wrist too.
     missing = [
-        name
-        for name, each in zip(BODY.names[3:], choices, strict=True)
-        if not any(seen[list(group)].all() for group in each)
+        BODY.names[k + 3]
+        for k, each in enumerate(choices)
+        if not each or (k % 3 == 2 and len({*each, *choices[k - 1]}) == 1)
     ]
     if not missing:
         return f"{start}: the joints that are named as limbs do not have a person's proportions."
@@ -224,11 +263,16 @@ def _check_corrected(body: np.ndarray, tiny: float) -> None:
             )
 
 
-def _feet(figure: StickFigure, weights: np.ndarray, body: np.ndarray) -> np.ndarray:
+def _feet(
+    figure: StickFigure, names: Sequence[str], weights: np.ndarray, body: np.ndarray
+) -> np.ndarray:
     """`[T, 2, 3]`, from each ankle to the farthest joint of its foot, or zero."""
     feet, leg = np.zeros((len(body), 2, 3)), leg_length(body)
+    parts = [read_part(name) for name in names]
     for side, ankle in enumerate(LEGS[:, 2]):
-        below = figure.above @ (weights[ankle] > 0)
+        # A guessed tree may not have the toes below the ankle.
+        named = np.array([x is not None and x[:3] == ("leg", Leg.TOE, "lr"[side]) for x in parts])
+        below = named | figure.above @ (weights[ankle] > 0)
         offsets = figure.positions[:, below] - body[:, ankle, None]
         reach = np.nan_to_num(finite_mean(np.linalg.norm(offsets, axis=-1))) / leg
         reach[reach > 0.45] = 0
@@ -237,7 +281,10 @@ def _feet(figure: StickFigure, weights: np.ndarray, body: np.ndarray) -> np.ndar
     return feet
 
 
-def _face(figure: StickFigure, names: Sequence[str], body: np.ndarray) -> np.ndarray:
-    """`[T, 1, 3]`, from the head to the nose, or zero."""
+def _front(figure: StickFigure, names: Sequence[str], body: np.ndarray) -> np.ndarray:
+    """`[T, 1, 3]`, from the back of the pelvis to its front, from head to nose, or zero."""
+    back, front = (figure.positions[:, markers] for markers in pelvis_markers(names))
+    if back.size and front.size:
+        return front.mean(axis=1, keepdims=True) - back.mean(axis=1, keepdims=True)
     noses = [joint for joint, name in enumerate(names) if name.endswith("nose")]
     return (figure.positions[:, noses[:1]] if noses else body[:, [HEAD]]) - body[:, [HEAD]]

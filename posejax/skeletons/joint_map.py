@@ -23,12 +23,14 @@ class JointMap:
         weights: `[15, J]`, with rows that sum to 1.
         up: the unit vector `[3]` that points away from the floor, in the skeleton's axes.
         mirrored: whether those axes are left-handed.
+        doubts: the ways, if any, in which this body is unlike a person's or may be wrong.
     """
 
     names: tuple[str, ...]
     weights: np.ndarray
     up: np.ndarray
     mirrored: bool = False
+    doubts: tuple[str, ...] = ()
 
     @property
     def axes(self) -> np.ndarray:

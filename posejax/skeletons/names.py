@@ -52,7 +52,11 @@ _SIDES = ("left", "right", "l", "r")
 _FINGERS = "thumb|index|middle|ring|pinky|little"
 # The first that matches counts. What starts with ^ is a marker's label in a gait laboratory.
 _PARTS: tuple[tuple[str, Limb, int], ...] = (
-    (r"toe|heel|\bball|foot ?(index|end|tip)|^(hee|cal|mt \d)\b", "leg", Leg.TOE),
+    (
+        r"toe|heel|\bball|foot ?(index|end|tip)|\d ?meta|^(hee|calc?|fcc|(f?mt|fm) \d)\b",
+        "leg",
+        Leg.TOE,
+    ),
     (r"foot", "leg", Leg.FOOT),
     (r"ankle|^(ank|[lm]?mal)\b", "leg", Leg.ANKLE),
     (r"thigh|femur|up(per)? ?leg|leg upper|^(thi|th \d)\b", "leg", Leg.HIP),
@@ -82,7 +86,7 @@ _PARTS: tuple[tuple[str, Limb, int], ...] = (
     (r"shoulder|shldr|^(sho|acro?)\b", "arm", Arm.SHOULDER),
     (r"collar|clavicle|scapula", "arm", Arm.COLLAR),
     (r"nose|\beye|\bears?\b|mouth|jaw|head ?(end|top)", "trunk", Trunk.FACE),
-    (r"head|^[fb]hd\b", "trunk", Trunk.HEAD),
+    (r"head|^([fb]hd|hd[fb])\b", "trunk", Trunk.HEAD),
     (r"neck|^c 7", "trunk", Trunk.NECK),
     (r"pelvi|spine ?base|waist|sacr|\broot\b|^([ap]sis?|[fb]wt|v?sac)\b", "trunk", Trunk.PELVIS),
     (r"\b(mid|c)?hips?\b|\bhipjoint", "leg", Leg.HIP),

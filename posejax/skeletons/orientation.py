@@ -24,7 +24,7 @@ def handedness(body: np.ndarray, feet: np.ndarray, face: np.ndarray) -> float:
     Args:
         body: `[T, 15, 3]`.
         feet: `[T, 2, 3]`, from each ankle towards its toes, or zero.
-        face: `[T, 1, 3]`, from the head towards the nose, or zero.
+        face: `[T, 1, 3]`, from the head towards the nose, or another line forwards, or zero.
     """
     hips, shoulders = (unit(body[:, x[0, :1]] - body[:, x[1, :1]]) for x in (LEGS, ARMS))
     bones = unit(np.diff(body[:, LIMBS], axis=2))

@@ -114,8 +114,7 @@ class _RigBuilder:
         )
         # A rig's hips may hang from a control at the waist, from which the spine goes up too.
         waist = self.figure.common_ancestor([base, self.joints[NECK]])
-        is_near = self.figure.lengths[waist, base] < 0.5 * self.leg
-        if self.motion.rotations is not None and is_near:
+        if self.figure.lengths[waist, base] < 0.5 * self.leg:
             base = waist
         self._anchor(base, PELVIS, segments.HIPS)
         outside = ~self.figure.above[:, base]
@@ -236,8 +235,11 @@ class _RigBuilder:
         places = self.figure.positions[:, joint, None]
         for row in (*LIMBS.ravel(), HEAD):
             if self.weights[row, joint] > 0 and self.weights[row].min() >= 0:
-                is_corner = row in LIMBS[:, 0]
-                self._anchor(joint, row, _LEADING[row] if is_corner else _FOLLOWING[row])
+                # A knee may be the mean of markers on the thigh and on the shank.
+                is_before = row in LIMBS[:, 0] or (
+                    row in LIMBS[:, 1] and self._is_above(joint, row)
+                )
+                self._anchor(joint, row, _LEADING[row] if is_before else _FOLLOWING[row])
                 return
         # Each of the body's joints stands for the bone that leads to it.
         starts = self.body[:, [max(parent, 0) for parent in BODY.parents]]
@@ -256,6 +258,13 @@ class _RigBuilder:
         else:
             is_far_end = np.mean(along[:, row] > 0.5) > 0.5
             self._anchor(joint, row if is_far_end else max(BODY.parents[row], 0), _LEADING[row])
+
+    def _is_above(self, joint: int, hinge: int) -> bool:
+        """Whether a joint is well up the thigh or upper arm from the body's knee or elbow."""
+        start, middle = self.body[:, hinge - 1], self.body[:, hinge]
+        ways = np.stack([middle, self.figure.positions[:, joint]], axis=1) - start[:, None]
+        bone, way = finite_mean(np.linalg.norm(ways, axis=-1))
+        return bool(way < 0.85 * bone)
 
     def _slides(self, joint: int) -> bool:
         """Whether a rig's joint moves freely about its parent, as a control or a prop does."""

@@ -14,7 +14,9 @@ __all__ = ["with_trunk"]
 # Heights above the middle of the shoulders, as shares of the way from there to the hips.
 _NECK_HEIGHT, _HEAD_HEIGHT = 0.08, 0.33
 _EAR = re.compile(r"\b[lr]?ear\b")
-_HEAD_MARKER = re.compile(r"[lr] ?([fb]hd|[ap]h|[fb]?head)\b.*|.*\bhead\b.*")
+_HEAD_MARKER = re.compile(r"[lr] ?([fb]hd|hd[fb]|[ap]h|[fb]?head)\b.*|.*\bhead\b.*")
+# A robot's sensors and covers are links too, wherever they are fixed.
+_FITTING = re.compile(r"\b(imu|logo|contour|lidar|camera|sensor|mid 360|d 435)\b")
 
 
 def with_trunk(
@@ -48,12 +50,13 @@ class _Trunk:
         self.length = finite_mean(np.linalg.norm(line, axis=-1))
         in_limbs = figure.above @ weights[LIMBS[:, 1]].any(axis=0) | weights[3:].any(axis=0)
         self.free = ~in_limbs & (figure.first_coincident == np.arange(len(figure)))
+        self.in_spine = self.free & [not (on_skin or _FITTING.search(name)) for name in names]
 
     def pelvis(self) -> np.ndarray:
         distances, fork = self._distances(self.bottom), self._common_ancestor(self.hips)
         # Some rigs attach the legs to the first joint of the spine, above the pelvis.
-        ancestors = self.free & self.figure.above[fork] & (distances < 0.5)
-        if ancestors.any() and not self.on_skin:
+        ancestors = self.in_spine & self.figure.above[fork] & (distances < 0.5)
+        if ancestors.any():
             distances[fork] -= 0.1
             return self._mean([np.where(ancestors, distances, np.inf).argmin()])
         distances = np.where(self._between(self.hips), distances, np.inf)
@@ -76,7 +79,10 @@ class _Trunk:
     def head(self) -> np.ndarray:
         figure, neck = self.figure, self.weights[NECK]
         distances = self._distances(self.top)
-        near = self.free & (distances < 1.2) & (self._distances(neck) > 0.02)
+        rise = self._distances(self.bottom) - self._gap(neck, self.bottom)
+        # The markers' tree is a guess, and a robot's `head_link` may have its origin at the waist.
+        near = (self.free | self.on_skin) & (distances < 1.2) & (rise > -0.2)
+        near &= self._distances(neck) > 0.02
         named = near & self._ranked(Trunk.HEAD)
         if self.on_skin:
             markers = [
@@ -89,7 +95,7 @@ class _Trunk:
         ears = [joint for joint in np.flatnonzero(near).tolist() if _EAR.search(self.names[joint])]
         if len(ears) == 2:
             return self._mean(ears)
-        near &= self._distances(self.bottom) > self._gap(neck, self.bottom)
+        near &= rise > 0
         near &= ~figure.above[self.shoulders.any(axis=0)].any(axis=0)
         if not near.any():
             return self._above_the_neck()
@@ -129,7 +135,7 @@ class _Trunk:
         """`[J]`, whether a joint of the trunk is about as far from one of two as from the other."""
         left, right = map(self._distances, pair)
         width = self._gap(*pair)
-        return self.free & (np.abs(left - right) < 0.3 * width) & (not self.on_skin)
+        return self.in_spine & (np.abs(left - right) < 0.3 * width)
 
     def _distances(self, row: np.ndarray) -> np.ndarray:
         """`[J]`, from a weighted mean of joints, in lengths of the trunk."""

@@ -116,11 +116,13 @@ def doubled(rig, frames=40):
     return Motion(skeleton, 30, translations, rotations.reshape(places.shape))
 
 
-def parting(past, future):
+def parting(past, future, joints=slice(None)):
     """How far joints that were together in the past part, in place and in radians."""
     (axes, places), (next_axes, next_places) = past.world(), future.world()
     same = np.ptp(places[:, :, None] - places[:, None], axis=0).max(axis=-1) < 1e-3
     same &= np.linalg.norm(places[-1, :, None] - places[-1], axis=-1) < 1e-3
+    among = np.isin(np.arange(len(same)), np.arange(len(same))[joints])
+    same &= among & among[:, None]
     first, second = np.nonzero(same)
     before, after = (x[:, first].mT @ x[:, second] for x in (axes, next_axes))
     rigid = np.ptp(before, axis=0).max(axis=(1, 2)) < 1e-3

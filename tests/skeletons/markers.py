@@ -37,6 +37,13 @@ SETS = {
     "*.Thigh.Upper *.Knee.Lat *.Knee.Med *.Shank.Upper *.Ankle.Lat *.Ankle.Med *.Heel *.Toe.Tip",
     "Qualisys": "*_HEAD - *_SAE *_HUM *_HLE *_HME *_USP *_RSP *_HM2 *_IAS *_IPS *_TH1 *_FLE *_FME "
     "*_SK1 *_FAL *_TAM *_FCC *_FM1",
+    "Qualisys Sports": "Q_Head* - Q_*ShoulderTop Q_*Arm Q_*ElbowOut Q_*ElbowIn Q_*WristOut "
+    "Q_*WristIn Q_*Hand2 Q_Waist*Front - Q_*ThighLow Q_*KneeOut Q_*KneeIn Q_*ShinSide Q_*AnkleOut "
+    "Q_*AnkleIn Q_*HeelBack Q_*Forefoot2",
+    "Human Body Model": "*HEAD - *SHO *DELT *LEE *MEE *LW *MW *FIN *ASIS *PSIS F*THI *LEK - *ATI "
+    "*LM - *HEE *TOE",
+    "RRIS40": "*HEAD *TEMP *ACR - *HLE *HME *USP *RSP *CAP *ASIS *PSIS - *FLE *FME - *FAL *TAM "
+    "*FCC *FMT1",
 }
 
 
