@@ -14,7 +14,7 @@ from posejax.skeletons.orientation import leg_length
 
 logger = logging.getLogger(__name__)
 
-_SECONDS, _RATE = 30.0, 15.0
+SECONDS, RATE = 30.0, 15.0
 _LEAST_TILT, _LEAST_LEAN = np.tan(np.radians([7.0, 9.0]))
 # In legs: the spread of the footprints that shows a floor, and how far they may be from its plane.
 _LEAST_SPREAD, _ROUGHNESS = 0.25, 0.06
@@ -22,15 +22,20 @@ _ARCH = 0.06  # In legs, from the ankle forward to the centre of pressure.
 _GRAVITY = 11.5  # In legs a second squared.
 
 
-def true_up(motion: Motion, joint_map: JointMap) -> np.ndarray:
-    """The unit vector `[3]` that is up. It is that of `joint_map`, unless the feet show a tilt.
+def recent_positions(motion: Motion) -> tuple[np.ndarray, float]:
+    """As many of a clip's positions as `true_up` needs, and their rate."""
+    stride = max(1, round(motion.fps / RATE))
+    frames = np.arange(len(motion))[::-stride][: round(SECONDS * RATE)][::-1]
+    return motion.take(frames).positions(), motion.fps / stride
+
+
+def true_up(positions: np.ndarray, fps: float, joint_map: JointMap) -> np.ndarray:
+    """The unit vector that is up: that of `joint_map`, unless the feet in `[T, J, 3]` show a tilt.
 
     A camera's tilt leans the floor and the body alike. On a slope or a stair only the floor leans.
     """
-    stride = max(1, round(motion.fps / _RATE))
-    recent = motion.take(np.arange(len(motion))[::-stride][: round(_SECONDS * _RATE)][::-1])
-    body = joint_map.body(recent.positions()) @ joint_map.axes.T
-    lean, tilt = _slopes(body / leg_length(body), motion.fps / stride)
+    body = joint_map.body(positions) @ joint_map.axes.T
+    lean, tilt = _slopes(body / leg_length(body), fps)
     if tilt is not None:
         _warn_once(
             f"The floor under the feet is tilted by {_degrees(tilt)} degrees, and the body with "

@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.inference.clock import Clock
+from posejax.inference.codecs.body import BodyCodec
 from posejax.inference.futures import Region
 from posejax.inference.person import Person
 from posejax.inference.regions import RegionSizer
@@ -63,7 +64,7 @@ class Stream:
         history: the motion so far, or a list with one for each person.
         body: corrects the joints that are found, as for a `Model`.
         sizer: for regions, if the function gives radii.
-        memory: makes a person's memory, if the function takes what that recalls.
+        codec: that of a model for any body, which may remember, and needs the true vertical.
     """
 
     def __init__(
@@ -73,12 +74,13 @@ class Stream:
         *,
         body: str = "",
         sizer: RegionSizer | None = None,
-        memory: Callable[[], Any] | None = None,
+        codec: BodyCodec | None = None,
     ) -> None:
         self._single, self._length = isinstance(history, Motion), function.history
-        self._body, self.sizer, self._memory = body, sizer, memory
+        self._body, self.sizer, self._codec = body, sizer, codec
         clips = people_in(history)
-        self._like, self._joint_map = clips[0][-1:], find_person(clips[0], body)
+        self._like = clips[0].take(np.array([-1]))
+        self._joint_map = codec.joint_map if codec else find_person(clips[0], body)
         self._function = function.on_host or _near_origin(function)
         self._clock, self._warned = Clock(self._like.fps), Faults()
         self._people = [self._person(clip) for clip in clips]
@@ -116,13 +118,14 @@ class Stream:
         counts = np.array([person.track.count for person in people])
         for number in np.flatnonzero(counts == 0):  # A borrowed body keeps the batch's shape.
             windows[number] = np.nan_to_num(people[number].clip[-1:].positions())
-        recalled = [list(map(Person.recall, people, windows))] if self._memory else []
+        remembers = self._codec and self._codec.remembers
+        recalled = [np.array(list(map(Person.recall, people, windows)))] if remembers else []
         found = self._function(windows, counts.clip(1), [p.clip for p in people], *recalled)
         if not isinstance(found, Prediction):
             found = Prediction(centre=found)
         if not np.isfinite(found.centre[counts > 0]).all():
             raise PosejaxError("The forecast diverges. Check the frames, or ask for fewer seconds.")
-        presents = windows[:, -1] if getattr(found, "present", None) is None else found.present
+        presents = windows[:, -1] if found.present is None else found.present
         futures = np.array(list(map(Person.placed, people, found.centre, presents)))
         # As they are now: the caller may change the array, or observe more frames.
         self._radii = None
@@ -171,7 +174,7 @@ class Stream:
 
     def _person(self, history: Motion) -> Person:
         clip, faults = screened(history, self._body)
-        return Person.after(clip, faults, self._length, self._joint_map, self._memory)
+        return Person.after(clip, faults, self._length, self._joint_map, self._codec)
 
     def _warn(self, faults: Faults) -> None:
         """Once for each kind of fault, since a tracker may make one in every frame."""

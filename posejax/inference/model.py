@@ -18,7 +18,9 @@ from posejax.geometry.motion import Motion
 from posejax.inference.behaviour import Noise
 from posejax.inference.calibrating import calibrate
 from posejax.inference.codecs import Codec
+from posejax.inference.codecs.body import BodyCodec
 from posejax.inference.codecs.long_motion import LEAST_SECONDS, LongMotionCodec
+from posejax.inference.conditioned import follow_body
 from posejax.inference.futures import Region, Sample, check_region, frame_count, likeliest_first
 from posejax.inference.live import OnHost, Stream, WorldFunction, people_in
 from posejax.inference.provenance import Provenance
@@ -196,7 +198,7 @@ class Model:
         seen = _screened(motion, body)
         clip = self._long_enough(seen, motion)
         codec = self._codec(clip, seconds, body)
-        sizer = self._sizer(clip, codec, probability, sensor_error, whole_body, calibration)
+        sizer = RegionSizer(clip, codec, probability, sensor_error, whole_body, calibration)
         found = self._forecast(codec, 0, (probability,), codec.read(clip), random_key(0))
         radii = sizer(found.radii[0], latest_samples(seen, codec.history))
         return Region(codec.motion(clip, found.centre), radii, probability)
@@ -246,9 +248,12 @@ class Model:
             if probability is None:
                 probability = getattr(calibration, "probability", 0.9)
             check_region(seconds, self.region_seconds, probability)
-            sizer = self._sizer(like, codec, probability, sensor_error, whole_body, calibration)
+            sizer = RegionSizer(like, codec, probability, sensor_error, whole_body, calibration)
         on_host = self._on_host(codec, (sizer.probability,) if sizer else ())
-        return Stream(WorldFunction(None, codec.memory, on_host), history, body=body, sizer=sizer)
+        inner = codec.whole if isinstance(codec, LongMotionCodec) else codec
+        any_body = inner if isinstance(inner, BodyCodec) else None
+        function = WorldFunction(None, codec.memory, on_host)
+        return Stream(function, history, body=body, sizer=sizer, codec=any_body)
 
     def world_function(
         self, history: Motion, seconds: float = 1.0, *, body: str = ""
@@ -260,6 +265,25 @@ class Model:
         return WorldFunction(
             apply if codec.traceable else None, codec.history, lambda *x: on_host(*x).centre
         )
+
+    def region_function(
+        self, history: Motion, seconds: float = 1.0, *, body: str = "", **settings: Any
+    ) -> Callable[[Array], tuple[Array, Array]]:
+        """`region` as a pure function from positions `[history, J, 3]` to the centre and radii.
+
+        The `settings` are those of `region`. It sees no gaps, so nothing is added for them.
+        """
+        probability = settings.pop("probability", 0.9)
+        check_region(seconds, self.region_seconds, probability)
+        like = self._long_enough(_screened(history, body), history)
+        codec, key = self._codec(like, seconds, body), jax.random.key(0)
+        sizer = RegionSizer(like, codec, probability, **settings)
+
+        def centre_and_radii(past: Array) -> tuple[Array, Array]:
+            found = self._forecast(codec, 0, (probability,), Inputs(past), key)
+            return found.centre.positions, sizer(found.radii[0])
+
+        return centre_and_radii
 
     def inbetween(
         self, before: Motion, after: Motion, seconds: float = 1.0, *, body: str = ""
@@ -295,11 +319,14 @@ class Model:
         return motion, codec, codec.read(motion).replace(path=path, speed=speed)
 
     def _codec(self, like: Motion, seconds: float, body: str, long: bool = False) -> Codec:
-        codec = self.codec(like, seconds, body)
+        codec, remembers = self.codec(like, seconds, body), getattr(self.method, "remembers", False)
+        if remembers and isinstance(codec, BodyCodec):
+            codec = dataclasses.replace(codec, remembers=True)
         if not long and codec.frames <= math.ceil(LEAST_SECONDS * like.fps - 1e-6):
             return codec
         start = self.codec(like, LEAST_SECONDS, body) if self.replays else None
-        return LongMotionCodec(like, codec, start, self.kept_seconds, self.keeps_moving)
+        follow = functools.partial(follow_body, self) if remembers else None
+        return LongMotionCodec(like, codec, start, self.kept_seconds, self.keeps_moving, follow)
 
     def _long_enough(self, clip: Motion, given: Motion) -> Motion:
         """If a jump left too little of the `given` clip, the body is taken to start from rest."""
@@ -310,29 +337,33 @@ class Model:
             else clip
         )
 
-    def _sizer(self, like: Motion, codec: Codec, *settings: Any) -> RegionSizer:
-        return RegionSizer(like, codec.joint_map, codec.frames, *settings)
-
     def _on_host(self, codec: Codec, levels: tuple[float, ...]) -> OnHost:
         """What a stream calls. The parts of its `Prediction` are arrays of world positions."""
 
-        def one_person(inputs: Inputs) -> Prediction:
+        def one_person(inputs: Inputs) -> tuple[Any, ...]:
             found = self._forecast(codec, 0, levels, inputs, jax.random.key(0))
-            return Prediction(centre=found.centre.positions, radii=found.radii and found.radii[0])
+            return found.centre.positions, found.centre.present, found.radii and found.radii[0]
 
         compiled = jax.jit(jax.vmap(one_person))
 
-        def on_host(windows: np.ndarray, counts: np.ndarray, people: Sequence[Motion]) -> Any:
+        def on_host(
+            windows: np.ndarray, counts: np.ndarray, people: Sequence[Motion], recalled: Any = None
+        ) -> Prediction:
             # Near the origin, float32 is finest. A rig's root may stay behind, hence the median.
             middle = np.sort(windows[:, -1:], axis=2)[:, :, windows.shape[2] // 2, None]
-            each = list(map(codec.read_positions, windows - middle, counts, people))
-            if not codec.traceable or each[0].memory:
-                found = jax.tree.map(lambda *x: np.array(x), *map(one_person, each))
+            if isinstance(codec, BodyCodec):  # It reads positions as they are.
+                found = compiled(Inputs(np.float32(windows - middle), recalled=recalled))
             else:
-                found = jax.tree.map(
-                    np.asarray, compiled(jax.tree.map(lambda *x: np.array(x), *each))
-                )
-            return found._replace(centre=found.centre + middle)
+                each = list(map(codec.read_positions, windows - middle, counts, people))
+                if recalled is not None:
+                    each = [x.replace(recalled=r) for x, r in zip(each, recalled, strict=True)]
+                if not codec.traceable or each[0].memory:
+                    found = jax.tree.map(_stacked, *map(one_person, each))
+                else:
+                    found = compiled(jax.tree.map(_stacked, *each))
+            centre, present, radii = (x if x is None else np.asarray(x) for x in found)
+            present = None if present is None else present + middle[:, 0]
+            return Prediction(centre=centre + middle, radii=radii, present=present)
 
         return on_host
 
@@ -347,9 +378,12 @@ class Model:
             found = jax.tree.map(lambda part: np.asarray(part, np.float64), found)
             self._check(found)
         futures = [codec.decode(future, frame) for future in found.futures] if samples else None
-        centre = None if found.centre is None else codec.decode(found.centre, frame)
+        if isinstance(codec, BodyCodec) and found.centre is not None:
+            centre = codec.decode(found.centre, frame, found.present)
+        else:
+            centre = None if found.centre is None else codec.decode(found.centre, frame)
         radii = [codec.decode_radii(each, frame) for each in found.radii] if levels else None
-        return found._replace(futures=futures, centre=centre, radii=radii)
+        return found._replace(futures=futures, centre=centre, radii=radii, present=None)
 
     def _sample(self, weights: Weights, inputs: Inputs, key: Array, samples: int) -> Prediction:
         """The prediction in features, for a batch."""
@@ -380,6 +414,10 @@ class Model:
 
     def _checked(self, code: ArrayLike) -> np.ndarray:
         raise PosejaxError("This model takes no code. Train one with --config=cvae_gail.")
+
+
+def _stacked(*parts: Any) -> np.ndarray:
+    return np.array(parts)
 
 
 def _screened(motion: Motion, body: str) -> Motion:

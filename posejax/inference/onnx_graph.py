@@ -47,24 +47,25 @@ class Graph:
         self._batch = ""
 
     def model(
-        self, function: Callable[..., Any], shape: tuple[int, ...], names: tuple[str, str]
+        self, function: Callable[..., Any], shape: tuple[int, ...], names: tuple[str, ...]
     ) -> onnx.ModelProto:
-        """`function` of one example's `shape`, with `names` for its input and output."""
+        """`function` of one example's `shape`, with `names` for its input and outputs."""
         traced = jax.make_jaxpr(function)(jax.ShapeDtypeStruct(shape, np.float32))
         self._batch = self.node("Shape", names[0], end=1)
-        (result,) = self._run(traced, [Tensor(names[0], shape, np.dtype(np.float32))])
-        self._nodes.append(helper.make_node("Identity", [self.batched(result)], [names[1]]))
+        results = self._run(traced, [Tensor(names[0], shape, np.dtype(np.float32))])
+        for result, name in zip(results, names[1:], strict=True):
+            self._nodes.append(helper.make_node("Identity", [self.batched(result)], [name]))
         ends = [
-            [helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, ["people", *size])]
-            for name, size in zip(names, (shape, result.shape), strict=True)
+            helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, ["people", *size])
+            for name, size in zip(names, (shape, *(x.shape for x in results)), strict=True)
         ]
-        used, nodes = {names[1]}, []
+        used, nodes = set(names[1:]), []
         for node in reversed(self._nodes):
             if node.output[0] in used:
                 used.update(node.input)
                 nodes.append(node)
         constants = [constant for constant in self._constants.values() if constant.name in used]
-        graph = helper.make_graph(nodes[::-1], "posejax", ends[0], ends[1], constants)
+        graph = helper.make_graph(nodes[::-1], "posejax", ends[:1], ends[1:], constants)
         opsets = [helper.make_opsetid("", OPSET)]
         return helper.make_model(graph, opset_imports=opsets, ir_version=_IR_VERSION)
 

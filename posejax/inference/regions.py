@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import RATE_TOLERANCE, Motion
 from posejax.geometry.vectors import namespace
+from posejax.inference.codecs import Codec
 from posejax.inference.screening import usual_leg
 from posejax.inference.unseen import Samples, without_gaps
 from posejax.paths import local_path
-from posejax.skeletons import JointMap
 from posejax.skeletons.stick_figure import StickFigure, sample_frames
 from posejax.writing import write_file
 
@@ -107,14 +107,14 @@ class RegionSizer:
     def __init__(
         self,
         like: Motion,
-        joint_map: JointMap | None,
-        frames: int,
+        codec: Codec,
         probability: float,
         sensor_error: ArrayLike = 0.0,
         whole_body: bool = False,
         calibration: Calibration | None = None,
     ) -> None:
-        self.probability, self._like, self._joint_map = probability, like, joint_map
+        self.probability, self._like = probability, like.take(np.array([-1]))
+        joint_map, frames = codec.joint_map, codec.frames
         self._ahead = np.arange(1, frames + 1)[:, None] / like.fps
         positions = sample_frames(without_gaps(like)).positions()
         self._paths = path_lengths(positions, like.skeleton.parents)

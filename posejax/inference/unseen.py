@@ -80,6 +80,11 @@ class Track:
         """The window's frames from the first that showed a joint, which stands in for the rest."""
         return min(int(self._now - self._first + 1e-6) + 1, self._length) if self._end else 0
 
+    @property
+    def age(self) -> float:
+        """How many frames ago a joint was last seen; 0 if never."""
+        return self._now - self._times[self._end - 1] if self._end else 0.0
+
     def add(self, frame: np.ndarray, interval: float = 1.0) -> None:
         """Appends `[J, 3]`, which was taken `interval` frames after the last."""
         seen, self._now = np.isfinite(frame).all(axis=1), self._now + interval
@@ -97,6 +102,10 @@ class Track:
                 self._store(run, np.True_)
             elif len(run):
                 self.add(run[0])
+
+    def turn(self, rotation: np.ndarray) -> None:
+        """Multiplies every position by `[3, 3]`, from the right."""
+        self._positions = self._positions @ rotation
 
     def window(self) -> np.ndarray:
         """`[length, J, 3]`, a frame apart and ending now. It holds until the track next changes."""

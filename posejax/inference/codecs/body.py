@@ -12,12 +12,13 @@ from jax import Array
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.geometry.seam import bridge_frames, bridge_seam
-from posejax.geometry.vectors import matmul
+from posejax.geometry.vectors import matmul, namespace
 from posejax.inference.codecs import Poses
-from posejax.inference.floor import true_up
+from posejax.inference.floor import recent_positions, true_up
 from posejax.inference.regions import path_lengths
 from posejax.inference.unseen import without_gaps
 from posejax.methods.base import Inputs
+from posejax.methods.humanoid.memory import memory_frames, recall
 from posejax.skeletons import BODY, JointMap, as_motion, find_body
 from posejax.skeletons.retargeting import Retargeter
 from posejax.skeletons.stick_figure import sample_frames
@@ -36,12 +37,14 @@ class BodyCodec:
         history: the frames to read.
         frames: those to return.
         corrections: of the joints that are found, as in `"left_wrist=LHand"`.
+        remembers: whether the model takes `Inputs.recalled`.
     """
 
     like: Motion
     history: int
     frames: int
     corrections: str = ""
+    remembers: bool = False
     traceable = True
 
     def __post_init__(self) -> None:
@@ -65,10 +68,20 @@ class BodyCodec:
                 f"The clip has {len(clip)} frames, and the model needs {least} at "
                 f"{clip.fps:g} Hz. Give a longer clip."
             )
-        past = without_gaps(clip)[-self.history :].positions()
+        known = without_gaps(clip)[-memory_frames(clip.fps) if self.remembers else -self.history :]
+        known = known.positions()
+        past = known[-self.history :]
         if not np.isfinite(past).all():
             raise PosejaxError("The clip's last frames are not all numbers. Cut it before them.")
-        return Inputs(np.pad(past, ((self.history - len(past), 0), (0, 0), (0, 0)), mode="edge"))
+        inputs = Inputs(np.pad(past, ((self.history - len(past), 0), (0, 0), (0, 0)), mode="edge"))
+        if not self.remembers:
+            return inputs
+        start = 1 + np.flatnonzero(~np.isfinite(known).all(axis=(1, 2))).max(initial=-1)
+        return inputs.replace(recalled=recall(self.to_body(known[start:]), clip.fps))
+
+    def to_body(self, positions: Any) -> Any:
+        """`[T, 15, 3]` with y up, from `[T, J, 3]`."""
+        return self._retargeter.to_body(positions)
 
     def read_positions(self, positions: np.ndarray, observed: int, person: Motion) -> Inputs:
         return Inputs(positions)
@@ -77,12 +90,18 @@ class BodyCodec:
         origin = matmul(self.joint_map.weights[BODY.root], inputs.past[-1])
         past = inputs.past - origin
         frames = max(self.frames, bridge_frames(self.like.fps))
-        return Inputs(self._retargeter.to_body(past), frames, self.like.fps), (past, origin)
+        body = Inputs(self.to_body(past), frames, self.like.fps, recalled=inputs.recalled)
+        return body, (past, origin)
 
-    def decode(self, features: Any, frame: tuple[Any, Any]) -> Poses:
+    def decode(self, features: Any, frame: tuple[Any, Any], present: Any = None) -> Poses:
+        """The model's `present` pose `[15, 3]` is retargeted in one pass with the future."""
         past, origin = frame
-        body = bridge_seam(self._retargeter.to_body(past[-2:]), features, self.like.fps)
-        return Poses(self._retargeter.from_body(past, body[: self.frames]) + origin)
+        body = bridge_seam(self.to_body(past[-2:]), features, self.like.fps)[: self.frames]
+        if present is None:
+            return Poses(self._retargeter.from_body(past, body) + origin)
+        body = namespace(body).concat([present[None], body])
+        positions = self._retargeter.from_body(past, body) + origin
+        return Poses(positions[1:], present=positions[0])
 
     def decode_radii(self, radii: Any, frame: tuple[Any, Any]) -> Any:
         """A joint that the model does not predict has the radius of the nearest that it does."""
@@ -103,7 +122,8 @@ class BodyCodec:
         like = without_gaps(self.like)
         joint_map = find_body(like, self.corrections)
         _log_once(str(joint_map))
-        return Retargeter.of(like, dataclasses.replace(joint_map, up=true_up(like, joint_map)))
+        up = true_up(*recent_positions(like), joint_map)
+        return Retargeter.of(like, dataclasses.replace(joint_map, up=up))
 
 
 @functools.lru_cache(maxsize=1)
