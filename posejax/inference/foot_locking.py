@@ -17,7 +17,7 @@ from posejax.geometry.resampling import following
 from posejax.geometry.skeleton import Skeleton
 from posejax.geometry.smoothing import corrector, differences, smootherstep
 from posejax.geometry.vectors import cross, dot, length, matmul, namespace
-from posejax.skeletons import JointMap
+from posejax.skeletons import JointMap, merge_doubles
 from posejax.skeletons.body import LEGS
 
 # In leg lengths. An ankle is half in contact at this height above its lowest, or at this speed.
@@ -50,6 +50,7 @@ class FootLock:
     @classmethod
     def of(cls, like: Motion, joint_map: JointMap) -> "FootLock | None":
         """None unless each leg is a chain of the skeleton's own joints, which markers are not."""
+        like = merge_doubles(like, joint_map)
         skeleton, weights = like.skeleton, joint_map.weights[LEGS]
         joints, parts = weights.argmax(axis=-1), np.full(len(like.skeleton), 6)
         if (weights.max(axis=-1) < 1).any() or not all(_is_chain(skeleton, leg) for leg in joints):

@@ -13,6 +13,8 @@ import numpy as np
 
 from posejax.skeletons.body import LEGS, PELVIS
 
+MEMORY_SECONDS, LEAST_PAST_SECONDS = 30.0, 0.5  # The most and the least that is replayed.
+
 # Of the cross-fade at a jump, and so of the stretches that are compared: an eighth of the clip.
 _FADE_SECONDS = (0.3, 0.6)
 _ANALYSIS_RATE, _DECISION_RATE = 30.0, 10.0  # Of the moments to jump to, and of those to jump from.
@@ -73,7 +75,8 @@ def plan_replay(
         costs: `[T]`, of playing each frame for a second. The plan then has the statistics of the
             cheap frames.
     """
-    since = _resting_since(body[:observed], fps) if costs is None else 0
+    rest = resting_since(body[:observed], fps) if costs is None else None
+    since, is_free = rest or 0, rest is None and costs is None
     costs = np.zeros(len(body)) if costs is None else costs
     stride = max(1, round(fps / _ANALYSIS_RATE))
     fade = np.clip((observed - since) / fps / 8, *_FADE_SECONDS)
@@ -93,14 +96,15 @@ def plan_replay(
         fade=2 * half // stride,
         rate=fps / stride,
         # Someone at rest stays so, even if the network would have them get up.
-        early_cost=0.0 if since or costs.any() else _EARLY_COST,
+        early_cost=_EARLY_COST if is_free else 0.0,
         random=random,
     )
     segments = [Segment(0, observed, 0.0, np.zeros(3))]
     pull = _pull_to_start(body[since:observed], fps)
     for leaving, landing in jumps:
         jump = moments[leaving], moments[landing], windows[leaving], windows[landing]
-        segments.append(_aligned(segments[-1], *jump, pull, body[observed - 1, PELVIS]))
+        segment = _aligned(segments[-1], *jump, pull, body[observed - 1, PELVIS])
+        segments.append(segment if rest is None else segment._replace(angle=0.0, shift=np.zeros(3)))
     return [segment for segment in segments if segment.start < frames + half], half
 
 
@@ -108,11 +112,6 @@ def turn(angles: np.ndarray | float) -> np.ndarray:
     """Rotation matrices `[..., 3, 3]` about y."""
     cosine, sine = np.cos(angles)[..., None, None], np.sin(angles)[..., None, None]
     return np.diag(1 - _FLOOR) + cosine * np.diag(_FLOOR) + sine * _ABOUT_Y
-
-
-def is_on_treadmill(body: np.ndarray, fps: float) -> bool:
-    """Whether the person stays in place, though no foot is still."""
-    return _stays_in_place(body, fps) and bool(np.median(slower_ankle(body, fps)) > 0.5)
 
 
 def _cheapest_jumps(
@@ -268,29 +267,33 @@ def _aligned(
 
 def _pull_to_start(body: np.ndarray, fps: float) -> float:
     """How far each jump moves someone who stays in place back towards it; 0 for one who travels."""
+    if not stays_in_place(body, fps):
+        return 0.0
     # On a treadmill no foot stays still, so none is made to slide.
-    return 1.0 if is_on_treadmill(body, fps) else 0.03 * _stays_in_place(body, fps)
+    return 1.0 if np.median(slower_ankle(body, fps)) > 0.5 else 0.03
 
 
-def _stays_in_place(body: np.ndarray, fps: float) -> bool:
+def stays_in_place(body: np.ndarray, fps: float) -> bool:
     extent = np.linalg.norm(body[:, PELVIS, ::2] - body[:, PELVIS, ::2].mean(axis=0), axis=1).max()
     return bool(extent < 0.125 * min(len(body) / fps, 4))
 
 
-def _resting_since(body: np.ndarray, fps: float) -> int:
-    """The frame since which the person has sat or lain in one place; 0 if they have not."""
+def resting_since(body: np.ndarray, fps: float) -> int | None:
+    """The frame since which the person has sat or lain in one place, if they have."""
     pelvis = body[:, PELVIS]
     away = np.flatnonzero(np.linalg.norm(pelvis - pelvis[-1], axis=1) > 0.1)
     since = int(away[-1]) + 1 if len(away) else 0
-    low = pelvis[:, 1] - body[:, LEGS[:, 2], 1].min(axis=1) < 0.7
-    seconds, rises = (len(body) - since) / fps, np.flatnonzero(low[:-1] & ~low[1:])
+    heights = pelvis[:, 1] - body[:, LEGS[:, 2], 1].min(axis=1)
+    upright, seconds = np.flatnonzero(heights > 0.8), (len(body) - since) / fps
+    last_up = upright[-1] if len(upright) else 0
     # One who got up a moment ago is doing squats, or the like.
-    if seconds < 0.25 or not low[-1] or (len(rises) and rises[-1] > len(body) - 4 * fps):
-        return 0
+    got_up = (heights[max(len(body) - round(4 * fps), 0) : last_up] < 0.7).any()
+    if seconds < 0.25 or heights[-1] > 0.72 or got_up:
+        return None
     # A short pause in crawling or tumbling is no rest, unless the limbs have stopped too.
-    has_just_sat = not len(rises) and low.sum() < 2.5 * fps
+    has_just_sat = len(body) - last_up < 2.5 * fps
     is_still = _speeds(body, fps)[-math.ceil(0.25 * fps) :].mean() < 0.12
-    return since if has_just_sat or is_still or seconds >= 2 else 0
+    return since if has_just_sat or is_still or seconds >= 2 else None
 
 
 def _speeds(body: np.ndarray, fps: float) -> np.ndarray:

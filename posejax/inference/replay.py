@@ -1,23 +1,27 @@
 """Plays the segments that motion matching chose, on the user's whole rig."""
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
-from posejax.geometry.channels import with_rigid_bones
+from posejax.geometry.channels import from_channels, to_channels, with_rigid_bones
 from posejax.geometry.motion import Motion, concatenate
 from posejax.geometry.resampling import following, slerp
 from posejax.geometry.smoothing import corrector, differences, smootherstep
 from posejax.geometry.vectors import length
 from posejax.inference.foot_locking import FootLock, planted_steps
 from posejax.inference.jerk_limit import limit_jerk
-from posejax.inference.motion_matching import plan_replay, slower_ankle, turn
+from posejax.inference.motion_matching import plan_replay, resting_since, slower_ankle, turn
 from posejax.skeletons import JointMap
 from posejax.skeletons.body import LEGS
 from posejax.skeletons.orientation import leg_length
 
+_TEMPO, _TEMPO_SECONDS = 0.04, 2.0  # The tempo is drawn within this share of 1, this often.
+# The shift that stops a slide fades over the first of these times, and changes over the second.
 _HOLD_SECONDS, _SHIFT_SECONDS = 30.0, 0.3
 
 
@@ -75,9 +79,27 @@ def replay(
     return Unlocked(following(clip, with_rigid_bones(clip, new)), new_steps)
 
 
-def finish(clip: Motion, future: Unlocked, joint_map: JointMap) -> Motion:
-    """The future of `clip`, with its feet locked and its jerk limited."""
-    motion = limit_jerk(clip, lock_feet(clip, future, joint_map), joint_map)
+def retimed(past: Motion, future: Unlocked, tempos: np.ndarray) -> Unlocked:
+    """One frame for each of the `tempos`, which is how many of the future's frames it advances."""
+    channels, count = to_channels(concatenate([past[-2:], future.motion])), len(future.motion)
+    times = np.minimum(np.cumsum(tempos), count)
+    spline = CubicSpline(np.arange(count + 1 - len(channels), count + 1), channels)
+    steps = future.steps[np.clip(np.ceil(times - tempos / 2).astype(int) - 1, 0, count - 1)]
+    return Unlocked(from_channels(past, spline(times)), steps * tempos[:, None, None])
+
+
+def continued(
+    clip: Motion, forecast: Motion, joint_map: JointMap, frames: int, random: np.random.Generator
+) -> Motion:
+    """`replay` at a slowly varying tempo, with its feet locked and its jerk limited."""
+    # Without that, a clip that has only one good loop would give every seed the same motion.
+    seconds = np.arange(frames) / clip.fps
+    knots = np.arange(1, seconds[-1] + _TEMPO_SECONDS + 1, _TEMPO_SECONDS)
+    tempos = np.interp(
+        seconds, knots, np.r_[1, 1 + random.uniform(-_TEMPO, _TEMPO, len(knots) - 1)]
+    )
+    future = replay(clip, forecast, joint_map, math.ceil(tempos.sum()) + 2, random)
+    motion = limit_jerk(clip, lock_feet(clip, retimed(clip, future, tempos), joint_map), joint_map)
     steadied = _without_slide(clip, motion, joint_map)
     return motion if steadied is None else limit_jerk(clip, steadied, joint_map)
 
@@ -98,7 +120,7 @@ def _without_slide(clip: Motion, future: Motion, joint_map: JointMap) -> Motion 
     leg = leg_length(seen)
     body = np.concatenate([seen[[-1, -1]], made]) / leg
     usual, now = (np.median(slower_ankle(each, fps)) for each in (seen / leg, body))
-    if now <= 1.35 * usual + 0.025:
+    if now <= 1.35 * usual + 0.025 or resting_since(seen / leg, fps) is not None:
         return None
     steps = np.diff(body[1:, LEGS[:, 2]], axis=0) * [1, 0, 1]
     speeds = length(steps) * fps

@@ -1,4 +1,4 @@
-"""What a forecast of over a second gets: smoothing or replay, and then foot locking."""
+"""What a forecast of over a second gets: smoothing, replay or a path, and foot locking."""
 
 import dataclasses
 import functools
@@ -9,19 +9,21 @@ import jax
 import numpy as np
 from jax import Array
 
+from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.geometry.seam import low_pass, match_speed
 from posejax.geometry.vectors import length, namespace
 from posejax.inference.codecs import Codec, Frame, Poses
 from posejax.inference.foot_locking import FootLock, turn_joints
-from posejax.inference.replay import finish, replay
+from posejax.inference.motion_matching import LEAST_PAST_SECONDS, MEMORY_SECONDS
+from posejax.inference.path_following import follow_path
+from posejax.inference.replay import continued
 from posejax.inference.unseen import without_gaps
 from posejax.methods.base import Inputs
-from posejax.skeletons import JointMap
+from posejax.skeletons import JointMap, merge_doubles, with_tree
 
 LEAST_SECONDS = 1.0  # A forecast of up to this length is the network's alone.
 
-_MEMORY_SECONDS, _LEAST_MEMORY_SECONDS = 30.0, 0.5
 # Foot locking sets in between these times.
 _LOCK_SECONDS = (LEAST_SECONDS, 1.5)
 
@@ -34,6 +36,8 @@ class _Past(NamedTuple):
     positions: Any
     clip: Motion | None = None
     random: Any = None
+    path: Any = None
+    speed: Any = None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -66,7 +70,7 @@ class LongMotionCodec:
 
     @property
     def memory(self) -> int:
-        return max(self.history, round(_MEMORY_SECONDS * self.like.fps) if self.start else 0)
+        return max(self.history, round(MEMORY_SECONDS * self.like.fps) if self.start else 0)
 
     @property
     def traceable(self) -> bool:
@@ -94,20 +98,25 @@ class LongMotionCodec:
         if clip is not None:
             missing = max(self.history - len(clip), 0)
             positions = np.pad(clip.positions(), ((missing, 0), (0, 0), (0, 0)), mode="edge")
-        if not (self.start and clip and clip.seconds >= _LEAST_MEMORY_SECONDS):
+        if inputs.path is not None and not (self.follow and clip):
+            raise PosejaxError(
+                "This model was trained to forecast only, and cannot follow a path. Use the "
+                "shipped model, or one that was trained with today's --config=humanoid."
+                if clip
+                else "A path needs the clip itself, as `Inputs.memory`."
+            )
+        replays = clip and (clip.seconds >= LEAST_PAST_SECONDS or inputs.path is not None)
+        if not (self.start and self.joint_map and replays):
             encoded, frame = self.whole.encode(inputs, key)
             return encoded, _Past(frame, encoded, positions)
         encoded, frame = self.start.encode(inputs, key)
         random = np.random.default_rng(np.asarray(jax.random.key_data(key)))
-        return encoded, _Past(frame, encoded, clip.positions(), clip, random)
+        clip = merge_doubles(clip, self.joint_map)
+        return encoded, _Past(frame, encoded, None, clip, random, inputs.path, inputs.speed)
 
     def decode(self, features: Any, frame: _Past) -> Poses:
-        if self.start and frame.clip and self.joint_map:
-            clip, joint_map = frame.clip, self.joint_map
-            first = self.start.motion(clip, self.start.decode(features, frame.inner))
-            future = finish(
-                clip, replay(clip, first, joint_map, self.frames, frame.random), joint_map
-            )
+        if frame.clip:
+            future = self._replayed(features, frame)
             return Poses(future.positions(), (future, None))
         # The filter's cutoff suits a person. A hand or a bird may well move faster.
         if self.joint_map and not self.start:
@@ -127,7 +136,20 @@ class LongMotionCodec:
             return Motion.from_positions(clip.skeleton, clip.fps, poses.positions)
         free, turns = poses.rotations
         motion = free if isinstance(free, Motion) else self.whole.motion(clip, free)
-        return motion if turns is None else turn_joints(motion, turns)
+        if turns is not None and self.joint_map:
+            merged = merge_doubles(self.like, self.joint_map)  # The tree that `turns` is for.
+            motion = turn_joints(with_tree(motion, merged), turns)
+        return with_tree(motion, clip)
+
+    def _replayed(self, features: Any, frame: _Past) -> Motion:
+        clip, joint_map, random = frame.clip, self.joint_map, frame.random
+        assert self.start and clip and joint_map
+        first = self.start.motion(clip, self.start.decode(features, frame.inner))
+        if frame.path is None:
+            return continued(clip, first, joint_map, self.frames, random)
+        follow = functools.partial(self.follow, key=jax.random.key(random.integers(2**31)))
+        route = {"path": frame.path, "speed": frame.speed, "follow": follow}
+        return follow_path(clip, first, joint_map, self.frames, random, **route)
 
     def _refined(self, features: Any, encoded: Inputs) -> Any:
         """A policy's noise makes it jitter, and its speed drifts towards the training clips'."""
