@@ -64,7 +64,7 @@ class Amass(MotionBuilder):
     # Leaves out shape.npz and *_stagei.npz, which hold a body but no poses.
     LAYOUT = re.compile(r"/([^/]+)/([^/]+)/([^/]+)_(?:poses|stageii)\.npz$", re.IGNORECASE)
     EXAMPLE = "CMU/01/01_01_poses.npz"
-    OPTIONS = ("skeleton",)
+    OPTIONS = ("fps", "body_model", "skeleton")
     HOMEPAGE = "https://amass.is.tue.mpg.de"
     TERMS = "Non-commercial research only, under the AMASS licence. No redistribution."
     CITATION = """@inproceedings{mahmood2019amass,

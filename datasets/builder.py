@@ -37,6 +37,7 @@ _SPECIAL_OPTIONS = {
     "joints": "since its benchmark fixes them. Leave that out, or set data.name=folder",
     "skeleton": "which is for AMASS and 3DPW. Leave that out",
 }
+_FILE_OPTIONS = ("fps", "unit", "up", "body_model")
 
 logger = logging.getLogger(__name__)
 
@@ -49,7 +50,7 @@ class MotionBuilder(tfds.core.ShardBasedBuilder):
         LAYOUT: matches the end of the path of each of its files.
         EXAMPLE: such a path, for messages.
         ADVICE: how to get the files, for messages.
-        OPTIONS: which of the options `joints` and `skeleton` it takes.
+        OPTIONS: the `ReadingOptions` that it reads, besides `rate` and `groups`.
         RATE: the rate of its papers' clips, for `with_benchmark`.
         BENCHMARK: how those papers score it.
     """
@@ -167,6 +168,9 @@ class MotionBuilder(tfds.core.ShardBasedBuilder):
     @classmethod
     def load(cls, source: Source, options: ReadingOptions) -> Dataset:
         """The clips in memory, prepared first if need be."""
+        for option in _FILE_OPTIONS:
+            if getattr(options, option) and option not in cls.OPTIONS:
+                logger.warning("data.%s has no effect on the dataset %s.", option, cls.name)
         with source.reserved():
             try:
                 return cls(path=source, options=options)._prepare_and_open()

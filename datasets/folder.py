@@ -32,7 +32,7 @@ class Folder(MotionBuilder):
     name = "folder"
     TITLE = "your own motion files"
     TERMS = "Those of the files."
-    OPTIONS: ClassVar[tuple[str, ...]] = ("joints",)
+    OPTIONS: ClassVar[tuple[str, ...]] = ("fps", "unit", "up", "body_model", "joints")
 
     def read(self) -> Dataset:
         places, notes = self._places()

@@ -37,7 +37,7 @@ class People(Folder):
     name = "people"
     VERSION = tfds.core.Version("1.3.0")
     TITLE = "people on any skeletons"
-    OPTIONS = ()
+    OPTIONS = ("fps", "unit", "up", "body_model")
 
     def read(self) -> Dataset:
         places, notes = self._places()

@@ -47,6 +47,18 @@ def test_source_reproduces_a_dataset_from_anywhere(tmp_path, monkeypatch):
     assert load(**dataset.source).summary() == dataset.summary()
 
 
+def test_an_option_that_a_dataset_does_not_read_gets_a_warning(tmp_path, caplog):
+    write_clips(tmp_path / "mine", 3, frames=120)
+    load(tmp_path / "mine", fps=30, unit="cm", up="y")
+    assert "no effect" not in caplog.text
+    write_h36m(tmp_path / "h36m")
+    for _ in range(2):  # Prepared, and then from the cache.
+        caplog.clear()
+        load(tmp_path / "h36m", fps=30, up="z")
+        warned = [line.split()[0] for line in caplog.messages if "no effect" in line]
+        assert warned == ["data.fps", "data.up"]
+
+
 def test_copies_of_test_clips_are_dropped_or_kept(tmp_path, caplog):
     clean = load(write_h36m(tmp_path))
     assert (clean.copies, clean.with_copies().fingerprint) == ((), clean.fingerprint)
