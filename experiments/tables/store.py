@@ -3,7 +3,6 @@
 import dataclasses
 import hashlib
 import json
-import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,14 +11,17 @@ import posejax
 from experiments.tables.definitions import Column, Needs, Row, Run, TableSpec
 from experiments.tables.runner import Job
 from experiments.tables.scores import RunScores, Summary
+from posejax.compat.migrations import migrate
 from posejax.errors import PosejaxError
+from posejax.inference.saving import read_json
 from posejax.runs import folder
 from posejax.settings import flatten
-from posejax.writing import write_file, write_files
+from posejax.writing import write_files
 
 FORMAT_VERSION = 1
 SCORES, CONFIGS = "scores.json", "configs.json"
 _SECTIONS = ("runs", "published")
+_REMEDY = "Mend it, or restore it with git."
 _ENVIRONMENT = (
     "Python {python} and JAX {jax} on {machine}, with {cores} cores and the device `{device}`"
 )
@@ -175,17 +177,15 @@ class Store:
                 for section in _SECTIONS
             )
         except (TypeError, AttributeError) as error:
-            raise _damaged(self.place / SCORES, error) from error
+            raise PosejaxError(f"{self.place / SCORES} is damaged ({error}). {_REMEDY}") from error
 
 
-def _same_settings(stored: Mapping[str, Any], run: Run) -> bool:
-    # Opening it as a run folder renames old fields, and gives new ones their defaults.
-    with tempfile.TemporaryDirectory() as place:
-        write_file(Path(place, "config.json"), json.dumps(stored))
-        try:
-            then = flatten(folder.read_recipe(Path(place)).settings())
-        except PosejaxError:  # It has a part that no longer exists.
-            return False
+def _same_settings(stored: dict[str, Any], run: Run) -> bool:
+    # Building it renames old fields, and gives new ones their defaults.
+    try:
+        then = flatten(folder.recipe_in(migrate("config.json", stored)).settings())
+    except PosejaxError:  # It has a part that no longer exists.
+        return False
     now = flatten(posejax.recipe(run.spec, dict(run.settings)).settings())
     # The run's name covers the data's fields. A scoring option counts once both sides have it.
     free = {field for field in then.keys() ^ now.keys() if field.startswith("eval.")}
@@ -203,16 +203,4 @@ def _digest(value: object) -> str:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    if not path.exists():
-        return {}
-    try:
-        document = json.loads(path.read_text(encoding="utf-8-sig"))
-        if document.pop("format_version") <= FORMAT_VERSION:
-            return document
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
-        raise _damaged(path, error) from error
-    raise PosejaxError(f"A later posejax wrote {path}. Run the posejax of that checkout.")
-
-
-def _damaged(path: Path, error: Exception) -> PosejaxError:
-    return PosejaxError(f"{path} is damaged ({error}). Mend it, or restore it with git.")
+    return read_json(path, FORMAT_VERSION, _REMEDY) if path.exists() else {}

@@ -23,7 +23,6 @@ FORMAT_VERSION = 3
 SHIPPED = Path(__file__).parents[1] / "shipped" / "humanoid"
 
 _FILES = {"model.json", "arrays.npz"}
-_RESTORE = "Restore it from a copy, or use another folder."
 _REBUILD = (
     "Copy the whole folder again, or rerun the training command, which rewrites the model from the "
     "checkpoints."
@@ -91,6 +90,22 @@ def load(path: str | os.PathLike[str]) -> Any:
             else "Give the folder of a finished run, or the model/ folder inside it."
         )
         raise PosejaxError(f"There is no saved model in {folder}. {remedy}")
+    # The shipped model is released with its code, and tests hold the two together.
+    return _read(folder, check_code=folder != SHIPPED)
+
+
+def holds(folder: Path, model: Any) -> bool:
+    """Whether the model in `folder` has the weights of `model` or, if it has none, its method."""
+
+    def content(model: Any) -> tuple[str, dict[str, bytes]]:
+        arrays: dict[str, Any] = {}
+        rest = _extract_arrays(registry.describe(model.weights or model.method), arrays, "")
+        return json.dumps(rest, sort_keys=True), {name: x.tobytes() for name, x in arrays.items()}
+
+    return content(_read(folder, check_code=False)) == content(model)
+
+
+def _read(folder: Path, check_code: bool) -> Any:
     document = read_json(folder / "model.json", FORMAT_VERSION, _REBUILD)
     try:
         document, where = migrate("model.json", document), f"{folder / 'model.json'}: model"
@@ -101,8 +116,7 @@ def load(path: str | os.PathLike[str]) -> Any:
             description = _insert_arrays(document["model"], arrays)
         registry.require_kinds(description, where)
         model = registry.build(description, where)
-        # The shipped model is released with its code, and tests hold the two together.
-        if folder != SHIPPED:
+        if check_code:
             from posejax.inference.behaviour import check_model
 
             check_model(model, document.get("behaviour", {}), folder)
@@ -117,7 +131,7 @@ def as_json(document: Mapping[str, Any]) -> str:
     return json.dumps(document, indent=1, ensure_ascii=False) + "\n"
 
 
-def read_json(path: Path, newest_version: int, remedy: str = _RESTORE) -> dict[str, Any]:
+def read_json(path: Path, newest_version: int, remedy: str = "") -> dict[str, Any]:
     """Reads one of our JSON files, unless a later posejax wrote it in a newer format."""
     try:
         document = json.loads(path.read_text(encoding="utf-8-sig"))

@@ -28,6 +28,7 @@ FORMAT_VERSIONS = {"config.json": 2, "training.json": 1, "results.json": 1}
 _FIRST_VERSION = "0.1.0"  # It did not record itself.
 _VERSIONS_THAT_KEPT_COPIES = (_FIRST_VERSION, "0.2.0")
 _REMEDY = "Use another --workdir, or delete that folder to start again."
+_RESTORE = "Restore it from a copy, or use another folder."
 _OURS = ("checkpoints", "model", "report.html", "results.json", "training.json")
 # These may change between commands without making it another run. The data's fingerprint stands
 # in for where it lies and how it was read.
@@ -165,15 +166,30 @@ def stored_results(workdir: Path) -> dict[str, Any]:
         return {}
 
 
+def stored_data(workdir: Path) -> dict[str, Any]:
+    """The run's `data` fields, or nothing if its config.json is missing or damaged."""
+    try:
+        return stored_settings(workdir).get("config", {}).get("data", {})
+    except DamagedError as error:
+        logger.warning("The training data's fps, up and joints are not known: %s", error)
+        return {}
+
+
 def read_recipe(workdir: Path) -> Recipe:
     if not (stored := stored_settings(workdir)):
         raise PosejaxError(f"{workdir} has no config.json. Give --workdir the folder of a run.")
+    return recipe_in(stored)
+
+
+def recipe_in(stored: dict[str, Any]) -> Recipe:
+    """From the migrated content of a config.json."""
     require_kinds(stored.get("config"), "--config")
     return as_recipe(stored.get("config"))
 
 
 def read(path: Path) -> dict[str, Any]:
-    return migrate(path.name, read_json(path, FORMAT_VERSIONS[path.name]))
+    remedy = _RESTORE if path.name == "config.json" else "Write it again with --mode=eval."
+    return migrate(path.name, read_json(path, FORMAT_VERSIONS[path.name], remedy))
 
 
 def write(path: Path, document: dict[str, Any]) -> None:

@@ -257,9 +257,9 @@ def recipe(name: str, changes: Mapping[str, Any] | None = None) -> Recipe:
 
 def from_preset(name: str, changes: Mapping[str, Any], method: Any = None) -> Recipe:
     """As `recipe`. The settings of a `method` replace the preset's, before the `changes`."""
-    # The configs lie outside the library, which knows only this plug.
-    for plug in importlib.metadata.entry_points(group="posejax.recipes", name="packaged"):
-        found = as_recipe(plug.load()(name, changes, method))
+    # The configs lie outside the library, which finds them through an entry point.
+    for entry in importlib.metadata.entry_points(group="posejax.recipes", name="packaged"):
+        found = as_recipe(entry.load()(name, changes, method))
         return dataclasses.replace(found, changes=dict(changes))
     raise PosejaxError(
         f"The recipe {name!r} cannot be looked up, as posejax is not installed. Run "

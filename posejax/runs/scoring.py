@@ -11,6 +11,7 @@ from posejax.data.dataset import Dataset
 from posejax.errors import PosejaxError
 from posejax.evaluation.scores import Scores
 from posejax.evaluation.scoring import score, scoring_for
+from posejax.inference import saving
 from posejax.inference.model import Model
 from posejax.paths import local_path
 from posejax.runs import folder, reporting
@@ -53,7 +54,7 @@ def evaluate(
         raise other_run
     with folder.locked(place):
         recipe = dataclasses.replace(folder.read_recipe(place), eval=settings)
-        if recipe.task != model.task:
+        if recipe.task != model.task or not saving.holds(place / "model", model):
             raise other_run
         model = folder.with_provenance(model, place, dataset) if dataset else model
         model = folder.with_start(model, recipe)

@@ -244,9 +244,9 @@ def test_the_benchmark_gives_simlpe_its_time(small):
         ("--only=cmu", None, "need cmu_mocap in the folder that --data names"),
         ("--only=mixxer", None, f"{MIXER}-seed0"),
         ("--config.seed=1", None, "Leave out --config.seed"),
-        ("--only=circle", "<<<<<<< HEAD", "scores.json is damaged"),
+        ("--only=circle", "<<<<<<< HEAD", "restore it with git"),
         ("--only=circle", '{"format_version": 1, "runs": {"a": {}}}', "scores.json is damaged"),
-        ("--only=circle", '{"format_version": 2}', "A later posejax wrote"),
+        ("--only=circle", '{"format_version": 2}', "scores.json has format version 2"),
     ],
 )
 def test_a_mistake_is_named_before_anything_trains(checkout, capsys, flag, scores, message):

@@ -83,6 +83,30 @@ def test_cut_records_do_not_block_prediction_and_scoring_rewrites_them(run, tmp_
     assert folder.read(run / "training.json")["curves"] == before["curves"]
 
 
+def test_the_data_fields_of_a_cut_config_are_given_up_with_a_warning(run, caplog):
+    assert folder.stored_data(run)["groups"] == ["walking"]
+    cut(run / "config.json")
+    assert folder.stored_data(run) == {}
+    assert "config.json is missing, damaged" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "other"),
+    [
+        ("version2/dct_gcn", "version1/dct_gcn"),
+        ("version2/dct_gcn", "version2/mixer"),
+        ("version2_root_motion/zero_velocity", "version2_root_motion/constant_velocity"),
+    ],
+)
+def test_another_models_scores_never_replace_a_runs(name, other, tmp_path):
+    run = shutil.copytree(STORED.parent / name, tmp_path / "run")
+    model, before = posejax.load(STORED.parent / other), (run / "results.json").read_bytes()
+    model = dataclasses.replace(model, weights=jax.tree.map(lambda x: 2 * x, model.weights))
+    with pytest.raises(PosejaxError, match="does not hold this model"):
+        posejax.evaluate(model, posejax_datasets.load(groups=["walking"]), workdir=run)
+    assert (run / "results.json").read_bytes() == before
+
+
 def test_a_run_with_more_fields_is_another_run(tmp_path):
     best_of = folder.read_recipe(STORED / "hpgan")
     settings = best_of.settings()
