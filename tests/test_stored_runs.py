@@ -12,6 +12,11 @@ import pytest
 import posejax
 import posejax_datasets
 from experiments.main import main
+from experiments.tables.benchmarks import BUILT_IN
+from experiments.tables.definitions import Row, TableSpec, horizons
+from experiments.tables.store import Store, summary
+from posejax.formats.arrays import NpzFields
+from posejax.formats.npz import read_ours
 from posejax.runs import folder
 from posejax.training.checkpoints import Checkpoints
 from tests.fixtures import make_runs
@@ -65,6 +70,23 @@ def test_it_resumes_to_the_same_poses(run, tmp_path):
         newest = checkpoints.restore()
     if len(newest.records) > 1:  # A stage was trained, and so a checkpoint was written.
         assert newest.behaviour["outputs"]
+
+
+def test_a_stored_motion_with_gaps_opens_with_the_same_joints_missing():
+    expected = posejax.read_motion(FIXTURES / "version3" / "input.npz")[:10].positions().copy()
+    expected[3:5, 0] = expected[6, 7] = np.nan
+    found = read_ours(NpzFields(FIXTURES / "version3" / "gaps.npz")).positions()
+    np.testing.assert_allclose(found, expected, atol=1e-3)
+
+
+def test_stored_scores_open_with_the_figure_and_settings_of_their_run():
+    run, row = FIXTURES / "version3" / "dct_gcn", Row("dct_gcn:smoke")
+    table = TableSpec(BUILT_IN, horizons(BUILT_IN, "all", "mpjpe", (80,)), [row])
+    store = Store(run.parent / "scores")
+    (record,) = store.records(table, row)
+    means = {r["frame"]: r["value"] for r in results_of(run)["metrics"] if r["group"] == "mean"}
+    assert summary([record], table.columns[0]).mean == means[2]
+    assert folder.recipe_in(store.configs[record.config]).method == folder.read_recipe(run).method
 
 
 def test_one_scores_again_as_it_did(tmp_path):
