@@ -1,5 +1,6 @@
 """The modes that put the scores of several runs in a table."""
 
+import functools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ def table(options: Options) -> None:
         preset=options.preset,
         seeds=options.seeds,
         overrides=options.overrides,
-        train=_run_quietly,
+        train=functools.partial(run_config, quiet=True),
         only=options.only,
     )
 
@@ -37,14 +38,10 @@ def results(options: Options) -> None:
     rebuild(workdir, options.data, options.output or Path(), _train_or_score, options.only)
 
 
-def _run_quietly(spec: str, overrides: Mapping[str, str], workdir: Path) -> dict[str, Any]:
-    return run_config(spec, overrides, workdir, quiet=True)
-
-
 def _train_or_score(spec: str, overrides: Mapping[str, str], workdir: Path) -> dict[str, Any]:
     """A finished run of any version is scored by today's code, whatever scores it has."""
     if not folder.is_finished(workdir):
-        return _run_quietly(spec, overrides, workdir)
+        return run_config(spec, overrides, workdir, quiet=True)
     recipe = posejax.recipe(spec, overrides)
     dataset = data_of(recipe)
     return posejax.evaluate(posejax.load(workdir), dataset, workdir=workdir, **recipe.eval).results

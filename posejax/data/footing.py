@@ -1,4 +1,4 @@
-"""Moved to `posejax.geometry.foot_contact`."""
+"""Deprecated: use `posejax.geometry.foot_contact`."""
 
 from posejax.compat.names import moved
 

@@ -49,6 +49,12 @@ def total_rows(totals: Mapping[str, float], split: str, protocol: str) -> list[R
     return [{"split": split, "metric": m, **place, "value": float(v)} for m, v in totals.items()]
 
 
+def values_and_baseline(results: Mapping[str, Any]) -> list[dict[tuple[str, str], float]]:
+    """The model's and the baseline's values by metric and group, where there is no horizon."""
+    both = results["metrics"], results["baseline"]
+    return [{(row["metric"], row["group"]): row["value"] for row in rows} for rows in both]
+
+
 def interval_rows(
     errors: Mapping[str, np.ndarray], selection: Selection, fps: float, split: str, protocol: str
 ) -> list[Row]:

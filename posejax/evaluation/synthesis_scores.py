@@ -197,13 +197,13 @@ def _score_experts(train: Split, held_out: Split, aligned: bool) -> dict[str, li
     rng, ranges = np.random.default_rng(0), measures.coordinate_ranges(train.demonstrations)
     everyone, by_mode = train.demonstrations.paths(), {m: train.paths(m) for m in train.names}
 
-    def errors(rivals: list[np.ndarray], truth: np.ndarray) -> np.ndarray:
-        samples = measures.rival_paths(rng, rivals, len(truth), aligned)
+    def errors(others: list[np.ndarray], truth: np.ndarray) -> np.ndarray:
+        samples = measures.rival_paths(rng, others, len(truth), aligned)
         return measures.normalised_errors(samples, truth, ranges)
 
     truths = [path[HISTORY:] for path in held_out.demonstrations.paths()]
     peers = [by_mode.get(mode, everyone) for mode in held_out.modes]
-    alike = [errors(rivals, truth) for rivals, truth in zip(peers, truths, strict=True)]
+    alike = [errors(others, truth) for others, truth in zip(peers, truths, strict=True)]
     return {
         "r_mse": [float(each.min()) for each in alike],
         "r_mse_median": [float(np.median(each)) for each in alike],

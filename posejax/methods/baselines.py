@@ -51,8 +51,8 @@ class NearestNeighbours(Forecaster):
         return self.history, self.horizon
 
     def stages(self, problem: TrainingData) -> list[Stage]:
-        corpus = problem.corpus(*self.window)
-        memory = {"features": corpus.features, **corpus.windows._asdict()}
+        buffer = problem.corpus(*self.window)
+        memory = {"features": buffer.features, **buffer.windows._asdict()}
         stage = Stage(
             name="memorise",
             steps=0,

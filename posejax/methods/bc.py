@@ -177,10 +177,10 @@ class Supervised(Forecaster):
             gradient = in_parts(gradient, parts)
 
         def step(
-            state: PolicyState, corpus: MotionBuffer, key: Array
+            state: PolicyState, buffer: MotionBuffer, key: Array
         ) -> tuple[PolicyState, Metrics]:
             batch_key, dropout_key = jax.random.split(key)
-            windows = sample(corpus, batch_key, cloning.batch)
+            windows = sample(buffer, batch_key, cloning.batch)
             (loss, others), grads = gradient(
                 state.learner.params, state.others, windows, dropout_key
             )

@@ -159,9 +159,9 @@ class LongHorizonTraining:
             learners = self.optimiser.init(params), self.critic_optimiser.init(critic)
             return _State(inherited, *learners, buffer)
 
-        def step(state: _State, corpus: MotionBuffer, key: Array) -> tuple[_State, Metrics]:
+        def step(state: _State, data: MotionBuffer, key: Array) -> tuple[_State, Metrics]:
             real_key, restart_key, noise_key, alpha_key = jax.random.split(key, 4)
-            real, slot = sample(corpus, real_key), state.policy.updates % self.cohorts
+            real, slot = sample(data, real_key), state.policy.updates % self.cohorts
             restarts = jax.random.bernoulli(restart_key, self.restart, (self.batch,))
             rollouts = jax.vmap(_choose)(
                 restarts | (state.policy.updates < self.cohorts),
@@ -187,8 +187,8 @@ class LongHorizonTraining:
             return {**state.inherited, LONG_HORIZON_KEY: {**own, "second": second}}
 
         # It is not validated: the policy that freezes would have the least error.
-        corpus = lambda _: problem.corpus(*window)  # noqa: E731
-        return [Stage("long_horizon", self.steps, init, step, weights, corpus)]
+        data = lambda _: problem.corpus(*window)  # noqa: E731
+        return [Stage("long_horizon", self.steps, init, step, weights, data)]
 
     def critic_inputs(self, examples: Examples, ranges: Ranges) -> tuple[Array, Array]:
         """Features and styles of the segments that end halfway through the actions, and last."""
@@ -278,14 +278,14 @@ def example_sampler(
     window: tuple[int, int],
     ranges: Ranges,
 ) -> Callable[[MotionBuffer, Array], Examples]:
-    """`(corpus, key) -> examples`, mirrored and bent along with their pasts."""
+    """`(buffer, key) -> examples`, mirrored and bent along with their pasts."""
     policy, (history, horizon) = settings.improviser, window
     transforms = augmentation.transforms(problem.representation, history)
     augment = chain(transforms["mirror"], transforms["bend"])
 
-    def sample(corpus: MotionBuffer, key: Array) -> Examples:
+    def sample(buffer: MotionBuffer, key: Array) -> Examples:
         pick_key, later_key, *keys = jax.random.split(key, 4)
-        buffer = jax.tree.map(jnp.asarray, corpus)
+        buffer = jax.tree.map(jnp.asarray, buffer)
         pasts = buffer.pick(pick_key, settings.batch)
         last = buffer.clip_ends(pasts, horizon)
         furthest = jnp.minimum(pasts.onsets + settings.reach, last - horizon + 1)

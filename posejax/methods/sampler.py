@@ -38,6 +38,7 @@ _USUAL_HORIZON = 30
 _EVEN_TARGETS = 20
 _AMPLE_WINDOWS = 100_000
 _CALIBRATION_BATCH, _CALIBRATION_BATCHES = 256, 16
+_HEADING_WEIGHTS, _UP = "compass", "sky"  # Their keys in saved models.
 
 
 @register("future_sampler")
@@ -123,7 +124,7 @@ class FutureSampler(Forecaster):
         return TargetTimes(ahead / horizon, len(fine)), np.r_[:history, history - 1 + ahead]
 
     def _canonicalise(self, frame: dict[str, Any], tree: KinematicTree, past: Array) -> Canonical:
-        axes = canonical_axes(frame["compass"], frame["sky"], past[:, -1])
+        axes = canonical_axes(frame[_HEADING_WEIGHTS], frame[_UP], past[:, -1])
         filters = feature_filters(self.history, 3, min(7, self.history))
         features = jnp.einsum("ft,btjx->bfjx", filters, past, precision="highest")
         features = jnp.einsum("bfjx,bax->fajb", features, axes, precision="highest") / frame["unit"]
@@ -147,8 +148,8 @@ def _frame_of(body: Representation, features: np.ndarray) -> dict[str, Any]:
     """What takes features to the network's unit, and to its axes where they have the world's."""
     frame = {"mean": body.mean, "scale": body.scale, "unit": body.travel.size}
     points = _points(frame, features[:: 1 + len(features) // 1000])
-    compass = fit_heading_weights(points, body.skeleton.up_vector) * body.world_axes
-    frame |= {"compass": compass, "sky": body.skeleton.up_vector}
+    heading = fit_heading_weights(points, body.skeleton.up_vector) * body.world_axes
+    frame |= {_HEADING_WEIGHTS: heading, _UP: body.skeleton.up_vector}
     return {name: np.asarray(value, np.float32) for name, value in frame.items()}
 
 

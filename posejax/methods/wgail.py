@@ -208,11 +208,11 @@ class Wgail(Supervised):
             return WgailState(state, settings.critic_optimiser.init(params))
 
         def d_step(
-            state: WgailState, corpus: MotionBuffer, key: Array
+            state: WgailState, buffer: MotionBuffer, key: Array
         ) -> tuple[WgailState, Metrics]:
             """Lines 4 to 17."""
             batch_key, alpha_key = jax.random.split(key)
-            past, real = jnp.split(sample(corpus, batch_key, settings.batch), [history], axis=1)
+            past, real = jnp.split(sample(buffer, batch_key, settings.batch), [history], axis=1)
             variables = {"params": state.policy.learner.params, **state.policy.others}
             fake = self.forecast(variables, past, horizon, key)[:, 0]
             alpha = jax.random.uniform(alpha_key, (self.actions, settings.batch))
@@ -225,10 +225,10 @@ class Wgail(Supervised):
             critic = settings.critic_optimiser.update(state.critic, grads, critic_updates)
             return state._replace(critic=critic), metrics
 
-        def g_step(state: WgailState, corpus: MotionBuffer, key: Array) -> tuple[WgailState, Array]:
+        def g_step(state: WgailState, buffer: MotionBuffer, key: Array) -> tuple[WgailState, Array]:
             """Lines 18 to 20."""
             batch_key, dropout_key = jax.random.split(key)
-            windows, (learner, others) = sample(corpus, batch_key, settings.batch), state.policy
+            windows, (learner, others) = sample(buffer, batch_key, settings.batch), state.policy
 
             def objective(params: Any) -> Array:
                 variables, critic = {"params": params, **others}, state.critic.params
@@ -242,15 +242,15 @@ class Wgail(Supervised):
             learner = settings.policy_optimiser.update(learner, grads, policy_updates)
             return state._replace(policy=PolicyState(learner, others)), loss
 
-        def step(state: WgailState, corpus: MotionBuffer, key: Array) -> tuple[WgailState, Metrics]:
+        def step(state: WgailState, buffer: MotionBuffer, key: Array) -> tuple[WgailState, Metrics]:
             """One iteration of line 3's loop."""
             keys = jax.random.split(key, settings.policy_steps + settings.critic_steps)
             g_keys, d_keys = keys[: settings.policy_steps], keys[settings.policy_steps :]
-            state, metrics = jax.lax.scan(lambda s, k: d_step(s, corpus, k), state, d_keys)
+            state, metrics = jax.lax.scan(lambda s, k: d_step(s, buffer, k), state, d_keys)
             warm = state.critic.updates > settings.critic_warmup * settings.critic_steps
             state, losses = jax.lax.cond(
                 warm,
-                lambda state: jax.lax.scan(lambda s, k: g_step(s, corpus, k), state, g_keys),
+                lambda state: jax.lax.scan(lambda s, k: g_step(s, buffer, k), state, g_keys),
                 lambda state: (state, jnp.zeros(len(g_keys))),
                 state,
             )

@@ -50,12 +50,13 @@ class Ranges(NamedTuple):
         """`frame` `[..., C]`, standardised."""
         return (frame - self.mean) / self.spread
 
-    def velocities(self, frames: Array, marks: Sequence[int]) -> Array:
-        """`[B, (len(marks) - 1)·C]`, between the frames at the indices `marks` of `[B, T, C]`.
+    @old_keywords(marks="times")
+    def velocities(self, frames: Array, times: Sequence[int]) -> Array:
+        """`[B, (len(times) - 1)·C]`, between the frames at the indices `times` of `[B, T, C]`.
 
         Large values are compressed, so that outliers do not dominate.
         """
-        steps = jnp.diff(frames[:, np.array(marks)], axis=1) / np.diff(marks)[:, None] / self.step
+        steps = jnp.diff(frames[:, np.array(times)], axis=1) / np.diff(times)[:, None] / self.step
         return jax.lax.collapse(steps * (1 + steps**2) ** -0.25, 1)
 
     def pace(self, changes: Array) -> Array:

@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -8,9 +9,11 @@ from scipy.spatial.transform import Rotation
 import posejax
 from experiments.main import main
 from posejax import ForecastRecipe, Motion
+from posejax.data import Clip, Representation
 from posejax.data.root_motion import Path
+from posejax.methods import TrainingData
 from posejax.methods.baselines import Extrapolation
-from posejax.methods.root_motion import RootMotionTraining
+from posejax.methods.root_motion import RootMotionTraining, WithRootMotion
 from tests.walkers import positions_only, walker, walkers
 
 RECIPE = ForecastRecipe(Extrapolation(), travel=RootMotionTraining(150, 256, 32, 16))
@@ -67,6 +70,19 @@ def test_a_short_forecast_begins_a_long_one_and_a_still_body_stays(trained):
     np.testing.assert_allclose(
         model.predict(still).positions() - still.positions()[0], 0, atol=0.01
     )
+
+
+def test_the_stage_converts_only_the_frames_of_its_windows():
+    """Converting every frame takes thousands of bytes a frame."""
+    clips = [Clip(str(n), "all", walker(frames=20_000, phase=n)) for n in range(10)]
+    body = Representation.fit([clips[0].motion[:500]])
+    data = TrainingData((), body, 10, clips=clips, held_out=clips[:1])
+    method = WithRootMotion(dataclasses.replace(RECIPE.travel, windows=128), Extrapolation(), data)
+    tracemalloc.start()
+    method.stages(data)[0].data({})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 200 * 200_000
 
 
 def test_clips_that_are_too_short_keep_the_regressions():

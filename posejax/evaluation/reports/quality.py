@@ -3,6 +3,7 @@
 from typing import Any
 
 from posejax.evaluation.quality import LIMITS, MEASURES
+from posejax.evaluation.rows import values_and_baseline
 from posejax.evaluation.scores import Scores
 from posejax.viz.report import Section
 from posejax.viz.tables import Cell, Table
@@ -11,10 +12,7 @@ _FORMATS = {"liveliness": ".2f", "jerk": ".2f", "passes": ".0%"}
 
 
 def describe(results: dict[str, Any], source: str) -> Scores:
-    ours, true = (
-        {(row["metric"], row["group"]): row["value"] for row in results[name]}
-        for name in ("metrics", "baseline")
-    )
+    ours, true = values_and_baseline(results)
 
     def cell(metric: str, group: str) -> Cell:
         if (metric, group) not in ours:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from posejax.data.demonstrations import spread_indices
+from posejax.evaluation.rows import values_and_baseline
 from posejax.evaluation.scores import Scores
 from posejax.evaluation.synthesis import SAMPLES
 from posejax.evaluation.synthesis_scores import FROZEN_SPEED, SHARES, Measurements
@@ -62,27 +63,21 @@ def describe(
 
 
 def _verdict(results: Results) -> str:
-    ours, experts = (
-        {row["metric"]: row["value"] for row in results[name] if row["group"] == "mean"}
-        for name in ("metrics", "baseline")
-    )
-    metric = "r_mse" if "r_mse" in ours else "s_mse"
-    name, gain, digits = _COLUMNS[metric]
+    ours, experts = values_and_baseline(results)
+    key = ("r_mse" if ("r_mse", "mean") in ours else "s_mse"), "mean"
+    name, gain, digits = _COLUMNS[key[0]]
     line = (
         f"On the {results['env']} {results['metrics'][0]['split']} split, {name} is "
-        f"{gain * ours[metric]:.{digits}f}×10⁻³, against {gain * experts[metric]:.{digits}f}×10⁻³ "
+        f"{gain * ours[key]:.{digits}f}×10⁻³, against {gain * experts[key]:.{digits}f}×10⁻³ "
         "for other experts."
     )
-    if "mode_accuracy" in ours:
-        line += f" {ours['mode_accuracy']:.0%} of the codes are in the right mode."
+    if ("mode_accuracy", "mean") in ours:
+        line += f" {ours['mode_accuracy', 'mean']:.0%} of the codes are in the right mode."
     return line
 
 
 def _score_table(results: Results) -> Table:
-    ours, experts = (
-        {(row["metric"], row["group"]): row["value"] for row in results[name]}
-        for name in ("metrics", "baseline")
-    )
+    ours, experts = values_and_baseline(results)
 
     def cell(metric: str, group: str) -> str:
         _, gain, digits = _COLUMNS[metric]

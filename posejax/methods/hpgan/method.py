@@ -162,12 +162,12 @@ class HpGan(Forecaster, metaclass=AcceptsOldArguments):
                 discriminator_optimiser.init(self.discriminator.init(keys[2], bones, windows)),
             )
 
-        def step(state: HpGanState, corpus: MotionBuffer, key: Array) -> tuple[HpGanState, Metrics]:
+        def step(state: HpGanState, buffer: MotionBuffer, key: Array) -> tuple[HpGanState, Metrics]:
             keys = jax.random.split(key, 5)
-            critic_batches = sample(corpus, keys[0], self.wgan.steps * self.batch)
+            critic_batches = sample(buffer, keys[0], self.wgan.steps * self.batch)
             critic, critic_loss = self._train_critic(state, bones, critic_batches, keys[1])
 
-            real = sample(corpus, keys[2], self.batch)
+            real = sample(buffer, keys[2], self.batch)
             z = self.choose_noise(state.generator.params, real, keys[3])
             gradient = jax.value_and_grad(self.generator_loss, has_aux=True)
             (loss, fake), grads = gradient(state.generator.params, critic.params, bones, real, z)
