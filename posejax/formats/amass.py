@@ -54,8 +54,8 @@ def each_person(fields: Fields) -> list[Fields]:
         return [fields]
     axis = int(leading[1] < leading[0])  # There are more frames than people.
     limits.check_limit(leading[axis], limits.MAX_PEOPLE, "people", fields.name)
-    wanted = (*keys.WORLD_POSE, *keys.WORLD_ROOT, *keys.WORLD_PATH, *keys.POSE_OR_POSITIONS)
-    wanted += (*keys.FULL_POSE, *keys.BODY_POSE, *keys.ROOT, *keys.PATH, *keys.FRAME_NUMBERS)
+    wanted = [*keys.WORLD_POSE, *keys.WORLD_ROOT, *keys.WORLD_PATH, *keys.POSE_OR_POSITIONS]
+    wanted += [*keys.FULL_POSE, *keys.BODY_POSE, *keys.ROOT, *keys.PATH, *keys.FRAME_NUMBERS]
     arrays = {key: fields[key] for key in (*wanted, *keys.RATE, "smpl_scaling") if key in fields}
     return [
         DictFields(

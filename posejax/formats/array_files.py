@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +12,11 @@ import numpy as np
 
 from posejax.errors import PosejaxError
 from posejax.formats import amass, arrays, isolation, keys, limits, npz, pw3d, text
+from posejax.formats.array_metadata import stated_rate, with_metadata
 from posejax.formats.arrays import DictFields, Fields, NpzFields
-from posejax.formats.expmap import h36m_skeleton
 from posejax.formats.inferred import array_layout, frame_times, validation
 from posejax.formats.pickles import load_plain
 from posejax.formats.positions import Points, Take, longest_first
-from posejax.geometry.skeleton import METRES_PER_UNIT
-from posejax.geometry.subsets import parents_among
 
 __all__ = [
     "POSITION_KEYS",
@@ -130,10 +128,10 @@ def find_takes(fields: Fields, fps: float | None) -> list[Take]:
             clip = clip[: person.start()]
             tracked |= {clip} if is_track else set()
         if key is None:
-            rate = _stated_rate(owners[1:]) or fps
+            rate = stated_rate(owners[1:]) or fps
             found = [Take(amass.smpl_motion(x, rate), clip) for x in amass.each_person(owners[0])]
         else:
-            found = _people(owners, key, clip, _stated_rate(owners) or fps)
+            found = _people(owners, key, clip, stated_rate(owners) or fps)
         for take in found:
             clips.setdefault(take.clip, []).append(take)
         size += sum(take.size for take in found)
@@ -227,11 +225,6 @@ def _is_clip(shape: tuple[int, ...]) -> bool:
     )
 
 
-def _stated_rate(owners: list[Fields]) -> float | None:
-    """The rate in the innermost of `owners` that has one."""
-    return next((x.positive(key) for x in owners if (key := x.first("fps", *keys.RATE))), None)
-
-
 def _people(owners: list[Fields], key: str, clip: str, fps: float | None) -> list[Take]:
     """The people in one array, or a generator's samples."""
     fields = owners[0]
@@ -249,8 +242,7 @@ def _people(owners: list[Fields], key: str, clip: str, fps: float | None) -> lis
         # Trackers pad the places of absent people with zeros or NaN.
         people = [person for person in everyone if np.nan_to_num(person).any()] or [everyone[0]]
         limits.check_limit(len(people), limits.MAX_PEOPLE, "people", place)
-    points = _with_metadata(Points(people[0][..., :3], fps, place), fields, key, clip)
-    points = _with_joints(points, owners)
+    points = with_metadata(Points(people[0][..., :3], fps, place), owners, key, clip)
     frames = frame_times.numbered_frames(fields, len(people[0]))
     takes = []
     for index, person in enumerate(people):
@@ -263,70 +255,6 @@ def _people(owners: list[Fields], key: str, clip: str, fps: float | None) -> lis
         own = dataclasses.replace(points, positions=person[..., :3], confidence=confidence)
         takes.append(Take(own, f"{clip}/{index}".lstrip("/") if are_samples else clip))
     return takes
-
-
-def _with_metadata(points: Points, fields: Fields, array: str, clip: str) -> Points:
-    """The points, with what the arrays beside them, or the dataset they are from, say of them."""
-    known: dict[str, Any] = {}
-    joints, shape = points.positions.shape[1], fields.shape(array)
-    if joints == 32 and (array in ("3D_positions", "Pose") or re.fullmatch(r"S\d+/.+", clip)):
-        skeleton = h36m_skeleton()
-        unit = 1.0 if len(shape) == 3 and shape[-1] == 3 else 0.001
-        known = {"names": skeleton.names, "parents": skeleton.parents, "metres_per_unit": unit}
-        known |= {"fps": points.fps or 50.0, "usual_up": "z"}
-    elif joints == 15 and re.fullmatch(r"(Train|Validate|Unlabeled)/S\d/.+", clip):  # HumanEva
-        known = {"fps": points.fps or 60.0, "metres_per_unit": 1.0, "usual_up": "z"}
-    if key := fields.first(*keys.UNIT):
-        known["metres_per_unit"] = METRES_PER_UNIT.get("".join(fields.strings(key)))
-    key = fields.first(*keys.SCORES)
-    if key and len(shape) < 4 and fields.shape(key) == points.positions.shape[:2]:
-        scores = fields[key]
-        known["confidence"] = arrays.as_numbers(
-            scores.astype(float) if scores.dtype == bool else scores, fields.place(key)
-        )
-    return dataclasses.replace(points, **known)
-
-
-def _with_joints(points: Points, owners: list[Fields]) -> Points:
-    """The points, with the names and the tree that the file gives."""
-    joints = points.positions.shape[1]
-
-    def find(own: tuple[str, ...], others: tuple[str, ...], kinds: str) -> Iterator[Any]:
-        for fields, key in itertools.product(owners, (*own, *others)):
-            fits = key in fields and fields.shape(key)[-1:] == (joints,)
-            if fits and (key in own or fields[key].dtype.kind in kinds):
-                yield fields, key
-        # A robot's `joint_names` are those of its motors.
-        if (stated := owners[0].first(*own)) and not owners[0].first(*keys.ROBOT):
-            yield owners[0], stated
-
-    if found := next(find(keys.NAMES, keys.OTHER_NAMES, "SUO"), None):
-        fields, key = found
-        names = fields.strings(key)
-        # `labels` may be the classes of as many frames.
-        if key in keys.NAMES or len(set(names)) > len(names) / 2:
-            names = names if key in keys.NAMES else text.distinct(names)
-            points = dataclasses.replace(points, names=names)
-    if found := next(find(keys.PARENTS, keys.OTHER_PARENTS, "iufSUO"), None):
-        points = dataclasses.replace(points, parents=_parents(*found, points.names or ()))
-    return points
-
-
-def _parents(fields: Fields, key: str, names: Sequence[str]) -> list[int] | None:
-    """From names or numbers. A root may have −1, also unsigned, or itself."""
-    values = fields[key][0] if key == "kintree_table" else fields[key]
-    values = np.ravel(values)[: limits.MAX_JOINTS + 1].tolist()
-    if any(isinstance(value, str | bytes) for value in values):
-        index = {name: joint for joint, name in enumerate(names)}
-        values = [index.get(text.decode(x) if isinstance(x, bytes) else str(x)) for x in values]
-        if values.count(None) > len(values) / 2:
-            return None
-    numbers = arrays.finite_numbers(np.array([-1 if x is None else x for x in values]), fields.name)
-    roots = (numbers == np.arange(len(numbers))) | np.isin(numbers, (2**16 - 1, 2**32 - 1))
-    parents = np.where(roots, -1, numbers).clip(-2, limits.MAX_JOINTS).astype(int).tolist()
-    if parents.count(-1) > 1 and -1 <= min(parents) <= max(parents) < len(parents):
-        return list(parents_among(parents, range(len(parents))))
-    return parents
 
 
 def _nothing_found(fields: Fields) -> PosejaxError:

@@ -43,9 +43,13 @@ def read_c3d(path: Path, fps: float | None) -> list[Points]:
     groups, rate = content["parameters"], content["fps"]
     positions, origins = content["positions"], content["origins"]
     declared = header.last - max(header.first, 1) + 1
-    if header.last == _MAX_COUNT or _long_count(groups) > _MAX_COUNT:
-        declared = _long_count(groups) if header.last == _MAX_COUNT else declared
-        positions, origins = _read_long(path, header, groups)
+    count = _long_count(groups)
+    count *= count > declared  # A writer may cap this too.
+    if header.last == _MAX_COUNT or count > _MAX_COUNT:
+        # Where the header is not capped, the parameters may date from before the take was cropped.
+        declared = count if header.last == _MAX_COUNT else declared
+        with text.reporting_damage(str(path), "C3D"):
+            positions, origins = _read_long(path, header, groups, count or None)
 
     names = _labels(groups["POINT"], positions.shape[1])
     others = {name for key in _OTHER_POINTS for name in _strings(groups["POINT"], key)}
@@ -97,7 +101,9 @@ def _long_count(groups: dict[str, Any]) -> int:
     return int(_number(groups["POINT"], "LONG_FRAMES"))
 
 
-def _read_long(path: Path, header: _Header, groups: dict[str, Any]) -> list[np.ndarray]:
+def _read_long(
+    path: Path, header: _Header, groups: dict[str, Any], frames: int | None
+) -> list[np.ndarray]:
     """The points and the segments' origins `[T, J, 3]`. ezc3d stops at 65,535 frames."""
     data = memoryview(text.read_bytes(path))[(header.data_block - 1) * _BLOCK :]
     scale = _number(groups["POINT"], "SCALE")  # Floats are marked by a negative one.
@@ -109,11 +115,12 @@ def _read_long(path: Path, header: _Header, groups: dict[str, Any]) -> list[np.n
         roughly = len(data) * width * size / (width * size + segment_bytes) / _BLOCK
         block = int(np.ravel(groups["ROTATION"].get("DATA_START", 0))[0]) - header.data_block
         split = _BLOCK * (block + 2**16 * round((roughly - block) / 2**16))
-    frames = _long_count(groups) or None
-    rows = _rows(data[:split], width, size, header.processor)[:frames, : 4 * header.points]
+    rows = _rows(data[:split], width, size, header.processor, frames)[:, : 4 * header.points]
     points = rows.reshape(len(rows), header.points, 4) * (scale or 1.0)
-    rows = _rows(data[split:], _SEGMENT_VALUES * segments, 4, header.processor)
-    poses = rows.reshape(len(rows), segments, _SEGMENT_VALUES)[: frames and frames * ratio]
+    rows = _rows(
+        data[split:], _SEGMENT_VALUES * segments, 4, header.processor, frames and frames * ratio
+    )
+    poses = rows.reshape(len(rows), segments, _SEGMENT_VALUES)
     # The last value is negative for what was not seen.
     return [
         np.where(each[..., -1:] < 0, np.nan, each[..., at : at + 3])
@@ -121,13 +128,15 @@ def _read_long(path: Path, header: _Header, groups: dict[str, Any]) -> list[np.n
     ]
 
 
-def _rows(data: memoryview, width: int, size: int, processor: int) -> np.ndarray:
+def _rows(data: memoryview, width: int, size: int, processor: int, most: int | None) -> np.ndarray:
     """`[T, width]` floats or 16-bit integers, without the zeros that fill the last block."""
     count = len(data) // (width * size) if width else 0
     kind = f"{'>' if processor == _MIPS else '<'}{'i' if size == 2 else 'f'}{size}"
     rows = np.frombuffer(data, kind, count * width).reshape(count, width)
     if processor == _DEC and size == 4:  # Its halves are swapped, and its exponent is 2 greater.
         rows = ((rows.view("<u4") << 16) | (rows.view("<u4") >> 16)).view("<f4") / 4
+    if most:
+        return rows[:most]
     used = np.flatnonzero(rows.any(axis=1))
     padding = _BLOCK // max(1, width * size)
     return rows[: max(count - padding, used[-1] + 1 if len(used) else 0)]

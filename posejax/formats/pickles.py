@@ -146,6 +146,17 @@ def _from_buffer(
     return values.reshape(shape).transpose(axes) if axes else values.reshape(shape, order=order)
 
 
+def _container(kind: type) -> Callable[..., Any]:
+    """Takes a list or tuple alone, as an array would become an object for each of its values."""
+
+    def create(items: Any = ()) -> Any:
+        if not isinstance(items, list | tuple):
+            raise TypeError(kind)
+        return kind(items)
+
+    return create
+
+
 _STAND_INS: dict[str, Any] = {
     "numpy.ndarray": None,
     "numpy.memmap": None,
@@ -155,17 +166,17 @@ _STAND_INS: dict[str, Any] = {
     "numpy.core.numeric._frombuffer": _from_buffer,
     "_codecs.encode": lambda text, _: text.encode("latin1"),
     "builtins.bytes": lambda: b"",
-    "builtins.set": set,
-    "builtins.frozenset": frozenset,
+    "builtins.set": _container(set),
+    "builtins.frozenset": _container(frozenset),
     "builtins.list": None,
     "builtins.dict": None,
     "collections.defaultdict": lambda *_: {},
-    "collections.OrderedDict": collections.OrderedDict,
+    "collections.OrderedDict": _container(collections.OrderedDict),
     "joblib.numpy_pickle.NumpyArrayWrapper": _JoblibArray,
     "torch._utils._rebuild_tensor": tensors.rebuild_tensor,
     "torch._utils._rebuild_tensor_v2": tensors.rebuild_tensor,
     "torch._utils._rebuild_parameter": lambda tensor, *_: tensor,
-    "torch.Size": tuple,
+    "torch.Size": _container(tuple),
     "torch.device": lambda *_: None,
     **{f"torch.{name}": code for name, code in tensors.STORAGE_TYPES.items()},
 }

@@ -35,11 +35,8 @@ class Storage:
 
     def fill(self, data: bytes) -> None:
         values = np.frombuffer(data, self._stored).reshape(self.values.shape)
-        self.values[:] = (values.astype("<u4") << 16).view("<f4") if self._is_bfloat else values
-
-    @property
-    def _is_bfloat(self) -> bool:
-        return self._stored != self.values.dtype
+        is_bfloat = self._stored != self.values.dtype
+        self.values[:] = (values.astype("<u4") << 16).view("<f4") if is_bfloat else values
 
 
 def rebuild_tensor(storage: Storage, offset: int, shape: Any, strides: Any, *_: Any) -> np.ndarray:
@@ -48,7 +45,8 @@ def rebuild_tensor(storage: Storage, offset: int, shape: Any, strides: Any, *_: 
     shape, strides = ([operator.index(x) for x in each] for each in (shape, strides))
     count = math.prod(shape)
     last = offset + sum((length - 1) * step for length, step in zip(shape, strides, strict=True))
-    if min(offset, 0, *shape, *strides) < 0 or count > limits.MAX_BYTES:
+    # With a stride of 0, a tensor repeats its values.
+    if min([offset, *shape, *strides]) < 0 or count > max(len(values), limits.MAX_JOINT_FRAMES):
         raise ValueError(shape)
     if not count:
         return np.zeros(shape, values.dtype)

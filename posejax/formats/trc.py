@@ -63,13 +63,11 @@ def parse_trc(data: bytes, name: str, fps: float | None) -> list[Points]:
     validation.report_non_positions(
         [x for x in names if not validation.is_position_name(x)], name, kept
     )
-    starts, times = (
-        [2 + 3 * marker for marker in kept],
-        [] if stated else parse_numbers(body, [1], name)[:, 0],
-    )
+    starts = [2 + 3 * marker for marker in kept]
+    times = np.zeros(0) if stated else parse_numbers(body, [1], name)[:, 0]
     if len(times) > 1 and (np.diff(times) > 0).all():
         positions, lines = marker_positions(body, starts, None, None, name), [x for x, _ in body]
-        positions, fps = frame_times.by_time(positions, np.array(times), None, fps, lines, name)
+        positions, fps = frame_times.by_time(positions, times, None, fps, lines, name)
     else:
         fps = stated or fps
         positions = marker_positions(body, starts, 0, fps, name)

@@ -92,6 +92,10 @@ def test_mmpose_people_are_followed_when_their_order_changes(tmp_path, caplog):
 def test_someone_seen_on_and_off_does_not_refuse_the_main_person(tmp_path, caplog):
     people = np.stack([WALK, WALK + 3])
     people[1, 5:25] = np.nan
+    motions = read_motions(save(tmp_path, "a.npy", npy(people)), fps=30)
+    assert [len(motion) for motion in motions] == [30, 5, 5]
+    people[1] = WALK + 3
+    people[1, :16, :4] = people[1, 14:, 4:] = np.nan
     assert len(read_motions(save(tmp_path, "a.npy", npy(people)), fps=30)) == 1
     assert "Left out one further person" in caplog.text
 

@@ -147,6 +147,7 @@ CHAIN = tuple(range(-1, 8))
     [
         {"parent_indices": CHAIN},
         {"joint_parents": (0, *CHAIN[1:])},
+        {"parent_ids": np.add(CHAIN, 1)},
         {"parent_names": ("", *NAMES[:-1])},
         {"kintree_table": np.array([CHAIN, range(9)]).astype(np.uint32)},
     ],
@@ -155,6 +156,12 @@ CHAIN = tuple(range(-1, 8))
 def test_an_npz_gives_its_own_tree(tmp_path, tree):
     path = save(tmp_path, "a.npz", npz(positions=WALK, bone_names=NAMES, fps=30, **tree))
     assert read_motion(path).skeleton.parents == CHAIN != PARENTS
+
+
+def test_other_lists_as_long_as_the_joints_are_no_names(tmp_path):
+    others = {"bones": [{"length": 1}] * 9, "labels": ["walk"] * 9, "parent": [[1], [1, 2]] * 3}
+    motion = read_motion(pickled(tmp_path, {"positions": WALK} | others), fps=30)
+    assert motion.skeleton.names[0] == "joint0"
 
 
 def test_a_robots_links_are_taken_and_not_its_motors(tmp_path):

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from trc import TRCData
 
 from posejax.errors import PosejaxError
+from posejax.formats.c3d import _long_count, _rows
 from posejax.formats.files import is_motion_file, read_motion, read_motions, write_motion
 from posejax.formats.inferred.up_axis import with_skeleton_fields
 from tests.formats.samples import CASES, NAMES, WALK, random_motion, save, table
@@ -131,6 +132,21 @@ def test_a_long_c3d_of_segments(tmp_path):
     motion = read_motion(tmp_path / "a.c3d")
     assert (motion.skeleton.names, motion.fps) == (("pelvis",), 100)
     assert_allclose(motion.positions(), LONG[:, :1])
+
+
+@pytest.mark.parametrize(
+    ("processor", "size", "data"),
+    [(84, 2, "0100 feff"), (85, 4, "80400000 00c10000"), (86, 4, "3f800000 c0000000")],
+    ids=["integers", "DEC", "MIPS"],
+)
+def test_the_numbers_of_a_long_c3d(processor, size, data):
+    padded = memoryview(bytes.fromhex(data) + bytes(500))
+    assert _rows(padded, 2, size, processor, None).tolist() == [[1, -2]]
+
+
+def test_vicons_count_of_frames_has_two_unsigned_halves():
+    trial = {"ACTUAL_START_FIELD": np.array([11, 0]), "ACTUAL_END_FIELD": np.array([-2, 1])}
+    assert _long_count({"TRIAL": trial}) == 65_536 + 65_534 - 10
 
 
 def test_a_long_c3d_that_lacks_frames_is_refused(tmp_path):
