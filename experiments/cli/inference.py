@@ -200,7 +200,7 @@ def read_input(options: Options, path: Path, **more: Any) -> Motion:
 
 def _reading_options(options: Options) -> dict[str, Any]:
     """The rate, up axis and joints default to those that were given for the training files."""
-    trained = run_folder.stored_settings(_model_folder(options)).get("config", {}).get("data", {})
+    trained = run_folder.stored_data(_model_folder(options))
     described = {"fps": options.fps, "up": options.up, "joints": options.joints}
     described = {name: value or trained.get(name) for name, value in described.items()}
     described |= {"unit": options.unit, "clip": options.clip, "person": options.person}

@@ -161,15 +161,6 @@ class Options:
     person: int = 0
     body: str = ""
     region: float | None = None
-    sensor_error: float = 0.0
-    whole_body: bool = False
-    calibration: Path | None = None
-    path: Path | None = None
-    speed: float | None = None
-    with_input: bool = False
-    in_place: bool = False
-    repeats: int = 1
-    format: str = ""
     code: str = ""
     blend: float = 0.5
 
@@ -188,6 +179,17 @@ class Options:
     overrides: dict[str, str] = dataclasses.field(default_factory=dict)
     jax: dict[str, Any] = dataclasses.field(default_factory=dict)
     given: frozenset[str] = dataclasses.field(default=frozenset(), compare=False)
+
+    # These are last so that the released fields keep their positions.
+    sensor_error: float = 0.0
+    whole_body: bool = False
+    calibration: Path | None = None
+    path: Path | None = None
+    speed: float | None = None
+    with_input: bool = False
+    in_place: bool = False
+    repeats: int = 1
+    format: str = ""
 
 
 class Flag(NamedTuple):

@@ -14,12 +14,11 @@ from posejax.inference.conditioned import inbetween_body
 from posejax.inference.editing.rig_fitting import fit_rig, velocity_lag, with_bone_lengths
 from posejax.inference.futures import frame_count
 from posejax.inference.unseen import without_gaps
+from posejax.methods.humanoid.inbetweening import LONGEST_GAP
 from posejax.skeletons import BODY, JointMap, Rig, make_rig, merge_doubles, with_tree
 from posejax.skeletons.body import LIMBS, PELVIS
 from posejax.skeletons.orientation import leg_length
 from posejax.skeletons.stick_figure import sample_frames
-
-MOST_SECONDS = 3.0
 
 _CONTEXT_SECONDS = 10.0
 # In leg lengths and seconds: how much further a person gets than at the speed of the faster end.
@@ -94,9 +93,9 @@ def inbetween(model: Any, before: Motion, after: Motion, seconds: float, body: s
 
 
 def gap_frames(seconds: float, fps: float) -> int:
-    if seconds > MOST_SECONDS + 0.5 / fps:
+    if seconds > LONGEST_GAP + 0.5 / fps:
         raise PosejaxError(
-            f"An in-between lasts at most {MOST_SECONDS:g} s, not {seconds:g}. Ask for no more, or "
+            f"An in-between lasts at most {LONGEST_GAP:g} s, not {seconds:g}. Ask for no more, or "
             "first continue the earlier clip with predict."
         )
     return frame_count(seconds, fps)
@@ -146,9 +145,9 @@ def _check_reach(past: np.ndarray, future: np.ndarray, frames: int, fps: float) 
         return
     seconds = math.ceil(10 * needed) / 10
     remedy = f"Ask for {seconds:g} s or more, or use join, which moves the second clip."
-    if seconds > MOST_SECONDS:
+    if seconds > LONGEST_GAP:
         remedy = (
-            f"That would take {seconds:g} s, and an in-between lasts at most {MOST_SECONDS:g}. Use "
+            f"That would take {seconds:g} s, and an in-between lasts at most {LONGEST_GAP:g}. Use "
             "join, which moves the second clip, or first predict along a path to it."
         )
     raise PosejaxError(

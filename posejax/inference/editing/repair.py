@@ -14,10 +14,11 @@ from posejax.geometry.motion import Change, EditedMotion, Motion
 from posejax.geometry.unwrapping import nearest_expmap
 from posejax.geometry.vectors import length, transform
 from posejax.inference.editing.glitches import find_spikes, find_swaps
-from posejax.inference.editing.inbetweening import MOST_SECONDS, Inbetweener
+from posejax.inference.editing.inbetweening import Inbetweener
 from posejax.inference.editing.rig_fitting import hermite_basis, velocity_lag, with_bone_lengths
 from posejax.inference.screening import find_faults, usual_leg
 from posejax.inference.unseen import fill_unseen
+from posejax.methods.humanoid.inbetweening import LONGEST_GAP
 from posejax.skeletons.body import LIMBS
 from posejax.skeletons.stick_figure import StickFigure
 from posejax.skeletons.symmetry import mirror_joints
@@ -52,14 +53,14 @@ def repair(model: Any, motion: Motion, body: str) -> EditedMotion:
     else:
         spikes = find_spikes(_movements(values, rough, leg), fps)
 
-    wrong, most = missing | spikes, round(MOST_SECONDS * fps)
+    wrong, most = missing | spikes, round(LONGEST_GAP * fps)
     too_long = np.zeros_like(wrong)
     for start, stop, joints in _runs(wrong):
         too_long[start:stop, joints] = stop - start > most
     for start, stop, _ in _runs(too_long.all(axis=1, keepdims=True)):
         raise PosejaxError(
             f"The body is missing from frame {start + 1} to {stop}, for {(stop - start) / fps:.1f} "
-            f"s, and repair fills up to {MOST_SECONDS:g} s. Split the clip there; join makes one "
+            f"s, and repair fills up to {LONGEST_GAP:g} s. Split the clip there; join makes one "
             "clip of the parts."
         )
     made = (wrong | swapped) & ~too_long
@@ -67,7 +68,7 @@ def repair(model: Any, motion: Motion, body: str) -> EditedMotion:
         "filled": missing & made,
         "spike mended": spikes & made,
         "left and right put back": swapped,
-        f"left as it was, since the gap is over {MOST_SECONDS:g} s": too_long,
+        f"left as it was, since the gap is over {LONGEST_GAP:g} s": too_long,
     }
     changes = [
         Change(kind, start, stop, tuple(names[joint] for joint in joints))
@@ -196,7 +197,7 @@ def _alike(runs: list[_Run], fps: float) -> list[list[_Run]]:
     for run in runs:
         for group in groups:
             apart = np.abs(np.subtract(run[:2], group[0][:2])).max()
-            if apart <= _ALIKE_SECONDS * fps and run[1] - group[0][0] <= round(MOST_SECONDS * fps):
+            if apart <= _ALIKE_SECONDS * fps and run[1] - group[0][0] <= round(LONGEST_GAP * fps):
                 group.append(run)
                 break
         else:
