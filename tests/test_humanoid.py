@@ -243,7 +243,6 @@ def test_it_learns_from_mixed_skeletons_and_rates_and_another_run_goes_on_from_i
 @pytest.mark.real_data
 def test_it_beats_glide_on_real_walks_and_runs(model, mocap):
     files = sorted(mocap.glob("bvh_walk_run/**/*.bvh"))[::4]
-    _, *shares, held = map(
-        float, unseen.measure(model, unseen.as_recorded(list(map(posejax.read_motion, files))))
-    )
+    trials = unseen.as_recorded(list(map(posejax.read_motion, files)))
+    _, *shares, held = map(float, unseen.measure(model, trials)[0])
     assert np.less(shares, [0.5, 0.6, 1.0]).all() and held > 0.85

@@ -62,6 +62,8 @@ def follow_body(
     for done in range(0, len(track) - 1, segment):
         origin, numbers = body[-1, PELVIS], done + TRACK_TIMES * fps
         ahead = np.stack([np.interp(numbers, range(len(track)), axis) for axis in track.T], axis=1)
+        # In training a track starts at the pelvis, so a lag is made up within the second.
+        ahead -= (1 - TRACK_TIMES[:, None]) * (ahead[0] - origin)
         window, recalled = _padded(body[-read:] - origin, read), recall(body, fps)
         inputs = Inputs(window, segment, fps, recalled=recalled, track=ahead - origin)
         more = origin + np.asarray(_follow(model.method, weights, inputs, key, done))

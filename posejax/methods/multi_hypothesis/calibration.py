@@ -73,5 +73,9 @@ def radii(
     table = weights["calibration"]
     shares = np.stack([np.interp(levels, _LEVELS, row) for row in np.eye(len(_LEVELS))], axis=1)
     at_targets = jnp.matmul(shares, table["quantiles"], precision="highest")
-    margins = jax.vmap(lambda row: jnp.interp(times, table["times"], row))(at_targets)
+    # Linear interpolation as a product, which an exported graph can hold too.
+    known = table["times"]
+    passed = jnp.clip((times - known[:-1, None]) / (known[1:] - known[:-1])[:, None], 0, 1)
+    rises = at_targets[:, 1:] - at_targets[:, :-1]
+    margins = at_targets[:, :1] + jnp.matmul(rises, passed, precision="highest")
     return jnp.exp(log_spread.T[:, None] + margins[..., None])
