@@ -55,7 +55,7 @@ def follow_body(
     model: Any, past: np.ndarray, track: np.ndarray, fps: float, key: Array
 ) -> np.ndarray:
     """The network's rollout from `past`, with its pelvis near the ground `track` `[frames, 3]`."""
-    weights = _weights(model)
+    weights = _weights(model, model.method.variety.steered > 0)
     read, segment = frames_read(fps), math.ceil(_SEGMENT_SECONDS * fps)
     body, track = np.asarray(past, np.float64), np.concatenate([past[-1:, PELVIS], track])
     floor = past[-read:, LEGS[:, 2], 1].min()
@@ -64,7 +64,8 @@ def follow_body(
         ahead = np.stack([np.interp(numbers, range(len(track)), axis) for axis in track.T], axis=1)
         # In training a track starts at the pelvis, so a lag is made up within the second.
         ahead -= (1 - TRACK_TIMES[:, None]) * (ahead[0] - origin)
-        window, recalled = _padded(body[-read:] - origin, read), recall(body, fps)
+        window = _padded(body[-read:] - origin, read)
+        recalled = recall(body, fps) if model.method.remembers else None
         inputs = Inputs(window, segment, fps, recalled=recalled, track=ahead - origin)
         more = origin + np.asarray(_follow(model.method, weights, inputs, key, done))
         # The network sees no floor, so over many seconds a body would sink or rise.
@@ -94,8 +95,8 @@ def _padded(body: np.ndarray, frames: int) -> np.ndarray:
     return np.pad(body, ((frames - len(body), 0), (0, 0), (0, 0)), mode="edge")
 
 
-def _weights(model: Any) -> Weights:
-    if not model.method.network.conditioned:
+def _weights(model: Any, trained: bool = True) -> Weights:
+    if not (trained and model.method.network.conditioned):
         raise PosejaxError(
             "This model was trained to forecast only. Use the shipped model, or one that was "
             "trained with today's --config=humanoid."

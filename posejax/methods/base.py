@@ -59,20 +59,20 @@ class TrainingData:
     def corpus(self, history: int, horizon: int) -> MotionBuffer:
         context = min(history, self.context)
         fps = self.representation.fps if self.representation else None
-        corpus = build_buffer(self.tracks, context, horizon, fps)
-        if not len(corpus.windows.onsets):
+        buffer = build_buffer(self.tracks, context, horizon, fps)
+        if not len(buffer.windows.onsets):
             raise PosejaxError(
                 f"No training clip has the {context} + {horizon} frames of one window; the longest "
                 f"has {max(map(len, self.tracks))} at {self.representation.fps:g} Hz. Bring longer "
                 "clips, or raise --config.data.rate."
             )
-        return corpus
+        return buffer
 
     @old_augmentation_arguments(Augmentation)
     def sampler(self, history: int, horizon: int, augmentation: Augmentation = _PLAIN) -> Sampler:
-        """`(corpus, key, batch) -> windows`, augmented and split over the devices."""
+        """`(buffer, key, batch) -> windows`, augmented and split over the devices."""
         sample = augmentation.sampler(self.representation, history, horizon)
-        return lambda corpus, key, batch: shard_batch(sample(corpus, key, batch))
+        return lambda buffer, key, batch: shard_batch(sample(buffer, key, batch))
 
 
 class Inputs(struct.PyTreeNode):

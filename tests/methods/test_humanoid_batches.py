@@ -7,10 +7,13 @@ import jax
 import numpy as np
 import pytest
 
-from posejax import Motion, PosejaxError
+from posejax import Motion, PosejaxError, example_motion
+from posejax.data.body_augmentation import drift
+from posejax.geometry.resampling import resample
 from posejax.methods.humanoid.augmentation import PLAIN
-from posejax.methods.humanoid.canonical import LAGS, TARGETS, TREE
+from posejax.methods.humanoid.canonical import LAGS, TARGETS, TREE, advance, canonicalise_frames
 from posejax.methods.humanoid.method import _training_data
+from posejax.skeletons import body_motion, find_body
 from posejax.skeletons.body import BODY, LEGS, LIMBS
 from posejax.skeletons.orientation import leg_length
 
@@ -161,6 +164,46 @@ def test_a_joint_in_a_gap_keeps_its_offset_from_its_parent():
     assert 0.3 < lost.any(axis=(1, 2)).mean() < 0.5
     assert not lost[:, PAST:].any() and not lost[:, :, 0].any()
     np.testing.assert_allclose(np.diff(held, axis=1)[lost[:, 1:]], 0, atol=1e-4)
+
+
+def test_a_drift_moves_the_whole_body_smoothly_and_is_nothing_at_present():
+    points, seconds = np.zeros((BATCH, 41, 15, 3)), np.tile(np.linspace(-1, 1, 41), (BATCH, 1))
+    moved = np.asarray(drift(points, jax.random.key(0), seconds, 0.3))
+    assert moved.any(axis=(1, 2, 3)).mean() == pytest.approx(0.3, abs=0.06)
+    assert not np.ptp(moved, axis=2).any() and np.abs(moved[:, 20]).max() < 1e-6
+    assert np.abs(np.diff(moved, 2, axis=1)).max() < 0.3 * np.abs(np.diff(moved, axis=1)).max()
+
+
+def test_gaps_stay_in_their_clips_and_half_are_played_backwards():
+    draw = jax.jit(PLAIN.draw_gaps, static_argnums=2)
+    gap, numbers, truth = jax.device_get(draw(PLAIN.prepare(CLIPS), jax.random.key(0), BATCH))
+    assert gap.backwards.mean() == pytest.approx(0.5, abs=0.08)
+    sign, start = np.where(gap.backwards, -1, 1)[:, None], gap.before.points[:, -1:, 0, 2]
+    before, after, inside = (
+        sign * (points[:, :, 0, 2] - start)
+        for points in (gap.before.points, gap.after.points, truth)
+    )
+    seconds = (gap.steps / gap.fps)[:, None]
+    np.testing.assert_allclose(before, -np.minimum(LAGS, gap.before.seen[:, None]), atol=1e-4)
+    np.testing.assert_allclose(
+        after - seconds, np.minimum(LAGS, gap.after.seen[:, None]), atol=1e-4
+    )
+    np.testing.assert_allclose(inside, numbers / gap.fps[:, None], atol=1e-4)
+    assert numbers.min() == 1 and (numbers < gap.steps[:, None]).all()
+    assert seconds.min() < 0.2 and 2.5 < seconds.max() <= 3
+    assert gap.hidden.any(axis=1).all() and 0.7 < gap.hidden.all(axis=1).mean() < 0.9
+
+
+def test_a_rollout_of_the_true_future_has_the_true_later_past():
+    clip = example_motion("walking")
+    body = resample(body_motion(clip, find_body(clip)), 30).positions().astype(np.float32)
+
+    @jax.jit
+    def both(body):
+        now, later = (canonicalise_frames(body[None, n : n + 46], 30) for n in (20, 35))
+        return advance(now.inputs, lambda _: now.in_network(body[None, 66:81])), later.inputs
+
+    jax.tree.map(functools.partial(np.testing.assert_allclose, atol=2e-3), *both(body))
 
 
 def test_lists_of_motions_still_stand_for_training_data():

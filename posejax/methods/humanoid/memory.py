@@ -104,10 +104,6 @@ class Memory:
         for stored, part in zip(self._moments, found, strict=True):
             stored[first : self._count] = part
 
-    def shift(self, offset: np.ndarray) -> None:
-        """Moves all that it holds by `offset` `[3]`."""
-        self._body += offset
-
     def recall(self) -> np.ndarray:
         now, ages = self._count - 1, _candidate_ages(self._count, self._fps)
         grid = slice(now - ages[0], now - ages[-1] + 1, _stride(self._fps)) if len(ages) else 0

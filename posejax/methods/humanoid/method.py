@@ -13,7 +13,6 @@ from jax import Array
 
 from posejax.compat.names import old_keywords, warn
 from posejax.data.dataset import Clip
-from posejax.errors import PosejaxError
 from posejax.geometry.foot_contact import root_correction
 from posejax.geometry.motion import Motion
 from posejax.methods.base import Inputs, Method, Prediction, TrainingData
@@ -66,7 +65,7 @@ class Humanoid(Method):
     @property
     def remembers(self) -> bool:
         """Whether it was trained with `Inputs.recalled`."""
-        return self.network.conditioned
+        return self.network.conditioned and self.variety.remembered > 0
 
     @old_keywords(motions="data")
     def stages(
@@ -79,16 +78,14 @@ class Humanoid(Method):
         data = _training_data(data, held_out, start)
         motions, variety, task = [clip.motion for clip in data.clips], self.variety, None
         batches = held_out_batches(data.held_out, self.remembers)
-        if not self.network.conditioned:
-            variety = dataclasses.replace(variety, remembered=0.0, steered=0.0)
-        elif not (variety.remembered and variety.steered):
-            raise PosejaxError(
-                "A conditioned network learns from a memory and a path. Set variety.remembered "
-                "and variety.steered above 0, or network.conditioned to False."
-            )
-        else:
+        if self.network.conditioned:
+            # An input that is never given still gets its layers, so that a later run can use them.
+            shares = {name: max(getattr(variety, name), 1e-9) for name in ("remembered", "steered")}
+            variety = dataclasses.replace(variety, **shares)
             gaps = functools.partial(variety.draw_gaps, batch=self.inbetweening.batch)
             task = AuxiliaryTask("inbetween", self.inbetweening.weight, gaps, inbetween_loss)
+        else:
+            variety = dataclasses.replace(variety, remembered=0.0, steered=0.0)
 
         @jax.jit
         def error(weights: Weights, batch: Batch) -> Array:
