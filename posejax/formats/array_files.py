@@ -123,7 +123,7 @@ def find_takes(fields: Fields, fps: float | None) -> list[Take]:
     for clip, owners, key in _sources(fields):
         if clip == "positions_3d" or clip.startswith("positions_3d/"):
             clip = clip.partition("/")[2]
-        is_track = owners[0].first(*keys.FRAME_NUMBERS)
+        name, is_track = clip, owners[0].first(*keys.FRAME_NUMBERS)
         if person := _PERSON.search(clip) or (is_track and _TRACK.search(clip)):
             clip = clip[: person.start()]
             tracked |= {clip} if is_track else set()
@@ -133,7 +133,7 @@ def find_takes(fields: Fields, fps: float | None) -> list[Take]:
         else:
             found = _people(owners, key, clip, stated_rate(owners) or fps)
         for take in found:
-            clips.setdefault(take.clip, []).append(take)
+            clips.setdefault(take.clip, []).append(take._replace(name=name * bool(person)))
         size += sum(take.size for take in found)
         limits.check_total(size, fields.name)
         limits.check_limit(len(clips), limits.MAX_CLIPS, "clips", fields.name)

@@ -140,6 +140,8 @@ def read_motion(
     path = Path(path).expanduser()
     _check_options(fps, unit, up)
     takes = _read_takes(path, fps)
+    if clip:
+        takes = [take._replace(clip=clip) if take.name == clip else take for take in takes]
     clips = list(dict.fromkeys(take.clip for take in takes))
     if clip is not None and clip not in clips:
         choices = suggest(clip, clips) if len(clips) < 20 else f"It has {quote_names(clips)}."

@@ -68,10 +68,14 @@ class Points:
 
 
 class Take(NamedTuple):
-    """One person in one clip. `clip` is its name, in a file that names its clips."""
+    """One person in one clip. `clip` is its name, in a file that names its clips.
+
+    A person who has a name of their own in the file can be chosen as a clip by that `name`.
+    """
 
     content: Motion | Points
     clip: str = ""
+    name: str = ""
 
     @property
     def size(self) -> int:

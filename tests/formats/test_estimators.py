@@ -73,6 +73,8 @@ def test_a_pickle_of_two_people(caplog):
     motion = read_motion(CASES / "two_people.pkl", person=1)
     assert motion.fps == 15
     assert_allclose(motion.positions()[:, 0], second["trans"] + PELVIS)
+    by_name = read_motion(CASES / "two_people.pkl", clip="person2")
+    assert_allclose(by_name.positions(), motion.positions())
     assert "people" not in caplog.text
     read_motion(CASES / "two_people.pkl")
     assert "has 2 people. Person 0 is read" in caplog.text
