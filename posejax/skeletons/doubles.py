@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 from scipy.spatial.transform import Rotation
 
+from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.geometry.resampling import following
 from posejax.geometry.vectors import transform
@@ -36,6 +37,8 @@ def merge_doubles(motion: Motion, joint_map: JointMap) -> Motion:
     The body's joints and their ancestors stay in their chains. A motion without copies is
     returned as it is.
     """
+    if len(motion.skeleton) != len(joint_map.names) or not len(motion):
+        raise PosejaxError("To merge doubled joints, give a motion with frames, and its joint map.")
     parents = _merged_parents(sample_frames(motion), joint_map)
     if parents == motion.skeleton.parents:
         return motion
@@ -104,14 +107,16 @@ def _merged_parents(motion: Motion, joint_map: JointMap) -> tuple[int, ...]:
     own = np.array(motion.skeleton.parents)
     axes, places = motion.world()
     above = StickFigure(places, motion.skeleton.parents).above
-    in_body = above[joint_map.weights.any(axis=0)].any(axis=0)
+    in_body = np.asarray(above[joint_map.weights.any(axis=0)].any(axis=0))
     apart = _differences(places) / (leg_length(joint_map.body(places)) or np.nan)
     # Rotations since the last frame, since a copy's axes may differ from the original's.
     turned = _differences(axes @ axes[-1].swapaxes(1, 2)) / np.sqrt(2)
     same, rigid = apart < _SAME_PLACE, turned < _SAME_ROTATION
     joints, depths = np.arange(len(own)), above.sum(axis=1)
-    # A joint in its parent's place, or one that does not rotate, shows less of what it follows.
-    copies = same & (rigid | ~same[joints, own, None])
+    # To be in its parent's place says nothing of a joint, unless it rotates away from the parent.
+    copies = same & (rigid | ~same[joints, own, None] | (in_body & ~rigid[joints, own, None]))
+    # A socket that is fixed beside a limb, on the same parent, does not swing with the limb.
+    copies &= rigid | ~rigid[joints, own, None] | (own != own[:, None])
     copies |= in_body & rigid & (apart < _BESIDE) & (turned[joints, own, None] > _CLEAR_ROTATION)
     # Of several joints in one place, the last on the way to a limb's end carries the next bone.
     costs = np.where(rigid, 0, turned) - 1e-6 * in_body * depths

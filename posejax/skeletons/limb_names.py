@@ -46,9 +46,9 @@ def limb_choices(names: Sequence[str]) -> list[Choices]:
                 }
                 best = sorted(costs, key=lambda joint: (costs[joint], names[joint]))
                 found.append({(joint,): costs[joint] for joint in best[:_MAX_CHOICES]})
-    for choices, own, nearby in zip(found, marker_groups(names), stand_ins(names), strict=True):
-        if own or nearby:
-            choices[own or nearby] = _MARKER_COST
+    for choices, around, nearby in zip(found, marker_groups(names), stand_ins(names), strict=True):
+        if group := around or nearby:
+            choices[group] = _MARKER_COST
     # A marker along a segment is the last resort for a joint.
     return [
         {x: each[x] for x in each if not set(x) <= clusters or each[x] < 0} or each

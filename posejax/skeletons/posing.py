@@ -100,8 +100,8 @@ def with_rotations(motion: Motion) -> Motion:
         skeleton, names=tuple(names), parents=tuple(parents), offsets=offsets, channels=None
     )
     rest = Motion.from_rotations(tree, motion.fps, 0 * positions[:1], positions[:1, skeleton.root])
-    informative = [*informative, *[""] * (len(names) - len(informative))]
-    return _solve(rest, positions, informative, _FILE_ROUNDING, find_pelvis([rest]))
+    padded = [*informative, *[""] * (len(names) - len(informative))]
+    return _solve(rest, positions, padded, _FILE_ROUNDING, find_pelvis([rest]))
 
 
 def aim(before: np.ndarray, after: np.ndarray, hint: np.ndarray) -> np.ndarray:

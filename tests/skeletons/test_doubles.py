@@ -103,3 +103,11 @@ def test_hands_that_touch_are_no_copies():
     positions[:, names.index("rig:LeftHandIndex2")] = positions[:, names.index("rig:RightHand")]
     touching = Motion.from_positions(motion.skeleton, 30, positions)
     assert merge_doubles(touching, find_body(motion)) is touching
+
+
+def test_a_limbs_socket_stays_with_the_pelvis():
+    motion = doubled("Rigify")
+    pelvis, socket = map(motion.skeleton.names.index, ("ORG-spine", "MCH-thigh_parent.L"))
+    before, after = (x.world()[0] for x in (motion[:1], carried_on(motion)))
+    turns = after[:, [pelvis, socket]] @ before[:, [pelvis, socket]].mT
+    assert_allclose(turns[:, 0], turns[:, 1], atol=1e-6)
