@@ -1,6 +1,6 @@
 """A humanoid's long forecasts under the five measures of motion quality, and how long one takes.
 
-python -m experiments.benchmarks.long_motion DATA [--cmu=CMU_FOLDER] [--model=RUN_FOLDER]
+python -m experiments.benchmarks.long_motion DATA [--cmu=CMU_FOLDER] [--model=RUN_FOLDER] [--parts]
 """
 
 import argparse
@@ -8,6 +8,8 @@ import functools
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -15,12 +17,19 @@ import posejax
 import posejax_datasets
 from posejax import Model, Motion
 from posejax.evaluation import motion_quality
-from posejax.evaluation.quality import MEASURES
+from posejax.evaluation.quality import MEASURES, MotionQuality
+from posejax.inference import motion_matching, replay
 from posejax.seeds import random_key
-from posejax.skeletons import find_body
 from posejax.viz.tables import Table
 
 _STRETCH_SECONDS = 10
+# For each part: the past that it matters most for, what does it, and what takes that one's place.
+PARTS: dict[str, tuple[str, Any, str, Any]] = {
+    "the running statistics": ("all", motion_matching, "_STATISTICS_COST", 0.0),
+    "foot locking": ("1 s", replay, "lock_feet", lambda clip, future, _: future.motion),
+    "the shift against slide": ("1 s", replay, "_without_slide", lambda *_: None),
+    "the jerk limit": ("1 s", replay, "limit_jerk", lambda clip, future, _: future),
+}
 
 
 def without_replay(model: Model, clip: Motion, seconds: float) -> Motion:
@@ -51,17 +60,37 @@ def clips_in(data: Path, cmu: Path | None) -> Iterator[tuple[str, list[Motion]]]
         yield "CMU's test subjects", stretches([clip.motion for clip in test])
 
 
+def counts(found: Sequence[MotionQuality]) -> list[str]:
+    """The clips that pass, and those outside each limit."""
+    outside = [sum(not each.within_limits()[name] for each in found) for name in MEASURES]
+    return [f"{sum(each.passes for each in found)} of {len(found)}", *map(str, outside)]
+
+
 def measure(predict: Callable[..., Motion], clips: Sequence[Motion], seconds: float) -> list[str]:
-    """The clips that pass, those outside each limit, and the median time of a forecast."""
+    """`counts`, and the median time of a forecast."""
     found, times = [], []
     for clip in clips:
         started = time.perf_counter()
         future = predict(clip, seconds)
         times.append(time.perf_counter() - started)
-        found.append(motion_quality(clip, future, find_body(clip)))
-    outside = [sum(not each.within_limits()[name] for each in found) for name in MEASURES]
-    passing = f"{sum(each.passes for each in found)} of {len(found)}"
-    return [passing, *map(str, outside), f"{np.median(times):.2f}"]
+        found.append(motion_quality(clip, future))
+    return [*counts(found), f"{np.median(times):.2f}"]
+
+
+def rows_of(model: Model, clips: Sequence[Motion], every: int, parts: bool) -> Iterator[list[str]]:
+    """Each row's part that is left out, past, forecast and `measure`."""
+    some = clips[::every]
+    pasts = {"all": some, "1 s": [clip[-round(clip.fps) :] for clip in some]}
+    if parts:
+        for part, (past, *patch) in PARTS.items():
+            with mock.patch.object(*patch):
+                yield [part, past, "20 s", *measure(model.predict, pasts[past], 20)]
+        control = functools.partial(without_replay, model)
+        yield ["replay", "all", "20 s", *measure(control, some, 20)]
+    else:
+        yield ["", "all", "20 s", *measure(model.predict, clips, 20)]
+        yield ["", "all", "60 s", *measure(model.predict, some, 60)]
+        yield ["", "1 s", "20 s", *measure(model.predict, pasts["1 s"], 20)]
 
 
 def main() -> None:
@@ -69,18 +98,22 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder that holds bvh_walk_run and lafan1")
     parser.add_argument("--cmu", type=Path, help="the folder that the model was trained on")
     parser.add_argument("--model", default="humanoid", help="a run folder of --config=humanoid")
+    parser.add_argument("--every", type=int, default=4, help="later rows take one clip in so many")
+    parser.add_argument("--parts", action="store_true", help="leaves out each part in turn")
     arguments = parser.parse_args()
-    model, rows = posejax.load(arguments.model), []
-    for name, clips in clips_in(arguments.data, arguments.cmu):
-        rows += [[name, "all", f"{s} s", *measure(model.predict, clips, s)] for s in (20, 60)]
-        last_seconds = [clip[-round(clip.fps) :] for clip in clips]
-        rows.append([name, "1 s", "20 s", *measure(model.predict, last_seconds, 20)])
-        control = functools.partial(without_replay, model)
-        rows.append([f"{name}, without replay", "all", "20 s", *measure(control, clips, 20)])
+    if arguments.every < 1:
+        parser.error("--every must be at least 1.")
+    model = posejax.load(arguments.model)
+    rows = [
+        [name, *row[not arguments.parts :]]
+        for name, clips in clips_in(arguments.data, arguments.cmu)
+        for row in rows_of(model, clips, arguments.every, arguments.parts)
+    ]
     if not rows:
         parser.error(f"{arguments.data} has neither bvh_walk_run nor lafan1.")
-    header = ["", "past", "forecast", "pass", *MEASURES, "time, s"]
-    print(Table("Clips within all five limits, and outside each", header, rows).to_text())
+    header = ["clips", *["without"] * arguments.parts, "past", "forecast", "pass", *MEASURES]
+    title = "Clips within all five limits, and outside each"
+    print(Table(title, [*header, "time, s"], rows).to_markdown())
 
 
 if __name__ == "__main__":

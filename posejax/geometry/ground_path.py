@@ -57,7 +57,7 @@ def rounded(path: np.ndarray, direction: float, radius: float, first_radius: flo
         smooth = limiter(points, rows, spacing**2 / radius, 1, 0, round(radius / spacing / 3))
         if smooth:
             cut = smooth(points[:, 0]) @ TO_COMPLEX
-            cut += (path[-1] - cut[-1]) * np.exp(distances(even) - total)
+            cut += (path[-1] - cut[-1]) * np.linspace(0, 1, len(cut)) ** (1 + total)
             total = distances(cut)[-1]
             even = along(cut, np.linspace(0, total, math.ceil(total / _SPACING) + 2))
     return _pursuit(even.tolist(), direction, _SHARPEST * radius, first_radius)

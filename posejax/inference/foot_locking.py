@@ -84,7 +84,7 @@ class FootLock:
         level = (np.eye(3) - np.outer(self.up, self.up)) / leg
         track, steps = np.concatenate([past[[-1, -1]], positions])[:, feet], steps[:, feet] @ level
         errors = np.diff(track, axis=0)[1:] @ level - steps
-        speeds = self._smoothed(length(steps) * self.fps).min(axis=(2, 3))
+        speeds = self._smoothed(length(steps).min(axis=2) * self.fps)[..., 0]
         # Even a planted foot rolls, and the faster the gait, the more.
         slow = _CONTACT_SPEED + 2 * np.quantile(speeds.min(axis=1), 0.2)
         weights = (_LEAK_SECONDS * self.fps) ** 2 * np.exp(-((2 * speeds / slow) ** 2))
@@ -159,7 +159,7 @@ class FootLock:
         return _at_most(linear_recurrence(kept, -contact * steps[len(seen) :]), _LARGEST_OFFSET)
 
     def _smoothed(self, values: Any) -> Any:
-        """A Gaussian filter along the first axis."""
+        """A Gaussian filter along the first axis of `[T, 2, 1]`."""
         deviation = _SMOOTHING_SECONDS * self.fps
         lags = np.arange(-round(2 * deviation), round(2 * deviation) + 1)
         weights = np.exp(-((lags / deviation) ** 2) / 2)

@@ -45,7 +45,7 @@ _STARTING_SECONDS, _SETTLING_SECONDS, _WARP_SECONDS = 1.2, 1.5, 0.3
 _LATERAL_ACCELERATION, _RADII, _STANDING_RADIUS = 3.0, (0.5, 1.6), 0.2
 _FIRST_STEP_ANGLE = math.radians(60)  # Someone who stands can set off so far to one side.
 _HEADING_LAG_SECONDS = 0.2  # The body faces along its last step, and not along the tangent.
-_LARGEST_SWAY = 0.06
+_LARGEST_SWAY, _ARRIVAL = 0.06, 0.3  # The sway ends over the last of the way.
 
 
 class _Route(NamedTuple):
@@ -187,7 +187,7 @@ class _Person:
         positions = Retargeter.of(self.clip, self.joint_map).from_body(seen, world)
         steps = np.diff(positions, axis=0, prepend=seen[-1:])
         future = Unlocked(as_motion(past, positions), planted_steps(steps, self.leg, fps))
-        future = self._warped(past, future, track, ground_path.directions(route.curve, travelled))
+        future = self._warped(past, future, route, travelled)
         if count < settled:
             return Unlocked(future.motion[:frames], future.steps[:frames])
         slowing = _SETTLING_SECONDS * fps
@@ -226,9 +226,8 @@ class _Person:
         headings = smoothed(ground_path.directions(route.curve, lagging), 0.12 * fps)
         own = np.angle(np.interp(np.cumsum(tempos) - 1, np.arange(len(velocities)), velocities))
         angles = np.unwrap(np.angle(np.exp(1j * (headings - own))))
-        track = ground_path.along(route.curve, travelled)
         future = Unlocked(motion, steps + belt[:, None])
-        motion, steps = self._warped(past, future, track, headings, angles, tempo)
+        motion, steps = self._warped(past, future, route, travelled, angles, tempo)
         return Unlocked(motion[:frames], steps[:frames])
 
     def _centre(self, past: Motion, future: Motion, tempo: float) -> tuple[np.ndarray, np.ndarray]:
@@ -244,15 +243,18 @@ class _Person:
         self,
         past: Motion,
         future: Unlocked,
-        track: np.ndarray,
-        headings: np.ndarray,
+        route: _Route,
+        travelled: np.ndarray,
         angles: Any = 0.0,
         tempo: float = 1.0,
     ) -> Unlocked:
-        """The future, turned by `angles` about its pelvis, which is moved to sway round `track`."""
+        """The future, turned by `angles` about its pelvis, which sways round the route's curve."""
+        track = ground_path.along(route.curve, travelled)
+        headings = ground_path.directions(route.curve, travelled)
         pelvis, centre = self._centre(past, future.motion, tempo)
         sway = (pelvis - centre) * np.exp(1j * (angles - headings))
         sway = sway.real + 1j * _LARGEST_SWAY * np.tanh(sway.imag / _LARGEST_SWAY)
+        sway *= ease((route.travelled[-1] - travelled) / _ARRIVAL)
         share = smootherstep(np.arange(1, len(track) + 1) / (_WARP_SECONDS * past.fps))
         placed = pelvis + share * (track + sway * np.exp(1j * headings) - pelvis)
         axes = self.joint_map.axes

@@ -15,8 +15,11 @@ from posejax.evaluation import motion_quality
 from posejax.geometry import resample
 from posejax.geometry.foot_contact import linear_recurrence
 from posejax.geometry.seam import bridge_frames, bridge_seam, low_pass, match_speed
+from posejax.geometry.smoothing import corrector, differences
+from posejax.inference import motion_matching
 from posejax.inference.codecs import long_motion
 from posejax.inference.foot_locking import FootLock, turn_joints
+from posejax.inference.jerk_limit import limit_jerk
 from posejax.inference.motion_matching import plan_replay
 from posejax.inference.replay import replay
 from posejax.methods import Extrapolation
@@ -121,6 +124,53 @@ def test_a_plan_plays_only_frames_that_exist(fps, seconds, crouch, seed):
     for segment, end in zip(segments, ends, strict=True):
         assert half <= segment.source and segment.source + end - segment.start <= len(body)
     assert (np.diff([segment.start for segment in segments[1:]]) >= 2 * half).all()
+
+
+def test_a_plan_goes_back_to_a_part_of_the_clip_that_no_good_jump_leads_to(monkeypatch):
+    whole = posejax.concatenate([posejax.example_motion(n)[:125] for n in ("running", "waving")])
+    whole.translations[:, 0, ::2] = 0
+
+    def liveliness():
+        return motion_quality(whole[:225], replayed(whole, 225)).liveliness
+
+    assert 0.7 < liveliness() < 1.4
+    monkeypatch.setattr(motion_matching, "_STATISTICS_COST", 0.0)
+    assert not 0.7 < liveliness() < 1.4
+
+
+@pytest.mark.parametrize("fps", [12, 25, 120])
+def test_the_jerk_limit_smooths_a_jolt_and_leaves_the_rest(fps):
+    walk = resample(WALK, fps)
+    past, future = walk[: 4 * fps], walk[4 * fps : 10 * fps]
+    rotations = future.rotations.copy()
+    rotations[3 * fps :, 0, 1] += 0.8
+    jolted = dataclasses.replace(future, rotations=rotations)
+    limited = limit_jerk(past, jolted, JOINTS)
+    assert motion_quality(past, limited).jerk < 1.3 < 1.5 < motion_quality(past, jolted).jerk
+    changes = np.abs(limited.positions() - jolted.positions()).max(axis=(1, 2))
+    assert max(changes[: 2 * fps].max(), changes[4 * fps :].max()) < 0.005 * LEG
+
+
+def test_a_correction_solves_its_least_squares_problem():
+    random = np.random.default_rng(0)
+    weights, errors = random.uniform(0, 9, 17), random.normal(size=(17, 2))
+    rows = np.diff(np.eye(20), 3, axis=0)
+    system = np.vstack([weights[:, None] ** 0.5 * rows, np.eye(20), 4 * np.diff(np.eye(20), 2, 0)])
+    targets = np.vstack([-(weights[:, None] ** 0.5) * errors, np.zeros((38, 2))])
+    found = corrector(differences(np.arange(3, 20), 3, 1, 20), weights, 3, 2.0)(errors)
+    assert not found[:3].any()
+    np.testing.assert_allclose(found[3:], np.linalg.lstsq(system[:, 3:], targets)[0], atol=1e-9)
+
+
+def test_locking_to_the_clips_steps_undoes_a_drift_and_leaves_the_clip_itself():
+    past, future, lock = WALK[:100], WALK[100:], FootLock.of(WALK, JOINTS)
+    steps = np.diff(WALK.positions(), axis=0)[99:]
+    unchanged = lock.with_steps(past, future, steps).positions()
+    np.testing.assert_allclose(unchanged, future.positions(), atol=0.005 * LEG)
+    sliding = dataclasses.replace(future, translations=future.translations.copy())
+    sliding.translations[:, 0, 0] += np.arange(1, 201) * 0.2 * LEG / 25
+    locked = lock.with_steps(past, sliding, steps)
+    assert motion_quality(past, locked).foot_slide < 0.25 * motion_quality(past, sliding).foot_slide
 
 
 def test_foot_locking_holds_a_sliding_foot_and_keeps_the_bones():
