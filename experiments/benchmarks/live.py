@@ -7,6 +7,7 @@ import argparse
 import dataclasses
 import importlib.util
 import itertools
+import math
 import resource
 import sys
 import tempfile
@@ -101,8 +102,11 @@ def live_rows(name: str, model: Any, clip: Motion, frames: int, onnx: bool) -> l
     positions = clip.positions()
 
     def stream() -> Callable[[int], Any]:
-        live = model.stream(clip)
-        return lambda number: live.step(positions[number % len(positions)])
+        # A minute of history fills the memory. There and back, the frames never jump.
+        order = np.r_[: len(clip), len(clip) - 2 : 0 : -1]
+        minute = math.ceil(60 * clip.fps / len(order))
+        live = model.stream(clip.take(np.tile(order, minute)))
+        return lambda number: (live.step(positions[order[number % len(order)]]), live.region)
 
     def runtime() -> Callable[[int], Any]:
         import onnxruntime

@@ -138,7 +138,7 @@ def _answer(live: Stream, message: dict[str, Any]) -> dict[str, Any]:
     if "points" in message:
         arrays["clearance"] = region.clearance(message["points"])
     answer: dict[str, Any] = dict.fromkeys(arrays)
-    if np.isfinite(size := np.ptp(live.pose, axis=0).max()):
+    if np.isfinite(size := np.ptp(future[0], axis=0).max()):
         # Rounded numbers are far quicker to write and to read. JSON has no infinity.
         digits = _DIGITS - math.floor(math.log10(size or 1))
         for name, values in arrays.items():

@@ -112,7 +112,7 @@ class Stream:
                 self._warn(person.faults)
 
     def forecast(self) -> np.ndarray:
-        """The second half of `step`. It also renews `region` and `pose`."""
+        """The second half of `step`. It also renews `region`."""
         people = self._people
         windows = np.array([person.track.window() for person in people])
         counts = np.array([person.track.count for person in people])
@@ -125,7 +125,7 @@ class Stream:
             found = Prediction(centre=found)
         if not np.isfinite(found.centre[counts > 0]).all():
             raise PosejaxError("The forecast diverges. Check the frames, or ask for fewer seconds.")
-        presents = windows[:, -1] if found.present is None else found.present
+        presents = [None] * len(people) if found.present is None else found.present
         futures = np.array(list(map(Person.placed, people, found.centre, presents)))
         # As they are now: the caller may change the array, or observe more frames.
         self._radii = None
@@ -149,7 +149,7 @@ class Stream:
     @property
     def pose(self) -> np.ndarray:
         """The present frame `[J, 3]`, with its noise and faults taken out and its gaps filled."""
-        poses = np.array([person.pose for person in self._people])
+        poses = np.array([person.pose() for person in self._people])
         return poses[0] if self._single else poses
 
     @property

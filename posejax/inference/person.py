@@ -11,7 +11,7 @@ from posejax.geometry.motion import Motion
 from posejax.inference import floor
 from posejax.inference.codecs.body import BodyCodec
 from posejax.inference.screening import Faults, Screen
-from posejax.inference.smoothing import PoseFilter
+from posejax.inference.smoothing import present_pose
 from posejax.inference.unseen import Track, fill_unseen
 from posejax.methods.humanoid.memory import Memory, memory_frames
 from posejax.skeletons import JointMap
@@ -31,7 +31,6 @@ class Person:
         track: the frames that the model reads.
         faults: those of the tracker so far.
         future: the last forecast.
-        pose: the present frame at that forecast.
     """
 
     def __init__(
@@ -42,9 +41,9 @@ class Person:
         positions, parents = clip.positions(), clip.skeleton.parents
         self._screen = joint_map and Screen(positions, parents, clip.fps, joint_map, self.faults)
         self._levelling: np.ndarray | None = None
+        self._present: np.ndarray | None = None
         self._first_poses: list[np.ndarray] | None = [] if codec else None
-        self.pose = np.full(positions.shape[1:], np.nan)
-        self.future, self._since_pose = self.pose[None], 0.0
+        self.future, self._since_pose = np.full_like(positions[-1:], np.nan), 0.0
         self._start_afresh()
 
     @classmethod
@@ -79,7 +78,7 @@ class Person:
             self._remember(self.track.window())
         frame = frame - self._offset
         self.track.add(frame if self._levelling is None else frame @ self._levelling, interval)
-        self._elapsed, self._unremembered = self._elapsed + interval, self._unremembered + interval
+        self._present, self._unremembered = None, self._unremembered + interval
         if self._first_poses is not None and self.track.count and not self.track.age:
             self._look_for_floor(self._first_poses, interval)
         return impossible is not None
@@ -90,15 +89,22 @@ class Person:
         self._remember(window)
         return self._memory.recall()
 
-    def placed(self, future: np.ndarray, present: np.ndarray) -> np.ndarray:
+    def placed(self, future: np.ndarray, present: np.ndarray | None) -> np.ndarray:
         """Notes a forecast and the model's present pose, and gives it in the tracker's world."""
-        offset = self._offset if self.track.count else np.nan
-        if self.track.count:
-            present = self._filter(present, future, self._elapsed)
-        if self._levelling is not None:
-            future, present = future @ self._levelling.T, present @ self._levelling.T
-        self.future, self.pose, self._elapsed = future + offset, present + offset, 0.0
+        self.future, self._present = self._in_world(future), present
         return self.future
+
+    def pose(self) -> np.ndarray:
+        """The latest frame without its noise. The model's estimate stands for hidden joints."""
+        pose = present_pose(self.track.window(), self.clip.fps, self.clip.skeleton.parents)
+        if self._present is not None and self.track.count and not self.track.age:
+            pose = np.where(self.track.samples().seen[-1, :, None], pose, self._present)
+        return self._in_world(pose)
+
+    def _in_world(self, positions: np.ndarray) -> np.ndarray:
+        if self._levelling is not None:
+            positions = positions @ self._levelling.T
+        return positions + (self._offset if self.track.count else np.nan)
 
     def _remember(self, window: np.ndarray) -> None:
         assert self._memory is not None and self._codec is not None
@@ -131,7 +137,6 @@ class Person:
         self._forget()
 
     def _forget(self) -> None:
-        """Begins the memory and the pose's filter again, from what the track has."""
+        """Begins the memory again, from what the track has."""
         self._memory = Memory(self.clip.fps) if self._codec and self._codec.remembers else None
-        self._filter = PoseFilter(self.clip.fps)
-        self._elapsed, self._unremembered, self._unsettled = 0.0, float(self.track.count), 0
+        self._unremembered, self._unsettled = float(self.track.count), 0

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import RATE_TOLERANCE, Motion
-from posejax.geometry.vectors import namespace
+from posejax.geometry.vectors import length, namespace
 from posejax.inference.codecs import Codec
 from posejax.inference.screening import usual_leg
 from posejax.inference.unseen import Samples, without_gaps
@@ -26,12 +26,13 @@ FORMAT_VERSION = 1
 _LEAST_WINDOWS = 50
 
 # Lengths are in legs, and times in seconds. These were measured on CMU and on Human3.6M's training
-# subjects, against calibrated radii: see experiments/benchmarks/tracking.py.
+# subjects, beside the model's calibrated radii.
 # For a probability, the factor on each joint's radius that holds all joints for a second at once.
-_WHOLE_BODY = {0.01: 6.0, 0.5: 3.0, 0.8: 2.6, 0.9: 2.5, 0.95: 2.4, 0.99: 2.2}
-_WHOLE_BODY_MARGIN, _LEVER = 0.03, 0.5
+_WHOLE_BODY = {0.5: 2.5, 0.9: 2.9, 0.99: 3.3}
+_WHOLE_BODY_MARGIN, _LEVER = 0.06, 0.25
 # An unseen joint may have gone on at its last speed and this much more: in the body, and with it.
-_LIMB_SPEED, _BODY_SPEED, _UNKNOWN_SPEED = 0.3, 0.15, 1.5
+_LIMB_SPEED, _BODY_SPEED, _PERSISTENCE = 0.3, 0.15, 1.1
+_REACH = 0.7  # A limb's mean distance from where it was, as a share of its length.
 _SPEED_SECONDS, _BLIND_SECONDS = 0.2, 0.15
 
 
@@ -116,6 +117,7 @@ class RegionSizer:
         self.probability, self._like = probability, like.take(np.array([-1]))
         joint_map, frames = codec.joint_map, codec.frames
         self._ahead = np.arange(1, frames + 1)[:, None] / like.fps
+        self._recent = math.ceil(_BLIND_SECONDS * like.fps) + 1
         positions = sample_frames(without_gaps(like)).positions()
         self._paths = path_lengths(positions, like.skeleton.parents)
         if joint_map:
@@ -168,36 +170,40 @@ class RegionSizer:
 
     def _unseen(self, samples: Samples) -> Any:
         """The squared distances `[T, J]` that joints may have gone without the model's knowing."""
-        ages, positions, seen = samples
-        steady = len(ages) > 3 and ages[-3] < 2.001 and seen[-3:].all()
+        (ages, positions, seen), fps, recent = samples, self._like.fps, self._recent
+        steady = len(ages) > recent and ages[-recent] < recent - 0.999 and seen[-recent:].all()
         if steady and (positions[-1] != positions[-2]).any():
             return 0.0
-        # A tracker that has lost the body may repeat its last frame.
-        seen = seen & np.r_[True, (positions[1:] != positions[:-1]).any(axis=(1, 2))][:, None]
-        seconds, joints = ages / self._like.fps, np.arange(seen.shape[1])
-        # The last column stands for the body as a whole.
-        later = np.cumsum(np.c_[seen, seen.any(axis=1)][::-1], axis=0)[::-1]
-        last, third = ((later >= count).sum(axis=0) - 1 for count in (1, 3))
-        unseen = seconds[last.clip(0)] + (last < 0)
-        # It takes three frames to show a velocity and an acceleration.
-        blind = np.where(third < 0, np.inf, seconds[third] - 2 / self._like.fps)
-        times = unseen + self._ahead * (blind / _BLIND_SECONDS).clip(0, 1) ** 2
+        # A tracker that has lost the body may repeat its last frame. The last column is the body.
+        moved = np.append(True, (positions[1:, ::3] != positions[:-1, ::3]).any(axis=(1, 2)))
+        seen, seconds = np.column_stack([seen & moved[:, None], moved]), ages / fps
+        latest = np.maximum.accumulate(np.where(seen, np.arange(len(seen))[:, None], -1))
+        since = np.append(seconds, seconds[0] + 1)[latest]
+        unseen = since[-1]
+        # A gap, or a fresh start, hides a joint's velocity until a little after its end.
+        gaps = np.vstack([since[:1] + 1, since[:-1]])[-recent:] - seconds[-recent:, None] - 1 / fps
+        gaps = np.minimum(gaps, _BLIND_SECONDS - seconds[-recent:, None]).max(axis=0)
+        blind = (np.maximum(gaps, unseen) / _BLIND_SECONDS).clip(0, 1)
+        times = unseen + self._ahead * blind**2
 
-        last = last.clip(0)
-        before = np.searchsorted(-seconds, -seconds[last] - _SPEED_SECONDS).clip(0)
-        spans, middles = seconds[before] - seconds[last], positions.mean(axis=1)
+        last, joints = latest[-1].clip(0), np.arange(positions.shape[1])
+        before = np.searchsorted(-seconds, -seconds[last] - _SPEED_SECONDS)
+        spans, middles = seconds[before] - seconds[last], positions[:, self._centre]
         travel = middles[last] - middles[before]
-        swing = positions[last[:-1], joints] - positions[before[:-1], joints] - travel[:-1]
-        distances = np.linalg.norm(np.r_[swing, travel[-1:]], axis=1)
-        speeds = np.where(spans > 0, distances / spans.clip(1e-9), _UNKNOWN_SPEED * self._leg)
+        travel[:-1] -= positions[last[:-1], joints] - positions[before[:-1], joints]
+        speeds = np.where(spans > 0, length(travel)[:, 0] / (spans + 1e-9), self._leg)
 
-        body = times[:, -1:] * (speeds[-1] + _BODY_SPEED * self._leg)
-        limbs = times[:, :-1] * (speeds[:-1] + _LIMB_SPEED * self._leg)
-        # A limb cannot leave the nearest joint that is seen, or else the body.
-        known = blind[:-1] < blind[-1] + 1e-6 if blind[-1] < 1e-6 else joints == self._centre
-        reach = 2 * self._paths[known].min(axis=0, initial=self._paths.max()) + 1e-9 * self._leg
-        limbs = reach * np.tanh(self._quantile * limbs / reach)
-        return (self._quantile * body) ** 2 + limbs**2
+        body = times[:, -1:] * (
+            _PERSISTENCE * speeds[-1] + self._quantile * _BODY_SPEED * self._leg
+        )
+        limbs = times[:, :-1] * self._quantile * (speeds[:-1] + _LIMB_SPEED * self._leg)
+        # A limb stays near the nearest joint that is seen, or else near the pelvis.
+        if blind[-1] < 0.1:
+            reach = self._paths[blind[:-1] < 0.1].min(axis=0, initial=self._leg)
+        else:
+            reach = self._paths[self._centre] / 2
+        reach = reach * min(_REACH * self._quantile, 2) + 1e-9 * self._leg
+        return body**2 + (reach * np.tanh(limbs / reach)) ** 2
 
 
 def path_lengths(positions: np.ndarray, parents: tuple[int, ...]) -> np.ndarray:

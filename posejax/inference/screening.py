@@ -23,7 +23,7 @@ _JOINT_ACCELERATION, _JOINT_SPEED = 300.0, 15.0  # About 25 g, as in a kick or a
 _LEAST_JUMP, _BODY_ACCELERATION, _BODY_SPEED = 0.3, 70.0, 10.0
 _STRETCH, _STRETCH_LEGS = 1.5, 0.25  # A bone may have this share of its length, and this more.
 _SWAP_SHARE = 0.4  # Swapping back must leave at most this share of the residuals.
-_JITTER_SECONDS, _VELOCITY_SECONDS = 0.5, 0.2
+_JITTER_SECONDS, _VELOCITY_SECONDS, _SWAP_SECONDS = 0.5, 0.2, 0.5
 _LARGEST = 1e30
 
 
@@ -105,20 +105,26 @@ class Screen:
         self._last = self._velocity = self._earlier = np.full(positions.shape[1:], np.nan)
         self._unseen = self._stale = np.zeros(len(parents))
         self._waited, self._swapped_for, self._count, self._since_jump = 0.0, 0.0, 0, 9
-        self._settled = False
+        self._settled, self._uncrossed = False, 0.0
 
     def check(self, frame: np.ndarray, interval: float = 1.0) -> Verdict:
         """The verdict on `[J, 3]`, which comes `interval` frames after the last."""
         seconds = self._waited + interval / self._fps
         expected = self._last + min(seconds, _VELOCITY_SECONDS) * self._velocity
         residuals, quiet = _norm(frame - expected), _QUIET * self.leg + _JITTERS * self._jitter
-        if self._settled and (residuals < quiet).all():
+        calm = residuals < quiet
+        if self._settled and calm.all():
             verdict, self._held, self._swapped_for = Verdict(frame), False, 0.0
             self._earlier, self._velocity = expected + (expected - self._last), frame - self._last
             self._last, self._velocity = frame, self._velocity / seconds
             self._waited, self._count = 0.0, self._count + 1
+        elif (calm | np.isnan(frame[:, 0])).all():
+            verdict, self._swapped_for = Verdict(frame), 0.0
+            residuals = np.where(calm, residuals, self._jitter)
+            self._accept(frame, expected, seconds)
         else:
             verdict = self._judge(frame, expected, quiet, seconds)
+            residuals = _norm(verdict.frame - expected) + (np.nan if verdict.jumped else 0)
             residuals = np.where(residuals >= 0, np.minimum(residuals, quiet), self._jitter)
         rate = min(interval / (_JITTER_SECONDS * self._fps), 0.2)
         self._jitter += rate * (residuals - self._jitter)
@@ -150,8 +156,7 @@ class Screen:
         # The last frame may itself have been a little wrong, so the one before gets a say.
         references = np.stack([expected, self._earlier]) + shift
         unswapped, gave_up = self._unswapped(frame, references, quiet, seconds)
-        swapped, frame = unswapped is not frame, unswapped
-        residuals = np.fmin(*_norm(frame - references))
+        swapped, residuals = unswapped is not frame, np.fmin(*_norm(unswapped - references))
 
         limits = _reach(_JOINT_ACCELERATION, _JOINT_SPEED, seconds) + _JOINT_SPEED * self._stale
         sudden = (residuals > quiet + self._jitter + self.leg * limits) & self._judged
@@ -161,7 +166,8 @@ class Screen:
         # A rest pose may come first, and one or two frames are no past to hold on to.
         changed = gave_up or sudden[self._body].sum() > (1 if self._count < 3 else len(moves) / 2)
         if moved:
-            changed |= self._count < 3 or _median(residuals[self._body]) > noise
+            changed |= swapped or self._count < 3 or _median(residuals[self._body]) > noise
+        swapped, frame = (False, frame) if changed else (swapped, unswapped)
         if jumped := bool(moved or changed):
             if self._holds_jumps and not self._held and self._since_jump > 2 and not gave_up:
                 # The last jump went straight back, so this one is believed only if it stays.
@@ -191,12 +197,17 @@ class Screen:
         better = (turned < kept) & (self._stale[pairs].max(axis=0) + seconds < _VELOCITY_SECONDS)
         kept, turned = (np.where(better, each, 0).sum(axis=1) for each in (kept, turned))
         better &= ((turned < _SWAP_SHARE * kept) & (kept > quiet[pairs].mean(axis=(0, 2))))[:, None]
-        self._swapped_for = self._swapped_for + seconds if better.any() else 0.0
         if not better.any():
+            self._swapped_for = 0.0
             return frame, False
+        # A swap that lasts is undone only while the frames, as given, have their limbs crossed.
         across = frame[pairs[0]] - frame[pairs[1]]
         left = np.nansum(across[:, 0][~better[:, 0]], axis=0)
-        if self._swapped_for > _VELOCITY_SECONDS and across[better].sum(axis=0) @ left >= 0:
+        self._uncrossed = across[better].sum(axis=0) @ left + self._uncrossed * (
+            self._swapped_for > 0
+        )
+        self._swapped_for += seconds
+        if self._swapped_for > _SWAP_SECONDS and self._uncrossed >= 0:
             self._swapped_for = 0.0
             return frame, True
         # Toes and fingers go with their limbs, each to the place that is nearest.
