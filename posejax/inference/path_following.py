@@ -38,7 +38,7 @@ __all__ = ["seconds_along"]
 # From a past `[T, 15, 3]`, a ground track `[F, 3]` and their rate, to the body `[F, 15, 3]`.
 Follow = Callable[[np.ndarray, np.ndarray, float], np.ndarray]
 
-_WALKING_SPEED, _TOP_SPEED = 1.3, 15.0
+_WALKING_SPEED, _SPEEDS = 1.3, (0.02, 15.0)
 _SPEED_RATIOS = (0.5, 1.7)  # A gait is replayed at these shares of its own pace.
 _TEMPO_POWER = 0.6  # The tempo is the ratio to this power, and the stride's length makes the rest.
 _STARTING_SECONDS, _SETTLING_SECONDS, _WARP_SECONDS = 1.2, 1.5, 0.3
@@ -162,12 +162,8 @@ class _Person:
         starting, stopping = _STARTING_SECONDS * fps, (1 + 0.15 * speed) * fps
         total = min(ground_path.distances(curve)[-1], speed * ((frames or np.inf) / fps + 9) + now)
         travelled = ground_path.timing(total, now / fps, speed / fps, starting, stopping)[1:]
-        least, most = _SPEED_RATIOS
-        if (
-            not gait
-            or not least <= speed / gait.pace <= most
-            or len(body) < LEAST_PAST_SECONDS * fps
-        ):
+        (least, most), is_long = _SPEED_RATIOS, self.clip.seconds >= LEAST_PAST_SECONDS
+        if not (gait and least <= speed / gait.pace <= most and is_long):
             return _Route(curve, travelled, speed, None, range(0))
         is_going = abs(velocity + gait.belt) > least * gait.pace
         start = 0 if is_going else round(0.7 * starting)
@@ -282,9 +278,10 @@ def _checked_points(path: ArrayLike) -> np.ndarray:
 
 def _checked_speed(speed: Any, leg: float) -> float:
     """In leg lengths a second."""
-    if not (isinstance(speed, Real) and 0 < float(speed) <= _TOP_SPEED * leg):
+    least, most = (each * leg for each in _SPEEDS)
+    if not (isinstance(speed, Real) and least <= float(speed) <= most):
         raise PosejaxError(
-            f"The speed must be above 0 and at most {_TOP_SPEED * leg:.3g}, not {speed}. It is in "
-            f"the clip's unit a second, in which a walk is about {_WALKING_SPEED * leg:.3g}."
+            f"The speed must be from {least:.3g} to {most:.3g}, not {speed}. It is in the clip's "
+            f"unit a second, in which a walk is about {_WALKING_SPEED * leg:.3g}."
         )
     return float(speed) / leg

@@ -133,7 +133,7 @@ def test_a_short_past_or_a_short_forecast_will_do(model, frames):
         (np.zeros((0, 3)), None, "shape"),
         ("north", None, "not an array"),
         ([[0, 0, 0], [np.nan, 0, 0]], None, "Point 2"),
-        ([0, 0, 1], 0, "above 0"),
+        ([0, 0, 1], 0, "must be from"),
         ([0, 0, 1], 1e6, "clip's unit"),
         ([0, 0, 1e12], None, "own unit"),
     ],
