@@ -23,6 +23,7 @@ from posejax.geometry.skeleton import METRES_PER_UNIT, direction
 from posejax.inference.body_predictor import BodyPredictor
 from posejax.inference.futures import Region, Sample, labels
 from posejax.inference.model import Model
+from posejax.inference.path_following import seconds_along
 from posejax.inference.saving import SHIPPED, load
 from posejax.inference.unseen import without_gaps
 from posejax.paths import require_not_input
@@ -99,6 +100,8 @@ def _forecast(
     """The futures to write. A single one from a model with probabilities is its central one."""
     seconds, given = forecast_seconds(options), body_arguments(model, options)
     if points is not None:
+        if options.seconds is None and model.replays:
+            seconds = seconds_along(history, points, options.speed, **given)
         given |= {"path": points, "speed": options.speed}
     if options.samples != 1 or not model.method.calibrated:
         return model.sample(history, seconds, samples=options.samples, seed=seed, **given)

@@ -231,7 +231,11 @@ FLAGS = {
             "format=EXTENSION", _TEXT, "of the files written for a folder; by default the input's"
         ),
         Flag("with_input", _SWITCH, "write the input's frames together with the new ones"),
-        Flag("seconds=SECONDS", _NUMBER, "how much motion to make; default 1, or 10 to generate"),
+        Flag(
+            "seconds=SECONDS",
+            _NUMBER,
+            "how much motion to make; default 1, all of a --path, or 10 to generate",
+        ),
         Flag("samples=N", _INTEGER, "how many futures to draw"),
         Flag("seed=N", _INTEGER, "any integer; fixes the random draws"),
         Flag("at=SECONDS", _NUMBER, "predict from here; the rest is ground truth"),

@@ -5,13 +5,14 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve
 
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import EditedMotion, Motion, concatenate, on_tree_of
 from posejax.geometry.vectors import length
 from posejax.inference.conditioned import inbetween_body
+from posejax.inference.editing.examples import with_examples
 from posejax.inference.editing.rig_fitting import fit_rig, velocity_lag, with_bone_lengths
+from posejax.inference.editing.seams import within_jerk
 from posejax.inference.futures import frame_count
 from posejax.inference.unseen import without_gaps
 from posejax.methods.humanoid.inbetweening import LONGEST_GAP
@@ -20,12 +21,9 @@ from posejax.skeletons.body import LIMBS, PELVIS
 from posejax.skeletons.orientation import leg_length
 from posejax.skeletons.stick_figure import sample_frames
 
-_CONTEXT_SECONDS = 10.0
+CONTEXT_SECONDS = 20.0
 # In leg lengths and seconds: how much further a person gets than at the speed of the faster end.
 _ACCELERATION, _EXTRA_SPEED, _SLACK = 10.0, 2.5, 0.25
-# In Hz. The highest is taken at which no frame has more than this share of the clips' jerk.
-_CUTOFFS, _JERK_SHARE = (14.0, 10.0, 7.0, 5.0, 3.5), 1.0
-_JERK_RATE = 30.0
 # The limbs of two clips of one person differ by less than this share: with rotations, and without.
 _SAME_BONES = 0.02, 0.2
 
@@ -41,6 +39,11 @@ class Inbetweener:
 
     @classmethod
     def of(cls, model: Any, like: Motion, corrections: str = "") -> "Inbetweener":
+        if not model.method.network.conditioned:
+            raise PosejaxError(
+                "This model was trained to forecast only. Use the shipped model, or train again "
+                "with --config=humanoid."
+            )
         joint_map = model.codec(like, 1.0, corrections).joint_map
         some = sample_frames(like)
         has_doubles = merge_doubles(some, joint_map) is not some
@@ -56,14 +59,15 @@ class Inbetweener:
         """`known` `[frames, 15, 3]` is the body in them, as far as it was seen; NaN elsewhere."""
         fps = before.fps
         # A single pose stands for a body at rest.
-        least, most = max(3, 1 + velocity_lag(fps)), round(_CONTEXT_SECONDS * fps)
+        least, most = max(3, 1 + velocity_lag(fps)), round(CONTEXT_SECONDS * fps)
         before = before.take(np.arange(-np.clip(len(before), least, most), 0).clip(-len(before)))
         after = after.take(np.arange(np.clip(len(after), least, most)).clip(0, len(after) - 1))
         past, future = self.body(before), self.body(after)
         body = np.full((frames, len(BODY), 3), np.nan) if known is None else known
         if (hidden := np.isnan(body).any(axis=(0, 2))).any():
             guess = inbetween_body(self.model, past, future, frames, fps, known)
-            body = np.where(hidden[:, None], _within_jerk(past, guess, future, fps), body)
+            guess = with_examples(guess, past, future, hidden, fps)
+            body = np.where(hidden[:, None], within_jerk(past, guess, future, fps), body)
             one, other = (Motion.from_positions(BODY, fps, each) for each in (past, future))
             body = with_bone_lengths(body, one, other, hidden)
         return EditedMotion.of(self._on_rig(before, after, body), np.ones(frames, bool))
@@ -120,16 +124,25 @@ def for_both(model: Any, first: Motion, second: Motion, body: str) -> tuple[Inbe
             f"The two clips differ in {difference}{rates}. Give two on one skeleton, at one rate."
         )
     inbetweener = Inbetweener.of(model, max(first, second, key=len), body)
-    one, other = (
-        np.median(length(np.diff(inbetweener.body(some)[:, LIMBS], axis=2)), axis=0)
-        for some in (each[:: max(1, len(each) // 32)] for each in (first, second))
-    )
-    if (apart := np.abs(other - one).sum() / one.sum()) > _SAME_BONES[first.rotations is None]:
+    one, other = (_limb_bones(inbetweener, each) for each in (first, second))
+    apart = length(other - one).sum() / (length(one).sum() or 1.0)
+    if apart > _SAME_BONES[first.rotations is None]:
         raise PosejaxError(
-            f"The two clips differ in their skeleton (the limbs' lengths, by {apart:.0%}). Give "
+            f"The two clips differ in their skeleton (the limbs' bones, by {apart:.0%}). Give "
             "two of one character, in one unit."
         )
     return inbetweener, dataclasses.replace(second, skeleton=first.skeleton, fps=first.fps)
+
+
+def _limb_bones(inbetweener: Inbetweener, clip: Motion) -> np.ndarray:
+    """A rig's offsets along its limbs; for bare positions, the lengths of the limbs' bones."""
+    some = clip[:: max(1, len(clip) // 32)]
+    if clip.rotations is None:
+        return np.median(length(np.diff(inbetweener.body(some)[:, LIMBS], axis=2)), axis=0)
+    # Not that of a control, such as an IK foot, which moves about its parent.
+    chains = inbetweener.joint_map.weights[LIMBS].argmax(axis=-1)
+    joints = [j for top, *rest in chains for j in rest if j in clip.skeleton.subtree(top)]
+    return np.median(some.translations[:, joints], axis=0)
 
 
 def _check_reach(past: np.ndarray, future: np.ndarray, frames: int, fps: float) -> None:
@@ -154,39 +167,3 @@ def _check_reach(past: np.ndarray, future: np.ndarray, frames: int, fps: float) 
         f"The clips' ends are {distance:.1f} leg lengths apart, too far for {frames / fps:.2g} s. "
         + remedy
     )
-
-
-def _within_jerk(past: np.ndarray, body: np.ndarray, future: np.ndarray, fps: float) -> np.ndarray:
-    """The `body` between two clips, smoothed until it is no jerkier than they are, seams included.
-
-    The smoother is `seam.low_pass`'s, with three frames fixed at each end.
-    """
-    strides = {1, max(1, round(fps / _JERK_RATE))}
-    limits = {}
-    for stride in strides:
-        if len(jerks := np.concatenate([_jerks(past, stride), _jerks(future, stride)])):
-            limits[stride] = _JERK_SHARE * np.quantile(jerks, 0.99)
-
-    def is_smooth(body: np.ndarray) -> bool:
-        return all(
-            _jerks(np.concatenate([past[-3 * n :], body, future[: 3 * n]]), n).max() <= limit
-            for n, limit in limits.items()
-        )
-
-    jerks = np.diff(np.concatenate([past[-3:], body, future[:3]]), 3, axis=0)
-    third = np.diff(np.eye(len(body) + 6), 3, axis=0)[:, 3:-3]
-    system, gradient = third.T @ third, third.T @ jerks.reshape(len(jerks), -1)
-    smoothed = body
-    for cutoff in _CUTOFFS:
-        if is_smooth(smoothed):
-            break
-        closeness = (2 * np.sin(np.pi * min(cutoff / fps, 0.5))) ** 6 * np.eye(len(body))
-        smoothed = body - solve(system + closeness, gradient, assume_a="pos").reshape(body.shape)
-    return smoothed
-
-
-def _jerks(body: np.ndarray, stride: int) -> np.ndarray:
-    """The joints' mean third difference over steps of `stride` frames."""
-    for _ in range(3):
-        body = body[stride:] - body[:-stride]
-    return length(body)[..., 0].mean(axis=1)

@@ -14,7 +14,7 @@ from posejax.geometry.motion import Change, EditedMotion, Motion
 from posejax.geometry.unwrapping import nearest_expmap
 from posejax.geometry.vectors import length, transform
 from posejax.inference.editing.glitches import find_spikes, find_swaps
-from posejax.inference.editing.inbetweening import Inbetweener
+from posejax.inference.editing.inbetweening import CONTEXT_SECONDS, Inbetweener
 from posejax.inference.editing.rig_fitting import hermite_basis, velocity_lag, with_bone_lengths
 from posejax.inference.screening import find_faults, usual_leg
 from posejax.inference.unseen import fill_unseen
@@ -26,7 +26,7 @@ from posejax.skeletons.symmetry import mirror_joints
 logger = logging.getLogger(__name__)
 
 _CUBIC_SECONDS = 0.1  # Up to here a cubic is as good as the network.
-_CONTEXT_SECONDS, _BONE_SECONDS, _ALIKE_SECONDS = 10.0, 0.5, 0.2
+_BONE_SECONDS, _ALIKE_SECONDS = 0.5, 0.2
 _TWIST_LEGS = 0.1  # A joint's rotation counts as the movement of points this far from it.
 
 # The first frame, the one after the last, and the joints.
@@ -210,7 +210,7 @@ def _filled(
 ) -> np.ndarray:
     """The channels with their `gaps` `[T, J]` filled. No joint that is `wrong` is relied on."""
     values, wrong, fps = _roughly_filled(like, values, wrong), wrong.copy(), like.fps
-    count, lag, context = len(values), velocity_lag(fps), round(_CONTEXT_SECONDS * fps)
+    count, lag, context = len(values), velocity_lag(fps), round(CONTEXT_SECONDS * fps)
     inner = [run for run in _runs(gaps) if run[0] > 0 and run[1] < count]
     long = [run for run in inner if run[1] - run[0] > math.ceil(_CUBIC_SECONDS * fps - 1e-6)]
 

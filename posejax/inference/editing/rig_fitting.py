@@ -15,7 +15,7 @@ from posejax.skeletons import JointMap, Rig, as_motion, retarget
 # What the body does not show keeps its velocity at an end for about this long.
 _INERTIA_SECONDS = 0.15
 _VELOCITY_RATE = 50.0  # Over shorter steps than at this rate, a velocity is mostly noise.
-_RIGID = 0.02  # A bone is, if its length varies by less than this share.
+_RIGID = 0.005  # A bone is, if its length varies by less than this share.
 _RELAXATIONS = 8
 
 
@@ -84,10 +84,15 @@ def with_bone_lengths(
     skeleton, parents = before.skeleton, np.array(before.skeleton.parents)
     around = np.concatenate([before.translations, after.translations])
     lengths = length(around)[..., 0]
-    free = np.broadcast_to(free, positions.shape[:2])[..., None]
-    is_rigid = (lengths.std(axis=0) <= _RIGID * lengths.mean(axis=0) + 1e-12) & (parents >= 0)
-    share = smoothstep(np.arange(1, len(positions) + 1) / (len(positions) + 1))[:, None]
-    wanted = ((1 - share) * lengths[len(before) - 1] + share * lengths[len(before)])[..., None]
+    free = np.broadcast_to(free, positions.shape[:2])[..., None].copy()
+    free[:, skeleton.root] &= np.ptp(around[:, skeleton.root], axis=0).any()
+    # The way from a reference joint may be very long, and is no bone however little it varies.
+    usual = lengths.mean(axis=0)
+    is_rigid = lengths.std(axis=0) <= _RIGID * np.minimum(usual, np.quantile(usual, 0.8)) + 1e-12
+    is_rigid[skeleton.root] = False
+    lag = velocity_lag(before.fps)
+    ends = np.clip(len(before) + np.array([-1 - lag, -1, 0, lag]), 0, len(lengths) - 1)
+    wanted = (hermite_basis(len(positions), lag, before.fps) @ lengths[ends])[..., None]
 
     def shortfall(positions: np.ndarray) -> np.ndarray:
         bones = positions - positions[:, parents]
