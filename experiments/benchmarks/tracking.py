@@ -256,7 +256,7 @@ def pose(data: Data) -> Table:
         for frames_shown, poses in zip(shown, ours, strict=True):
             live.restart(Motion.from_positions(like.skeleton, _FPS, frames_shown[:85]))
             for number in range(85, len(poses)):
-                live.step(frames_shown[number])
+                live.observe(frames_shown[number])
                 poses[number] = live.pose
         grid = itertools.product(2.0 ** np.arange(-2, 3), 2.0 ** np.arange(0, 6), (0.5, 1, 2))
         metres = scale / _MM

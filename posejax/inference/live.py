@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -114,35 +115,34 @@ class Stream:
     def forecast(self) -> np.ndarray:
         """The second half of `step`. It also renews `region`."""
         people = self._people
-        windows = np.array([person.track.window() for person in people])
-        counts = np.array([person.track.count for person in people])
-        for number in np.flatnonzero(counts == 0):  # A borrowed body keeps the batch's shape.
-            windows[number] = np.nan_to_num(people[number].clip[-1:].positions())
-        remembers = self._codec and self._codec.remembers
-        recalled = [np.array(list(map(Person.recall, people, windows)))] if remembers else []
-        found = self._function(windows, counts.clip(1), [p.clip for p in people], *recalled)
+        counts = [person.track.count for person in people]
+        windows = np.array([person.window() for person in people])
+        arguments = [windows, np.maximum(counts, 1), [person.clip for person in people]]
+        if self._codec and self._codec.remembers:
+            arguments.append(np.array(list(map(Person.recall, people, windows)), np.float32))
+        found = self._function(*arguments)
         if not isinstance(found, Prediction):
             found = Prediction(centre=found)
-        if not np.isfinite(found.centre[counts > 0]).all():
-            raise PosejaxError("The forecast diverges. Check the frames, or ask for fewer seconds.")
-        presents = [None] * len(people) if found.present is None else found.present
-        futures = np.array(list(map(Person.placed, people, found.centre, presents)))
-        # As they are now: the caller may change the array, or observe more frames.
-        self._radii = None
-        if self.sizer:
-            sized = zip(found.radii, people, counts, strict=True)
-            self._radii = [self.sizer(r, p.track.samples() if n else None) for r, p, n in sized]
-        return futures[0] if self._single else futures
+        for number, (person, future) in enumerate(zip(people, found.centre, strict=True)):
+            if counts[number] and not math.isfinite(future.sum()):
+                raise PosejaxError(
+                    "The forecast diverges. Check the frames, or ask for fewer seconds."
+                )
+            person.note(future, None if found.present is None else found.present[number])
+            if self.sizer:
+                samples = person.track.samples() if counts[number] else None
+                person.radii = self.sizer(found.radii[number], samples)
+        return people[0].future.copy() if self._single else np.array([x.future for x in people])
 
     @property
     def region(self) -> Any:
         """The `Region` round the last forecast; None if the model has none that far ahead."""
-        if self.sizer is None or self._radii is None:
+        if self.sizer is None:
             return None
         skeleton, fps, probability = self._like.skeleton, self._like.fps, self.sizer.probability
         regions = [
-            Region(Motion.from_positions(skeleton, fps, person.future), radii, probability)
-            for person, radii in zip(self._people, self._radii, strict=True)
+            Region(Motion.from_positions(skeleton, fps, person.future), person.radii, probability)
+            for person in self._people
         ]
         return regions[0] if self._single else regions
 

@@ -22,10 +22,11 @@ from posejax.inference.codecs.body import BodyCodec
 from posejax.inference.codecs.long_motion import LEAST_SECONDS, LongMotionCodec
 from posejax.inference.conditioned import follow_body
 from posejax.inference.futures import Region, Sample, check_region, frame_count, likeliest_first
-from posejax.inference.live import OnHost, Stream, WorldFunction, people_in
+from posejax.inference.live import Stream, WorldFunction, people_in
 from posejax.inference.provenance import Provenance
 from posejax.inference.regions import Calibration, RegionSizer
 from posejax.inference.screening import Faults, screened
+from posejax.inference.stepping import for_windows
 from posejax.inference.unseen import latest_samples, without_gaps
 from posejax.methods.base import Inputs, Method, Prediction
 from posejax.seeds import random_key
@@ -249,7 +250,8 @@ class Model:
                 probability = getattr(calibration, "probability", 0.9)
             check_region(seconds, self.region_seconds, probability)
             sizer = RegionSizer(like, codec, probability, sensor_error, whole_body, calibration)
-        on_host = self._on_host(codec, (sizer.probability,) if sizer else ())
+        levels = (sizer.probability,) if sizer else ()
+        on_host = for_windows(codec, functools.partial(self._forecast, codec, 0, levels))
         inner = codec.whole if isinstance(codec, LongMotionCodec) else codec
         any_body = inner if isinstance(inner, BodyCodec) else None
         function = WorldFunction(None, codec.memory, on_host)
@@ -260,8 +262,9 @@ class Model:
     ) -> WorldFunction:
         """`predict` on world positions, for clips of the skeleton, unit and rate of `history`."""
         codec = self._codec(self._long_enough(_screened(history, body), history), seconds, body)
-        on_host, key = self._on_host(codec, ()), jax.random.key(0)
-        apply = jax.vmap(lambda x: self._forecast(codec, 0, (), Inputs(x), key).centre.positions)
+        forecast = functools.partial(self._forecast, codec, 0, ())
+        apply = jax.vmap(lambda past: forecast(Inputs(past), jax.random.key(0)).centre.positions)
+        on_host = for_windows(codec, forecast)
         return WorldFunction(
             apply if codec.traceable else None, codec.history, lambda *x: on_host(*x).centre
         )
@@ -331,41 +334,9 @@ class Model:
     def _long_enough(self, clip: Motion, given: Motion) -> Motion:
         """If a jump left too little of the `given` clip, the body is taken to start from rest."""
         least = min(math.ceil(self.least_seconds * clip.fps - 1e-6) + 1, len(given))
-        return (
-            clip.take(np.arange(len(clip) - least, len(clip)).clip(0))
-            if least > len(clip)
-            else clip
-        )
-
-    def _on_host(self, codec: Codec, levels: tuple[float, ...]) -> OnHost:
-        """What a stream calls. The parts of its `Prediction` are arrays of world positions."""
-
-        def one_person(inputs: Inputs) -> tuple[Any, ...]:
-            found = self._forecast(codec, 0, levels, inputs, jax.random.key(0))
-            return found.centre.positions, found.centre.present, found.radii and found.radii[0]
-
-        compiled = jax.jit(jax.vmap(one_person))
-
-        def on_host(
-            windows: np.ndarray, counts: np.ndarray, people: Sequence[Motion], recalled: Any = None
-        ) -> Prediction:
-            # Near the origin, float32 is finest. A rig's root may stay behind, hence the median.
-            middle = np.sort(windows[:, -1:], axis=2)[:, :, windows.shape[2] // 2, None]
-            if isinstance(codec, BodyCodec):  # It reads positions as they are.
-                found = compiled(Inputs(np.float32(windows - middle), recalled=recalled))
-            else:
-                each = list(map(codec.read_positions, windows - middle, counts, people))
-                if recalled is not None:
-                    each = [x.replace(recalled=r) for x, r in zip(each, recalled, strict=True)]
-                if not codec.traceable or each[0].memory:
-                    found = jax.tree.map(_stacked, *map(one_person, each))
-                else:
-                    found = compiled(jax.tree.map(_stacked, *each))
-            centre, present, radii = (x if x is None else np.asarray(x) for x in found)
-            present = None if present is None else present + middle[:, 0]
-            return Prediction(centre=centre + middle, radii=radii, present=present)
-
-        return on_host
+        if len(clip) >= least:
+            return clip
+        return clip.take(np.arange(len(clip) - least, len(clip)).clip(0))
 
     def _forecast(
         self, codec: Codec, samples: int, levels: tuple[float, ...], inputs: Inputs, key: Array
@@ -414,10 +385,6 @@ class Model:
 
     def _checked(self, code: ArrayLike) -> np.ndarray:
         raise PosejaxError("This model takes no code. Train one with --config=cvae_gail.")
-
-
-def _stacked(*parts: Any) -> np.ndarray:
-    return np.array(parts)
 
 
 def _screened(motion: Motion, body: str) -> Motion:

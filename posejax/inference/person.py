@@ -30,7 +30,8 @@ class Person:
         clip: the end of the history that the place was given, for its bones and rotations.
         track: the frames that the model reads.
         faults: those of the tracker so far.
-        future: the last forecast.
+        future: the last forecast; NaN before the first.
+        radii: those of its region.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class Person:
         self._present: np.ndarray | None = None
         self._first_poses: list[np.ndarray] | None = [] if codec else None
         self.future, self._since_pose = np.full_like(positions[-1:], np.nan), 0.0
+        self.radii = self.future[..., 0]
         self._start_afresh()
 
     @classmethod
@@ -83,16 +85,21 @@ class Person:
             self._look_for_floor(self._first_poses, interval)
         return impossible is not None
 
+    def window(self) -> np.ndarray:
+        """What the model reads. An empty place borrows a body, so that a batch keeps its shape."""
+        if self.track.count:
+            return self.track.window()
+        return np.nan_to_num(self.clip[-1:].positions()).repeat(self._length, axis=0)
+
     def recall(self, window: np.ndarray) -> np.ndarray:
         """What the memory has for the track's present `window`."""
         assert self._memory is not None
         self._remember(window)
         return self._memory.recall()
 
-    def placed(self, future: np.ndarray, present: np.ndarray | None) -> np.ndarray:
-        """Notes a forecast and the model's present pose, and gives it in the tracker's world."""
+    def note(self, future: np.ndarray, present: np.ndarray | None) -> None:
+        """Keeps the model's forecast and present pose for the latest `window`."""
         self.future, self._present = self._in_world(future), present
-        return self.future
 
     def pose(self) -> np.ndarray:
         """The latest frame without its noise. The model's estimate stands for hidden joints."""

@@ -31,7 +31,7 @@ _LEAST_WINDOWS = 50
 _WHOLE_BODY = {0.5: 2.5, 0.9: 2.9, 0.99: 3.3}
 _WHOLE_BODY_MARGIN, _LEVER = 0.06, 0.25
 # An unseen joint may have gone on at its last speed and this much more: in the body, and with it.
-_LIMB_SPEED, _BODY_SPEED, _PERSISTENCE = 0.3, 0.15, 1.1
+_LIMB_SPEED, _BODY_SPEED, _PERSISTENCE = 0.3, 0.15, 1.2
 _REACH = 0.7  # A limb's mean distance from where it was, as a share of its length.
 _SPEED_SECONDS, _BLIND_SECONDS = 0.2, 0.15
 

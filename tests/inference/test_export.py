@@ -72,14 +72,20 @@ def test_onnxruntime_gives_our_forecast(name, fps, seconds, tmp_path):
 
 def test_the_shipped_model_is_exported_for_a_users_rig(tmp_path):
     walk = posejax.example_motion("walking")
-    clips = [walk[:60], walk[100:160]]
+    clips = [walk[:39], walk[100:139]]  # Too short to remember anything, as the graph does not.
     posejax.write_motion(clips[0], tmp_path / "clip.npz")
-    command = ["--mode=export", f"--input={tmp_path / 'clip.npz'}"]
+    command = ["--mode=export", f"--input={tmp_path / 'clip.npz'}", "--region=0.8", "--whole_body"]
     assert main([*command, f"--output={tmp_path / 'model.onnx'}"]) == 0
-    expected = [posejax.load("humanoid").predict(clip).positions() for clip in clips]
-    np.testing.assert_allclose(
-        run_elsewhere(tmp_path, clips)[0], expected, atol=0.1
-    )  # Millimetres.
+    model, (futures, facts) = posejax.load("humanoid"), run_elsewhere(tmp_path, clips)
+    regions = [model.region(clip, probability=0.8, whole_body=True) for clip in clips]
+    expected = [region.centre.positions() for region in regions]
+    np.testing.assert_allclose(futures, expected, atol=0.1)  # Millimetres.
+    past = np.float32([clip.positions()[-int(facts["history"]) :] for clip in clips])
+    (radii,) = onnxruntime.InferenceSession(tmp_path / "model.onnx").run(["radii"], {"past": past})
+    np.testing.assert_allclose(radii, [region.radii for region in regions], rtol=2e-3)
+    beside = json.loads((tmp_path / "model.onnx.json").read_text())
+    assert beside == {name: x if name == "up" else json.loads(x) for name, x in facts.items()}
+    assert (beside["probability"], beside["whole_body"]) == (0.8, True)
 
 
 def test_primitives_keep_their_meaning_for_each_of_a_batch():
