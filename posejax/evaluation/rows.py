@@ -59,7 +59,7 @@ def interval_rows(
     errors: Mapping[str, np.ndarray], selection: Selection, fps: float, split: str, protocol: str
 ) -> list[Row]:
     """The 95% interval of each mean over groups, as rows with `low` and `high`."""
-    if len(np.unique(_stretches(selection))) < 2 * len(selection.members()):
+    if len(np.unique(stretches(selection))) < 2 * len(selection.members()):
         return []  # With one stretch a group there is nothing to resample.
     rows = []
     for metric, values in errors.items():
@@ -77,10 +77,10 @@ def block_bootstrap(values: np.ndarray, selection: Selection) -> np.ndarray:
 
     Overlapping windows are not independent, so stretches of a clip are resampled whole.
     """
-    random, stretches = np.random.default_rng(0), _stretches(selection)
+    random, blocks = np.random.default_rng(0), stretches(selection)
     flat, means = values.reshape(len(values), -1), []
     for members in selection.members().values():
-        _, block, sizes = np.unique(stretches[members], return_inverse=True, return_counts=True)
+        _, block, sizes = np.unique(blocks[members], return_inverse=True, return_counts=True)
         sums = np.zeros((len(sizes), flat.shape[1]))
         np.add.at(sums, block, flat[members])
         uses = random.multinomial(len(sizes), np.full(len(sizes), 1 / len(sizes)), _RESAMPLES)
@@ -89,10 +89,10 @@ def block_bootstrap(values: np.ndarray, selection: Selection) -> np.ndarray:
     return np.percentile(resampled, [2.5, 97.5], axis=0).reshape(2, *values.shape[1:])
 
 
-def _stretches(selection: Selection) -> np.ndarray:
-    """The first frame of the stretch that each window falls in."""
+def stretches(selection: Selection, frames: int = _BLOCK_FRAMES) -> np.ndarray:
+    """The first frame of the stretch of its clip that each window falls in."""
     onsets, floors = map(np.asarray, selection.windows)
-    return onsets - (onsets - floors) % _BLOCK_FRAMES
+    return onsets - (onsets - floors) % frames
 
 
 def _by_frame(value: np.ndarray, fps: float) -> list[tuple[Row, Any]]:

@@ -2,12 +2,13 @@
 
 import dataclasses
 import html
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from posejax.errors import PosejaxError
+from posejax.evaluation.paired import WindowErrors
 from posejax.evaluation.rows import Row
 from posejax.viz.plots import bar_panels, line_panels
 from posejax.viz.report import Section
@@ -22,11 +23,15 @@ class Scores:
         results: the entries of results.json that scoring makes.
         tables: the main ones.
         sections: draws the body of the report.
+        window_errors: each window's errors, for each protocol that scores windows.
     """
 
     results: dict[str, Any]
     tables: Sequence[Table]
     sections: Callable[[], Sequence[Section]]
+    window_errors: Mapping[str, WindowErrors] = dataclasses.field(
+        default_factory=dict, compare=False
+    )
 
     @property
     def rows(self) -> list[Row]:
@@ -95,7 +100,8 @@ class Scores:
             opening, main, *rest = self.sections()
             return [opening, main, *other.sections(), *rest]
 
-        return Scores(results, [*self.tables, *other.tables], sections)
+        errors = {**self.window_errors, **other.window_errors}
+        return Scores(results, [*self.tables, *other.tables], sections, errors)
 
     def __repr__(self) -> str:
         tables = [table.to_text().rstrip() for table in self.tables]

@@ -7,6 +7,7 @@ import math
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from posejax.data.dataset import Clip, Dataset
 from posejax.data.representation import Representation
 from posejax.errors import PosejaxError
 from posejax.geometry.body import body_size
@@ -98,6 +99,29 @@ def on_model_skeleton(motion: Motion, representation: Representation) -> Motion:
             f"{len(ours)}). Give a clip on the model's skeleton, or train on this one."
         )
     return motion
+
+
+def dataset_for(dataset: Dataset, representation: Representation) -> Dataset:
+    """The dataset on the model's skeleton. Another rate or unit is refused."""
+    if not math.isclose(dataset.fps, representation.fps, rel_tol=1e-3):
+        raise PosejaxError(
+            f"The {dataset.name} data is at {dataset.fps:g} Hz, and the model works at "
+            f"{representation.fps:g} Hz. Add --config.data.rate={representation.fps:g}."
+        )
+
+    def moved(clip: Clip) -> Clip:
+        try:
+            return Clip(clip.name, clip.group, on_model_skeleton(clip.motion, representation))
+        except PosejaxError as error:
+            raise PosejaxError(f"{dataset.name}, clip {clip.name}: {error}") from error
+
+    splits = {split: list(map(moved, clips)) for split, clips in dataset.splits.items()}
+    if dataset.skeleton.metres_per_unit != representation.skeleton.metres_per_unit:
+        raise PosejaxError(
+            f"The {dataset.name} data is not in the model's unit. Give the --config.data.unit that "
+            "it was trained with."
+        )
+    return dataclasses.replace(dataset, splits=splits)
 
 
 def _on_model_axes(recent: Motion, own: Skeleton, representation: Representation) -> Motion:

@@ -136,7 +136,8 @@ class LongHorizonTraining:
         """
         if not self.steps:
             return []
-        policy, ranges = self.improviser, Ranges.of(problem.tracks)
+        policy, stored = self.improviser, problem.start.get(LONG_HORIZON_KEY)
+        ranges = Ranges(**stored["ranges"]) if stored else Ranges.of(problem.tracks)
         sample = example_sampler(problem, self, augmentation, window, ranges)
         update = WganDivStep(
             critic=self.critic,

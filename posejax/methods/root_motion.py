@@ -58,6 +58,13 @@ class RootMotionTraining:
         default_factory=lambda: Optimiser(3e-3, "linear", warmup=0.05, weight_decay=0.5, b2=0.99)
     )
 
+    def with_network(self, weights: Weights, body: Representation) -> Weights:
+        """A stored model's weights, with those of its network if this stage is to train them."""
+        network = body.travel.steering
+        if self.steps and isinstance(network, RootTrajectoryNetwork):
+            return {**weights, _KEY: network.params}
+        return weights
+
 
 class _Window(NamedTuple):
     """A window's features and trajectory, its last observed pose and bones, and its real frames."""
@@ -183,6 +190,8 @@ class WithRootMotion(Method):
     def _network(self) -> RootTrajectoryNetwork:
         """With no parameters yet, and scales from real windows."""
         body, clips = self.data.representation, self.data.clips
+        if isinstance(body.travel.steering, RootTrajectoryNetwork):  # The starting model's.
+            return dataclasses.replace(body.travel.steering, params={})
         root, some = body.travel, _gather(clips, body, self._choose(clips, 256), PAST)
         trajectories = [Trajectory(*parts) for parts in zip(*some.trajectory, strict=True)]
         parts = [root.decompose(trajectory) for trajectory in trajectories]

@@ -76,7 +76,8 @@ class FutureSampler(Forecaster):
             raise PosejaxError(f"The sampler needs a history of 3 frames, not {self.history}.")
         body, buffer = problem.representation, problem.corpus(*self.window)
         targets, kept = self._targets
-        frame, tree = _frame_of(body, np.asarray(buffer.features)), _tree_of(body)
+        frame = problem.start.get("frame") or _frame_of(body, np.asarray(buffer.features))
+        tree = _tree_of(body)
         sample = self.augmentation.sampler(body, *self.window, kept=kept, any_heading=True)
 
         def draw_batch(buffer: MotionBuffer, key: Array, size: int) -> Batch:

@@ -33,6 +33,8 @@ def fit(
     data: Data = None,
     workdir: str | os.PathLike[str] | None = None,
     seed: int | None = None,
+    *,
+    start: str | os.PathLike[str] | None = None,
 ) -> Any:
     """Trains a method, and returns a `Predictor`, a `BodyPredictor` or a `Synthesizer`.
 
@@ -44,6 +46,8 @@ def fit(
         workdir: a run folder, for checkpoints and the saved model. The same call then resumes the
             run, or returns its model if it has finished (on the first of several hosts).
         seed: fixes the initial weights and every batch. By default it is the recipe's, which is 0.
+        start: a stored model to go on from, as `load` takes it, on the same skeleton and with the
+            same network. Its normalisation is kept, and so is the record of its training clips.
     """
     place = None if workdir is None else library_folder(workdir, "workdir")
     recipe = as_recipe(method)
@@ -53,6 +57,8 @@ def fit(
         seed=recipe.seed if seed is None else seed,
         data=dict(dataset.source) if dataset else recipe.data,
     )
+    if start is not None:
+        recipe = recipe.starting_from(start)
     if dataset is None and recipe.needs_data:
         raise PosejaxError(
             f"{recipe.title or 'This method'} needs data. Pass posejax_datasets.load(path), or a "

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import logging
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -29,10 +30,11 @@ _FIRST_VERSION = "0.1.0"  # It did not record itself.
 _VERSIONS_THAT_KEPT_COPIES = (_FIRST_VERSION, "0.2.0")
 _REMEDY = "Use another --workdir, or delete that folder to start again."
 _RESTORE = "Restore it from a copy, or use another folder."
-_OURS = ("checkpoints", "model", "report.html", "results.json", "training.json")
+_OURS = ("checkpoints", "errors.npz", "model", "report.html", "results.json", "training.json")
 # These may change between commands without making it another run. The data's fingerprint stands
 # in for where it lies and how it was read.
 _FREE = ("eval.", "data.")
+_LENGTH = re.compile(r"its config\S*(steps|epochs|iterations) is")
 
 
 @contextlib.contextmanager
@@ -132,7 +134,7 @@ def with_provenance(model: Model, workdir: Path, dataset: Dataset) -> Model:
 
 def with_start(model: Model, recipe: Recipe) -> Model:
     """Adds the starting model's provenance, which posejax 0.3.0 did not keep in fine-tuning."""
-    if model.provenance is None or model.provenance.start is not None:
+    if model.provenance is None or model.provenance.start or model.task != "humanoid":
         return model
     try:
         start = recipe.starting_model()
@@ -144,6 +146,14 @@ def with_start(model: Model, recipe: Recipe) -> Model:
     if start is None:
         return model
     return model.with_provenance(dataclasses.replace(model.provenance, start=start.provenance))
+
+
+def without_seed(workdir: Path) -> dict[str, Any]:
+    """What the runs of one setting share: all that was fixed as they began, but for the seed."""
+    stored = stored_settings(workdir)
+    fields = flatten(stored.get("config", {})) | {"trained on": stored.get("data_fingerprint")}
+    kept = {f: value for f, value in fields.items() if f != "seed" and not f.startswith(_FREE)}
+    return kept if stored else {}
 
 
 def identity(recipe: Recipe, dataset: Dataset | None) -> str:
@@ -210,7 +220,9 @@ def _changed(field: str, before: dict[str, Any], now: dict[str, Any]) -> str:
 
 
 def _refusal(workdir: Path, difference: str) -> PosejaxError:
-    return PosejaxError(f"{workdir} holds a different run: {difference}. {_REMEDY}")
+    longer = f" To train it for longer, give --config.start={workdir} and another --workdir."
+    hint = longer if _LENGTH.match(difference) and is_finished(workdir) else ""
+    return PosejaxError(f"{workdir} holds a different run: {difference}. {_REMEDY}{hint}")
 
 
 def _difference(stored: dict[str, Any], recipe: Recipe, fingerprint: str) -> str | None:

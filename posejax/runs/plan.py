@@ -31,16 +31,20 @@ def plan(recipe: Recipe, dataset: Dataset | None) -> Plan:
     task_scoring(recipe.task, recipe.eval)  # Fail now, rather than after training.
     dataset, start = dataset and recipe.convert(dataset), recipe.starting_model()
     inherited = start.provenance if start else None
+    if dataset and start and inherited is None:
+        logger.warning(
+            "The starting model has no record of its training clips; some may be scored."
+        )
     if dataset and inherited and (seen := inherited.trained_on(dataset, "validation")):
         logger.warning(
-            "The starting model was trained on validation clips, so the regions may be too small: "
-            "%s.",
+            "The starting model was trained on validation clips, so validation scores may be too "
+            "good, and regions too small: %s.",
             listed(clip.name for clip in seen),
         )
-    method, data, build = recipe.setup(dataset, start)
+    method, data, build = setup = recipe.setup(dataset, start)
 
     def finish(weights: Weights) -> Model:
         model = build(method.calibrate(weights, data.validation()))
         return model.with_provenance(Provenance.of(dataset, inherited)) if dataset else model
 
-    return Plan(method.stages(data), finish, build({}))
+    return Plan(recipe.stages(setup, start), finish, build({}))

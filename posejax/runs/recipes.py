@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import importlib.metadata
+import os
 import typing
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Literal, NamedTuple
@@ -26,10 +27,17 @@ from posejax.methods.humanoid.method import Humanoid
 from posejax.methods.root_motion import RootMotionTraining
 from posejax.paths import local_path
 from posejax.runs import synthesis_setup
+from posejax.runs.starting import going_on_from
 from posejax.training.precision import Precision
-from posejax.training.stage import Weights
+from posejax.training.stage import Stage, Weights
 
 __getattr__ = moved(__name__, TravelTraining="RootMotionTraining")
+
+_MODELS_OF_TASK = {
+    "forecasting": "belongs to one skeleton",
+    "humanoid": "is a humanoid, for any skeleton",
+    "synthesis": "is a synthesizer",
+}
 
 
 class Setup(NamedTuple):
@@ -63,6 +71,7 @@ class Recipe:
 
     task: ClassVar[str]
     any_skeletons: ClassVar[bool] = False  # Whether its clips may differ in skeleton and rate.
+    start = ""  # A field of the subclasses that can go on from a stored model.
 
     name: str = ""
     preset: str = ""
@@ -93,9 +102,24 @@ class Recipe:
         """The recipe for a run that was started with the `stored` settings, if it was started."""
         return self
 
+    def starting_from(self, start: str | os.PathLike[str]) -> "Recipe":
+        """The recipe that goes on from the model stored in `start`."""
+        if not isinstance(start, str | os.PathLike):
+            raise PosejaxError(
+                f"start cannot be a {type(start).__name__}. Give the folder of a finished run, or "
+                "one that posejax.save wrote."
+            )
+        return dataclasses.replace(self, **{"start": os.fspath(start)})  # type: ignore[arg-type]
+
     def starting_model(self) -> Model | None:
         """The trained model to go on from, if there is one."""
-        return None
+        model = saving.load(self.start) if self.start else None
+        if model and model.task != self.task:
+            raise PosejaxError(
+                f"The model in {self.start} {_MODELS_OF_TASK[model.task]}, and the one to be "
+                f"trained {_MODELS_OF_TASK[self.task]}. Give --config.start a run of this config."
+            )
+        return model
 
     def convert(self, dataset: Dataset) -> Dataset:
         """The dataset on the joints that the model learns."""
@@ -104,6 +128,13 @@ class Recipe:
     def setup(self, dataset: Any, start: Any) -> Setup:
         """For the results of `convert` and `starting_model`. With no data, `dataset` is None."""
         raise NotImplementedError
+
+    def stages(self, setup: Setup, start: Model | None) -> list[Stage]:
+        """All that is trained, for the results of `setup` and `starting_model`."""
+        stages = setup.method.stages(setup.data)
+        if start is None:
+            return stages
+        return going_on_from(start, setup.data.start, stages, vars(self)["method"], self.start)
 
     def settings(self) -> dict[str, Any]:
         """Nested dicts of plain values, from which `as_recipe` makes this recipe again."""
@@ -122,6 +153,7 @@ class ForecastRecipe(Recipe):
         normalise: see `Representation.fit`.
         root_channels: whether the root's six frame-to-frame changes are features too.
         travel: the last stage, which learns root motion.
+        start: a model to go on from, as `posejax.load` takes it. Its normalisation is kept.
     """
 
     task: ClassVar[str] = "forecasting"
@@ -131,6 +163,7 @@ class ForecastRecipe(Recipe):
     normalise: Normalisation = "global"
     root_channels: bool = False
     travel: RootMotionTraining = dataclasses.field(default_factory=RootMotionTraining, kw_only=True)
+    start: str = dataclasses.field(default="", kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -143,10 +176,10 @@ class ForecastRecipe(Recipe):
             return dataclasses.replace(self, travel=RootMotionTraining())
         return self
 
-    def setup(self, dataset: Dataset, start: None) -> Setup:
+    def setup(self, dataset: Dataset, start: Any) -> Setup:
         from posejax.runs import forecast_setup  # It loads the scoring, which only training needs.
 
-        return Setup(*forecast_setup.setup(self, dataset))
+        return Setup(*forecast_setup.setup(self, dataset, start))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -171,15 +204,6 @@ class HumanoidRecipe(Recipe):
         is_folder = bool(path and local_path(path, "The data path").is_dir())
         return {**self.data, "name": self.data.get("name") or "people" * is_folder}
 
-    def starting_model(self) -> Model | None:
-        model = saving.load(self.start) if self.start else None
-        if model and model.task != self.task:
-            raise PosejaxError(
-                f"The model in {self.start} belongs to one skeleton. Give --config.start "
-                "`humanoid`, or a run of --config=humanoid."
-            )
-        return model
-
     def convert(self, dataset: Dataset) -> Dataset:
         return as_bodies(dataset)
 
@@ -193,6 +217,9 @@ class HumanoidRecipe(Recipe):
             start=start.weights if start else {},
         )
         return Setup(method, data, functools.partial(BodyPredictor, method))
+
+    def stages(self, setup: Setup, start: Model | None) -> list[Stage]:
+        return setup.method.stages(setup.data)  # They begin with `data.start` themselves.
 
 
 def _plain_motion() -> dict[str, Any]:
@@ -210,6 +237,7 @@ class SynthesisRecipe(Recipe):
         manifold: whether motion goes through a pose VAE.
         plane: `demonstrations`, how many there are of each mode in the plane.
         motion: the pose `vae`, and what changes in `method` for motion.
+        start: a model to go on from, as `posejax.load` takes it. Its normalisation is kept.
     """
 
     task: ClassVar[str] = "synthesis"
@@ -222,6 +250,7 @@ class SynthesisRecipe(Recipe):
         default_factory=lambda: {"demonstrations": PLANE_DEMONSTRATIONS}
     )
     motion: Mapping[str, Any] = dataclasses.field(default_factory=_plain_motion)
+    start: str = dataclasses.field(default="", kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -236,8 +265,8 @@ class SynthesisRecipe(Recipe):
         has_data = bool(self.data.get("path") or self.data.get("name"))
         return self.env == "motion" or (self.env == "auto" and has_data)
 
-    def setup(self, dataset: Dataset | None, start: None) -> Setup:
-        return Setup(*synthesis_setup.setup(self, dataset))
+    def setup(self, dataset: Dataset | None, start: Any) -> Setup:
+        return Setup(*synthesis_setup.setup(self, dataset, start))
 
 
 _RECIPE_OF_METHOD: Mapping[type, Any] = {

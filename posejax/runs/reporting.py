@@ -18,7 +18,7 @@ from posejax.cores import devices_for
 from posejax.data.dataset import Dataset
 from posejax.errors import PosejaxError
 from posejax.inference.saving import DamagedError
-from posejax.runs import folder
+from posejax.runs import folder, window_errors
 from posejax.runs.recipes import Recipe
 from posejax.settings import flatten
 from posejax.training.checkpoints import Checkpoints, Snapshot
@@ -68,7 +68,9 @@ def read_history(workdir: Path) -> dict[str, Any]:
     return folder.read(path)
 
 
-def stage_notices(stages: Sequence[dict[str, Any]]) -> list[str]:
+def stage_notices(stages: Sequence[dict[str, Any]], start: str = "") -> list[str]:
+    """`start` is the model that the run went on from, if any."""
+    stages = [{"name": start}, *stages] if start else stages
     return [
         f"The {stage['name']} stage never improved on {before['name']} on the validation split, so "
         f"the model keeps the weights from {before['name']}."
@@ -92,6 +94,8 @@ def keep_other_results(workdir: Path, recipe: Recipe, dataset: Dataset | None) -
         while (kept := workdir / f"results.{number}.json").exists():
             number += 1
         (workdir / "results.json").rename(kept)
+        if (errors := workdir / window_errors.FILE).exists():
+            errors.replace(errors.with_suffix(f".{number}.npz"))
         logger.info("The earlier results.json is now %s.", kept)
 
 

@@ -14,7 +14,7 @@ from posejax.evaluation.scoring import score, scoring_for
 from posejax.inference import saving
 from posejax.inference.model import Model
 from posejax.paths import local_path
-from posejax.runs import folder, reporting
+from posejax.runs import folder, reporting, window_errors
 from posejax.runs.fitting import Data, as_dataset
 from posejax.runs.recipes import Recipe
 
@@ -35,7 +35,7 @@ def evaluate(
             `[B, samples, frames, J, 3]` for many futures.
         data: as for `fit`. Clips that the model was trained on are left out, with a notice.
         protocol: one or several of `PROTOCOLS`. By default they are the dataset's own.
-        workdir: the model's run folder, which then gets results.json and report.html.
+        workdir: the model's run folder, which then gets results.json, errors.npz and report.html.
         **settings: the fields of `ForecastScoring` or `SynthesisScoring`, such as `split`.
     """
     place = None if workdir is None else local_path(workdir, "workdir")
@@ -65,9 +65,9 @@ def evaluate(
 def _record(
     scores: Scores, workdir: Path, recipe: Recipe, dataset: Dataset | None, seconds: float
 ) -> Scores:
-    """Writes results.json and report.html, and returns the scores with all that those hold."""
+    """Writes results.json, errors.npz and report.html, and returns all that those hold."""
     training = reporting.read_history(workdir)
-    scores = scores.with_notices(reporting.stage_notices(training["stages"]))
+    scores = scores.with_notices(reporting.stage_notices(training["stages"], recipe.start))
     train_seconds = sum(stage["seconds"] for stage in training["stages"])
     results = {
         "config": recipe.name,
@@ -83,6 +83,7 @@ def _record(
         **scores.results,
     }
     reporting.keep_other_results(workdir, recipe, dataset)
+    window_errors.write(workdir, scores.window_errors)
     folder.write(workdir / "results.json", results)
     reporting.write(workdir / "report.html", results, scores.sections(), training["curves"], recipe)
     return dataclasses.replace(scores, results=results)

@@ -3,7 +3,7 @@
 import dataclasses
 import logging
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from posejax.methods.cvae_gail.environments.plane import SCENARIOS
 from posejax.methods.cvae_gail.method import CvaeGail
 from posejax.methods.cvae_gail.splits import motion_clips, motion_split, plane_split
 from posejax.methods.cvae_gail.synthesis import DemonstrationData, SynthesisTraining
+from posejax.runs.starting import conformed
 from posejax.training.stage import Weights
 
 if TYPE_CHECKING:
@@ -27,14 +28,21 @@ _Training = tuple[SynthesisTraining, DemonstrationData]
 
 
 def setup(
-    recipe: "SynthesisRecipe", dataset: Dataset | None
+    recipe: "SynthesisRecipe", dataset: Dataset | None, start: Synthesizer | None = None
 ) -> tuple[SynthesisTraining, DemonstrationData, Callable[[Weights], Synthesizer]]:
     if dataset is not None and recipe.env not in SCENARIOS:
-        method, data = _on_motion(recipe, dataset)
+        method, data = _on_motion(recipe, dataset, start)
     else:
         if recipe.data.get("path") or recipe.data.get("name") or dataset:
             logger.warning("The %s environment makes its own data, and reads none.", recipe.env)
         method, data = _in_the_plane(recipe)
+    if start:
+        if start.agent.env != method.env:
+            raise PosejaxError(
+                f"The model in {recipe.start} is of another environment. Give the --config.env, "
+                ".manifold and .motion.vae.dimensions that it was trained with."
+            )
+        data = dataclasses.replace(data, start=start.weights)
     agent, body = method.settings.agent(method.env, method.variant), data.representation
     vae = method.manifold.network(body.width) if method.manifold else None
 
@@ -57,13 +65,17 @@ def _in_the_plane(recipe: "SynthesisRecipe") -> _Training:
     return method, DemonstrationData.without_features(demonstrations=experts)
 
 
-def _on_motion(recipe: "SynthesisRecipe", dataset: Dataset) -> _Training:
+def _on_motion(recipe: "SynthesisRecipe", dataset: Dataset, start: Synthesizer | None) -> _Training:
+    kept = start.representation if start else None
+    dataset = conformed(dataset, kept, recipe.start) if start else dataset
     settings, clips = _for_motion(recipe.method, recipe.motion), motion_clips(dataset, "train")
     features: Features = "positions" if clips[0].motion.rotations is None else "angles"
-    body = Representation.fit([clip.motion for clip in clips], features)
+    body = kept or Representation.fit([clip.motion for clip in clips], features)
     tracks = [body.encode(clip.motion) for clip in clips]
     manifold = recipe.motion["vae"] if recipe.manifold else None
     env = PoseSpace.fit(tracks, manifold.dimensions if manifold else body.width)
+    if start and start.agent.env.dimensions == env.dimensions:
+        env = cast(PoseSpace, start.agent.env)  # Its scale is a part of the normalisation.
     groups = [clip.group for clip in clips]
     experts = motion_split(tracks, groups, settings.window, env.speed, "training").demonstrations
     data = DemonstrationData(tracks, body, 0, clips=clips, demonstrations=experts)
