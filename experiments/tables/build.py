@@ -5,17 +5,20 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from experiments.cli.configs import load_config, parsed
 from experiments.tables import cvae_gail, dct_gcn, dlow, wgail
 from experiments.tables.benchmarks import Benchmark
 from experiments.tables.definitions import Row, Run, TableSpec
 from experiments.tables.layout import Finished, lay_out
 from experiments.tables.output import publish
-from experiments.tables.runner import Job, Train, execute, select
+from experiments.tables.runner import Job, Train, execute, require_own_folders, select
 from experiments.tables.scores import RunScores, data_notes
 from posejax.errors import PosejaxError, suggest
 from posejax.viz.tables import Table
 
 TABLES = wgail.TABLES | dct_gcn.TABLES | cvae_gail.TABLES | dlow.TABLES
+
+_FEATURES = {"angle_error": ("features=angles",), "mpjpe": ("features=positions",)}
 
 
 def build_table(
@@ -27,6 +30,7 @@ def build_table(
     overrides: Mapping[str, str],
     train: Train,
     only: Sequence[str] = (),
+    own: Sequence[str] = (),
 ) -> None:
     """Prints the table, and writes it to `workdir` as NAME.md, NAME.csv and NAME.tex.
 
@@ -38,6 +42,7 @@ def build_table(
         overrides: config fields for every run. What the table itself sets takes precedence.
         train: trains or resumes a run, or returns the results of a finished one.
         only: keeps the runs whose folder's name contains any of these.
+        own: further configs to show as rows, each as `CONFIG` or `CONFIG:PRESET`.
     """
     if not name:
         print(listing())
@@ -47,9 +52,12 @@ def build_table(
     if not seeds or "seed" in overrides:
         raise PosejaxError("Give a table its seeds with --seeds, such as --seeds=0,1,2.")
     rows = [row.with_preset(preset) if isinstance(row, Row) else row for row in TABLES[name].rows]
+    for spec in dict.fromkeys(own):
+        rows += _own_rows(TABLES[name], spec, preset, overrides)
     table = dataclasses.replace(TABLES[name], rows=rows)
     common = {**overrides, **_data_settings(name, table.benchmark, overrides)}
     every = [_job(run, seed, common) for seed in dict.fromkeys(seeds) for run in table.runs]
+    require_own_folders(every)
     jobs = select(every, only)
     if workdir.exists() and not workdir.is_dir():
         raise PosejaxError(f"{workdir} cannot be used as a folder. Give another --workdir.")
@@ -72,6 +80,24 @@ def listing() -> str:
     rows = [[name, t.title, t.benchmark.title, str(len(t.runs))] for name, t in TABLES.items()]
     header = ["name", "shows", "data", "runs a seed"]
     return Table("Tables, as in --mode=table --table=NAME", header, rows).to_text()
+
+
+def _own_rows(table: TableSpec, spec: str, preset: str, overrides: Mapping[str, str]) -> list[Row]:
+    """A user's config under each of the table's metrics, on the features that the metric needs."""
+    whole = spec if re.search(r":\w+$", spec) else f"{spec}:{preset}"
+    if any(row.label == spec for row in table.rows):
+        raise PosejaxError(f"The table has {spec} already. Give it another preset, or a file.")
+    rows = [
+        Row(whole, _FEATURES.get(metric, ()), spec, metric=metric)
+        for metric in dict.fromkeys(row.metric for row in table.trained)
+    ]
+    try:  # Now, rather than after the table's own runs.
+        config = load_config(whole, overrides)
+        for run in dataclasses.replace(table, rows=rows).runs:
+            parsed(config, dict(run.settings))
+    except PosejaxError as error:
+        raise PosejaxError(f"--row={spec} cannot take this table's settings. {error}") from error
+    return rows
 
 
 def _data_settings(name: str, benchmark: Benchmark, overrides: Mapping[str, str]) -> dict[str, str]:

@@ -67,8 +67,11 @@ TABLES = {
         "Short and long term",
         PW3D,
         (200, 400, 600, 800, 1000),
-        {"angle_error": ANGLES, "mpjpe": POSITIONS},
-        flags=("method.policy.stride=30", "eval.frames=30"),
+        {
+            metric: [row.but(row.label, "method.policy.stride=30") for row in rows]
+            for metric, rows in {"angle_error": ANGLES, "mpjpe": POSITIONS}.items()
+        },
+        flags=("eval.frames=30",),
     ),
     "dct_gcn_6": table(
         6, "Without the DCT, padding or residual", H36M, SHORT, ablations(PARTS), FOUR_ACTIONS

@@ -1,10 +1,16 @@
 """How a table is declared, for the papers and for the manual: its data, rows and columns."""
 
 import dataclasses
+import os
+import re
+import zlib
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from experiments.tables.benchmarks import Benchmark
+
+_LONGEST_NAME = 200  # In bytes.
 
 
 class Run(NamedTuple):
@@ -15,14 +21,19 @@ class Run(NamedTuple):
 
     def name(self, dataset: str) -> str:
         """Such as `mixer-h36m-quick-angles-policy.blocks=0`. Each seed's folder adds `-seed0`."""
-        config, preset = self.spec.split(":")
+        config, _, preset = self.spec.rpartition(":")
         words = [
             value
             if field in ("features", "env", "variant", "eval.protocols")
             else f"{'.'.join(field.removeprefix('method.').split('.')[-2:])}={value}"
             for field, value in self.settings
         ]
-        return "-".join(filter(None, [config, dataset, preset, *words])).replace(",", "+")
+        name = "-".join(filter(None, [Path(config).name, dataset, preset, *words])).replace(
+            ",", "+"
+        )
+        # A sweep's values may be paths, or too many for one folder's name.
+        safe = re.sub(r"[^\w.=+-]", "_", name).encode()[:_LONGEST_NAME].decode(errors="ignore")
+        return name if safe == name else f"{safe}-{zlib.crc32(os.fsencode(name)):08x}"
 
 
 @dataclasses.dataclass(frozen=True)

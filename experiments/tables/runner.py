@@ -40,10 +40,32 @@ def select(jobs: Sequence[Job], only: Sequence[str]) -> list[Job]:
     return [job for job in jobs if not only or any(text in job.folder for text in only)]
 
 
+def require_own_folders(jobs: Sequence[Job]) -> None:
+    owners: dict[str, Run] = {}
+    for job in jobs:
+        if (owner := owners.setdefault(job.folder, job.run)) != job.run:
+            raise PosejaxError(
+                f"Runs of {owner.spec} and {job.run.spec} would share the folder {job.folder}. "
+                "Rename a file, or give each its own --workdir."
+            )
+
+
 def execute(
-    jobs: Sequence[Job], workdir: Path, train: Train
+    jobs: Sequence[Job], workdir: Path, train: Train, failures: dict[str, str] | None = None
 ) -> Iterator[tuple[Job, dict[str, Any]]]:
-    """Yields each job's results as it ends, so that the caller can check or store them at once."""
+    """Yields each job's results as it ends, so that the caller can check or store them at once.
+
+    Given `failures`, a job that fails leaves its reason there, by its folder, and the rest go on.
+    """
     for number, job in enumerate(jobs, 1):
         logger.info("Run %d of %d: %s", number, len(jobs), job.folder)
-        yield job, train(job.run.spec, job.settings, workdir / job.folder)
+        try:
+            results = train(job.run.spec, job.settings, workdir / job.folder)
+        except Exception as error:  # A user's own network may raise anything.
+            if failures is None:
+                raise
+            ours = isinstance(error, PosejaxError)
+            failures[job.folder] = str(error) if ours else f"{type(error).__name__}: {error}"
+            logger.warning("%s failed: %s", job.folder, failures[job.folder])
+            continue
+        yield job, results

@@ -73,6 +73,12 @@ class RunScores:
     def get(self, metric: str, group: str = "mean", frame: int | None = None) -> float | None:
         return self.rows.get((metric, group, frame), {}).get("value")
 
+    def means(self, metric: str) -> dict[int | None, float]:
+        """The mean over groups at each frame, or at None for a metric that has no horizon."""
+        return {
+            f: row["value"] for (m, g, f), row in self.rows.items() if (m, g) == (metric, "mean")
+        }
+
     def value(self, metric: str, group: str = "mean", frame: int | None = None) -> float:
         if (value := self.get(metric, group, frame)) is None:
             place = f"{group} at frame {frame}" if frame else group
