@@ -44,12 +44,16 @@ QUICK = Humanoid(
 )
 
 _LONGER = {
-    "method.training.steps": 30_000,
+    "method.training.steps": 23_000,
     "method.training.batch": 96,
-    "method.training.optimiser.learning_rate": 3e-3,
-    "method.training.validations": 4,
-    "method.training.realism.share": 0.08,
     "method.inbetweening.batch": 48,
+    "method.training.validations": 3,
+    # The rate falls to a third in the first stage, and the rest of the way in the second.
+    "method.training.optimiser.learning_rate": 3e-3,
+    "method.training.optimiser.warmup": 0.04,
+    "method.training.optimiser.final_rate": 0.332,
+    "method.training.realism.share": 0.1,
+    "method.training.realism.optimiser.learning_rate": 8e-4,
 }
 
 PRESETS: base.Presets = {
