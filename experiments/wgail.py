@@ -11,7 +11,7 @@ The stages run in this order, and one with no steps is left out. The last two ar
     root motion            travel                 root_motion.py
 
 With no WGAIL-div the method is BC alone, and has no long-horizon policy either. The preset
-`adversarial_only` is the paper's WGAIL-div alone. Times and scores are in docs/results.md.
+`adversarial_only` is WGAIL-div with no cloning. Times and scores are in docs/results.md.
 """
 
 from ml_collections import ConfigDict
@@ -86,7 +86,7 @@ PRESETS: base.Presets = {
         "method.adversarial.policy_steps": 8,
         "method.adversarial.policy_optimiser.learning_rate": 1e-3,
     },
-    # Algorithm 1 as it is written, on the small networks.
+    # The critic as the only loss. docs/wgail.md lists the departures that it keeps.
     "adversarial_only": {
         "method.cloning.steps": 0,
         "method.adversarial.steps": 3000,

@@ -27,10 +27,11 @@ def checks_note(data: str) -> str:
         if name == data:
             methods.setdefault(source, []).append(method)
     sentences = [
-        f"{f'Checked against {source}' if source else 'Not checked at all'}: {', '.join(names)}."
+        f"{f'Checked against {source}' if source else 'With no second source'}: {', '.join(names)}."
         for source, names in methods.items()
     ]
-    return " ".join(["No quoted row was checked against its own paper.", *sentences])
+    but = " but zero-velocity's cmd" * (data == "h36m_positions")
+    return " ".join([f"No quoted figure{but} is confirmed at its source.", *sentences])
 
 
 def read_quotes(paper: str, tables: Sequence[int]) -> Quotes:

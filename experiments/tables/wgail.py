@@ -24,8 +24,8 @@ SUPERVISED = (
     "with 15 times its weight. The paper's has none."
 )
 ALONE = (
-    "Our WGAIL-div row is the paper's algorithm, with no cloning and no supervised term. For the "
-    "quick and cpu presets it is wgail:adversarial_only."
+    "Our WGAIL-div row has no cloning and no supervised term. For the quick and cpu presets it "
+    "is wgail:adversarial_only, which keeps our network, features and augmentation."
 )
 ONLY_MEANS = "The paper's Table 4 prints only means over all four actions."
 

@@ -61,7 +61,7 @@ def results(settings, groups=None, protocols=None):
     }
 
 
-def build(name, workdir, overrides=PATH, seeds=(0,), only=(), fake=results):
+def build(name, workdir, overrides=PATH, seeds=(0,), only=(), fake=results, own=()):
     """Builds a table, and returns each folder's config and settings."""
     calls = {}
 
@@ -72,7 +72,14 @@ def build(name, workdir, overrides=PATH, seeds=(0,), only=(), fake=results):
         return fake(settings)
 
     build_table(
-        name, workdir, preset="cpu", seeds=seeds, overrides=overrides, train=train, only=only
+        name,
+        workdir,
+        preset="cpu",
+        seeds=seeds,
+        overrides=overrides,
+        train=train,
+        only=only,
+        own=own,
     )
     return calls
 
@@ -238,6 +245,21 @@ def test_the_literature_stands_over_our_rows(tmp_path, capsys):
     assert (table["CoMusion", "cmd"]["ours"], table["CoMusion", "cmd"]["quoted"]) == ("", "3.202")
 
 
+def test_a_users_config_stands_as_a_row_under_each_metric(tmp_path):
+    (path := tmp_path / "mine.py").write_text("from experiments.mixer import get_config")
+    spec = f"{path}:quick"
+    calls = build("dct_gcn_5", tmp_path, own=[spec])
+    for features in ("angles", "positions"):
+        own, settings = calls[f"mine.py-pw3d-quick-eval.frames=30-{features}-seed0"]
+        assert load_config(own, settings).features == features
+    assert "dct_gcn-pw3d-cpu-eval.frames=30-angles-stride=30-seed0" in calls
+    table = cells(tmp_path / "dct_gcn_5.csv")
+    ours = [(key[0], row["ours"], row["quoted"]) for key, row in table.items() if key[2] == spec]
+    assert {("angle_error", "30.000000", ""), ("mpjpe", "30.000000", "")} <= set(ours)
+    with pytest.raises(PosejaxError, match="cannot take this table's settings"):
+        build("cvae_gail_1", tmp_path, own=[spec], fake=None)
+
+
 def test_only_can_pick_a_seed(tmp_path):
     calls = build("dlow_h36m", tmp_path, seeds=(0, 2), only=["seed2"], fake=many_futures)
     assert {settings["seed"] for _, settings in calls.values()} == {"2"}
@@ -251,7 +273,7 @@ def test_the_notes_follow_the_data_and_the_runs(tmp_path):
     assert "hpgan drew 10 samples, not 50" in text
     build("dlow_humaneva", tmp_path, only=["hpgan"], fake=lambda s: many_futures(s, 40))
     text = (tmp_path / "dlow_humaneva.md").read_text("utf-8")
-    assert "Not checked at all: HumanMAC, SLD." in text
+    assert "With no second source: HumanMAC, SLD." in text
     assert "lacks 1 of the 41 test clips.\n" in text
     assert read_published("humaneva")[1] == ("SLD", {"ade": "0.193", "fde": "0.209"})
 
