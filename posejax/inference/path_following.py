@@ -1,8 +1,7 @@
 """Takes a person along a path: their own gait is replayed, and its root is warped onto the path.
 
-The network makes what the clip does not hold: setting off, stopping, and all of the way if the clip
-has no gait. On the floor, lengths are in leg lengths, and points are complex numbers about the last
-observed pelvis, as in `ground_path`.
+A clip with no gait gets a built-in one, and the network makes the stop. On the floor, lengths are
+in leg lengths, and points are complex numbers about the last observed pelvis, as in `ground_path`.
 """
 
 import dataclasses
@@ -16,11 +15,13 @@ from numpy.typing import ArrayLike
 
 from posejax.errors import PosejaxError
 from posejax.geometry import ground_path
+from posejax.geometry.channels import from_channels, to_channels
 from posejax.geometry.ground_path import TO_COMPLEX, ease, to_points
 from posejax.geometry.motion import Motion, concatenate
 from posejax.geometry.resampling import following
 from posejax.geometry.seam import bridge_frames, bridge_seam
 from posejax.geometry.smoothing import smootherstep
+from posejax.inference.built_in_gaits import built_in_gait
 from posejax.inference.foot_locking import planted_steps
 from posejax.inference.futures import MOST_FRAMES
 from posejax.inference.gait import STRIDE_SECONDS, Gait, facing, find_gait, smoothed
@@ -29,7 +30,7 @@ from posejax.inference.motion_matching import LEAST_PAST_SECONDS, MEMORY_SECONDS
 from posejax.inference.replay import Unlocked, lock_feet, moved, moving_joints, replay, retimed
 from posejax.inference.unseen import without_gaps
 from posejax.skeletons import JointMap, as_motion, find_body
-from posejax.skeletons.body import PELVIS
+from posejax.skeletons.body import LEGS, PELVIS
 from posejax.skeletons.orientation import leg_length
 from posejax.skeletons.retargeting import Retargeter
 
@@ -40,8 +41,7 @@ Follow = Callable[[np.ndarray, np.ndarray, float], np.ndarray]
 
 _WALKING_SPEED, _SPEEDS = 1.3, (0.02, 15.0)
 _SPEED_RATIOS = (0.5, 1.7)  # A gait is replayed at these shares of its own pace.
-_TEMPO_POWER = 0.6  # The tempo is the ratio to this power, and the stride's length makes the rest.
-_STARTING_SECONDS, _SETTLING_SECONDS, _WARP_SECONDS = 1.2, 1.5, 0.3
+_STARTING_SECONDS, _SETTLING_SECONDS, _WARP_SECONDS = 1.0, 1.5, 0.3
 _LATERAL_ACCELERATION, _RADII, _STANDING_RADIUS = 3.0, (0.5, 1.6), 0.2
 _FIRST_STEP_ANGLE = math.radians(60)  # Someone who stands can set off so far to one side.
 _HEADING_LAG_SECONDS = 0.2  # The body faces along its last step, and not along the tangent.
@@ -56,14 +56,16 @@ class _Route(NamedTuple):
         travelled: `[T]`, the distance along it in each frame, until the person has stopped.
         speed: a second.
         gait: the clip's, if it can be replayed at that speed.
-        replayed: the frames in which it is. The network makes the others.
+        is_going: whether the clip ends in that gait.
+        stopping: the frame at which the person begins to stop.
     """
 
     curve: np.ndarray
     travelled: np.ndarray
     speed: float
     gait: Gait | None
-    replayed: range
+    is_going: bool
+    stopping: int
 
 
 def seconds_along(
@@ -89,25 +91,16 @@ def follow_path(
     """`frames` frames along the world points `path`, after a `clip` with this `forecast`."""
     person = _Person.of(clip, joint_map)
     route, parts = person.route(path, speed, frames), []
-
-    def so_far() -> Motion:
-        return concatenate([clip, *(part.motion for part in parts)])
-
-    start, stop = route.replayed.start, min(route.replayed.stop, frames)
-    if start < stop:
-        if start:
-            motion, steps = person.rollout(clip, route, start + len(forecast), follow)
-            parts.append(Unlocked(motion[:start], steps[:start]))
-            forecast = motion[start:]
-        parts.append(person.warped_replay(so_far(), forecast, route, stop - start, random))
-    if (done := stop if start < stop else 0) < frames:
-        parts.append(person.rollout(so_far(), route, frames - done, follow))
-    future = Unlocked(so_far()[len(clip) :], np.concatenate([part.steps for part in parts]))
-    future = lock_feet(clip, future, joint_map)
-    if route.gait is None or route.replayed.start:
-        # The clip's jerk may be that of standing, so the limit comes from the going too.
-        return limit_jerk(clip, future, joint_map, faster=True)
-    return limit_jerk(clip, future, joint_map, faster=route.speed > 1.4 * route.gait.pace)
+    if going := min(route.stopping, frames):
+        go = person.going_on if route.is_going else person.setting_off
+        parts.append(go(forecast, route, going, random))
+    if going < frames:
+        past = concatenate([clip, *(part.motion for part in parts)])
+        parts.append(person.stopping(past, route, frames - going, follow))
+    motions, steps = zip(*parts, strict=True)
+    future = lock_feet(clip, Unlocked(concatenate(motions), np.concatenate(steps)), joint_map)
+    is_like_clip = route.gait and route.is_going and route.speed < 1.4 * route.gait.pace
+    return limit_jerk(clip, future, joint_map, faster=not is_like_clip)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -140,6 +133,9 @@ class _Person:
         back = max(min(round(0.5 * fps), len(body) - 1), 1)
         velocity = -(body[-back - 1 :][0, PELVIS] @ TO_COMPLEX) * fps / back
         speed = speed or (gait.pace if gait else _WALKING_SPEED)
+        (least, most), is_long = _SPEED_RATIOS, self.clip.seconds >= LEAST_PAST_SECONDS
+        if not (gait and least <= speed / gait.pace <= most and is_long):
+            gait = None
         now, front = abs(velocity), np.angle(facing(body)[-1]) + (gait.angle if gait else 0)
 
         reached = ground_path.distances(points)
@@ -162,14 +158,45 @@ class _Person:
         starting, stopping = _STARTING_SECONDS * fps, (1 + 0.15 * speed) * fps
         total = min(ground_path.distances(curve)[-1], speed * ((frames or np.inf) / fps + 9) + now)
         travelled = ground_path.timing(total, now / fps, speed / fps, starting, stopping)[1:]
-        (least, most), is_long = _SPEED_RATIOS, self.clip.seconds >= LEAST_PAST_SECONDS
-        if not (gait and least <= speed / gait.pace <= most and is_long):
-            return _Route(curve, travelled, speed, None, range(0))
-        is_going = abs(velocity + gait.belt) > least * gait.pace
-        start = 0 if is_going else round(0.7 * starting)
-        return _Route(curve, travelled, speed, gait, range(start, len(travelled) - round(stopping)))
+        is_going = gait is not None and abs(velocity + gait.belt) > least * gait.pace
+        stop = max(len(travelled) - round(stopping), 0)
+        return _Route(curve, travelled, speed, gait, is_going, stop)
 
-    def rollout(self, past: Motion, route: _Route, frames: int, follow: Follow) -> Unlocked:
+    def going_on(self, forecast: Motion, route: _Route, frames: int, random: Any) -> Unlocked:
+        """The gait that the clip ends in, along the route."""
+        assert route.gait
+        future = self._replayed(self.clip, forecast, route.gait, route.speed, frames, random)
+        return self._along(self.clip, future, route.gait, route, frames, _STARTING_SECONDS)
+
+    def setting_off(self, forecast: Motion, route: _Route, frames: int, random: Any) -> Unlocked:
+        """A gait along the route. It takes over from the `forecast` as the speed grows."""
+        clip, fps, gait, source = self.clip, self.clip.fps, route.gait, (self.clip, forecast)
+        if gait is None:
+            example = built_in_gait(clip, self.joint_map, route.speed)
+            source = example[: -len(forecast)], example[-len(forecast) :]
+            gait = find_gait(self.body(source[0]), fps)
+            assert gait
+        # It is entered once the replay has found it, where the feet pass each other.
+        entries = np.arange(round(1.5 * fps), round(2.3 * fps))
+        motion, steps = self._replayed(*source, gait, route.speed, frames + entries[-1], random)
+        ankles = self.body(motion.take(entries))[:, LEGS[:, 2]] @ TO_COMPLEX
+        entry = entries[np.abs(ankles[:, 0] - ankles[:, 1]).argmin()]
+        steps = steps if route.gait else planted_steps(steps, self.leg, fps)
+        future = Unlocked(motion[entry:], steps[entry:])
+        motion, steps = self._along(motion[:entry], future, gait, route, frames, 0.0)
+
+        count = min(len(forecast), frames)
+        travelled = route.travelled[:count]
+        turning = _headings(route, travelled, fps)
+        first = self._unlocked(clip, forecast[:count])
+        first = self._warped(clip, first, route, travelled, turning - turning[0])
+        share = ease(np.arange(1, count + 1) / (_STARTING_SECONDS * fps))[:, None]
+        channels = to_channels(concatenate([first.motion[:1], motion]))[1:]
+        channels[:count] += (1 - share) * (to_channels(first.motion) - channels[:count])
+        steps[:count] += (1 - share[..., None]) * (first.steps - steps[:count])
+        return Unlocked(from_channels(clip, channels), steps)
+
+    def stopping(self, past: Motion, route: _Route, frames: int, follow: Follow) -> Unlocked:
         """The network's frames after `past`. Once it has come to rest, the pose is held."""
         fps, done = past.fps, len(past) - len(self.clip)
         settled = len(route.travelled) - done + math.ceil(_SETTLING_SECONDS * fps)
@@ -181,8 +208,7 @@ class _Person:
         world = self.leg * body + self.origin @ self.joint_map.axes.T
         seen = past[-math.ceil(fps) :].positions()
         positions = Retargeter.of(self.clip, self.joint_map).from_body(seen, world)
-        steps = np.diff(positions, axis=0, prepend=seen[-1:])
-        future = Unlocked(as_motion(past, positions), planted_steps(steps, self.leg, fps))
+        future = self._unlocked(past, as_motion(past, positions))
         future = self._warped(past, future, route, travelled)
         if count < settled:
             return Unlocked(future.motion[:frames], future.steps[:frames])
@@ -190,40 +216,47 @@ class _Person:
         tempo = 1 - ease((np.arange(frames) - settled + slowing) / slowing)
         return retimed(past, future, tempo)
 
-    def warped_replay(
-        self, past: Motion, forecast: Motion, route: _Route, frames: int, random: Any
-    ) -> Unlocked:
-        """The clip's gait after `past`, at the route's speed and along its curve."""
-        assert route.gait is not None
-        gait, fps, done = route.gait, past.fps, len(past) - len(self.clip)
-        made = np.full(done + len(forecast), 10.0 if done else gait.costs[-1])
-        # Filters reach beyond the last frame, and the tempo varies a little.
-        count, tempo = frames + round(fps), (route.speed / gait.pace) ** _TEMPO_POWER
-        count_at_most = math.ceil(count * 1.25 * max(tempo, 1)) + 2
-        future = replay(
-            past, forecast, self.joint_map, count_at_most, random, np.r_[gait.costs, made]
-        )
-        velocities = np.gradient(self._centre(past, future.motion, 1)[1]) * fps + gait.belt
+    def _unlocked(self, past: Motion, future: Motion) -> Unlocked:
+        """Of frames that the network made."""
+        steps = np.diff(future.positions(), axis=0, prepend=past[-1:].positions())
+        return Unlocked(future, planted_steps(steps, self.leg, past.fps))
 
-        numbers = np.minimum(done + np.arange(count), route.replayed.stop - 1)
-        speeds = np.diff(route.travelled, prepend=0)[numbers] * fps
+    def _replayed(
+        self, clip: Motion, forecast: Motion, gait: Gait, speed: float, frames: int, random: Any
+    ) -> Unlocked:
+        """Enough of a `clip`'s gait for so many frames at this speed, and a second more."""
+        count = math.ceil((frames + round(clip.fps)) * _fastest_tempo(speed / gait.pace)) + 2
+        costs = np.pad(gait.costs, (0, len(forecast)), mode="edge")
+        return replay(clip, forecast, self.joint_map, count, random, costs)
+
+    def _along(
+        self, past: Motion, future: Unlocked, gait: Gait, route: _Route, frames: int, onset: float
+    ) -> Unlocked:
+        """A replay at the route's speed and on its curve.
+
+        With an `onset`, it goes on from `past`, and takes so many seconds to reach that speed.
+        """
+        fps, ratio = past.fps, route.speed / gait.pace
+        velocities = np.gradient(self._centre(past, future.motion, 1)[1]) * fps + gait.belt
+        # Filters reach beyond the last frame.
+        count = frames + round(fps)
+        strides = np.diff(route.travelled, prepend=0)[np.minimum(range(count), route.stopping - 1)]
+        begun = ease(np.arange(1, count + 1) / (onset * fps)) if onset else np.ones(count)
         # A treadmill's belt slows down as the person speeds up.
-        stopped = ease((np.arange(count) + 1) / (_STARTING_SECONDS * fps))
+        speeds = strides * fps + (1 - begun) * abs(gait.belt) if onset else begun * route.speed
         tempos, time = np.ones(count), 0.0
-        for frame, speed in enumerate(speeds + (1 - stopped) * abs(gait.belt)):
-            wanted = (speed / (abs(velocities[int(time)]) + 1e-6)) ** _TEMPO_POWER
-            tempos[frame] = min(max(wanted, 0.5), 1.25 * max(tempo, 1))
+        for frame, speed in enumerate(speeds):
+            wanted = _tempo(speed / (abs(velocities[int(time)]) + 1e-6))
+            tempos[frame] = min(max(wanted, _tempo(ratio) / 2), _fastest_tempo(ratio))
             time += tempos[frame]
-        tempos = 1 + (smoothed(tempos, 0.1 * fps) - 1) * ease(np.arange(count) / (0.5 * fps))
+        tempos = 1 + (smoothed(tempos, 0.1 * fps) - 1) * np.minimum(2 * begun, 1)
         motion, steps = retimed(past, future, tempos)
-        belt = to_points(gait.belt * stopped * tempos / fps) @ self.joint_map.axes * self.leg
-        travelled = route.travelled[done] + np.cumsum(speeds / fps) - speeds[0] / fps
-        lagging = travelled - speeds * _HEADING_LAG_SECONDS
-        headings = smoothed(ground_path.directions(route.curve, lagging), 0.12 * fps)
+        belt = to_points(gait.belt * begun * tempos / fps) @ self.joint_map.axes * self.leg
         own = np.angle(np.interp(np.cumsum(tempos) - 1, np.arange(len(velocities)), velocities))
-        angles = np.unwrap(np.angle(np.exp(1j * (headings - own))))
+        travelled = np.cumsum(strides)
+        angles = np.unwrap(np.angle(np.exp(1j * (_headings(route, travelled, fps) - own))))
         future = Unlocked(motion, steps + belt[:, None])
-        motion, steps = self._warped(past, future, route, travelled, angles, tempo)
+        motion, steps = self._warped(past, future, route, travelled, angles, _tempo(ratio), onset)
         return Unlocked(motion[:frames], steps[:frames])
 
     def _centre(self, past: Motion, future: Motion, tempo: float) -> tuple[np.ndarray, np.ndarray]:
@@ -243,6 +276,7 @@ class _Person:
         travelled: np.ndarray,
         angles: Any = 0.0,
         tempo: float = 1.0,
+        onset: float = _WARP_SECONDS,
     ) -> Unlocked:
         """The future, turned by `angles` about its pelvis, which sways round the route's curve."""
         track = ground_path.along(route.curve, travelled)
@@ -251,7 +285,9 @@ class _Person:
         sway = (pelvis - centre) * np.exp(1j * (angles - headings))
         sway = sway.real + 1j * _LARGEST_SWAY * np.tanh(sway.imag / _LARGEST_SWAY)
         sway *= ease((route.travelled[-1] - travelled) / _ARRIVAL)
-        share = smootherstep(np.arange(1, len(track) + 1) / (_WARP_SECONDS * past.fps))
+        share = smootherstep(
+            np.arange(1, len(track) + 1) / (min(onset, _WARP_SECONDS) * past.fps + 1e-9)
+        )
         placed = pelvis + share * (track + sway * np.exp(1j * headings) - pelvis)
         axes = self.joint_map.axes
         turns = axes.T @ turn(share * angles) @ axes
@@ -259,6 +295,20 @@ class _Person:
         moving = moving_joints(concatenate([self.clip, future.motion]), 1e-4 * self.leg)
         motion = moved(future.motion, moving, turns, new - (turns @ old[..., None])[..., 0])
         return Unlocked(following(past, motion), future.steps @ turns.mT)
+
+
+def _tempo(ratio: float) -> float:
+    """For this multiple of a gait's pace. The stride, up to a limit, makes the rest."""
+    return max(ratio**0.6, ratio / 1.25)
+
+
+def _fastest_tempo(ratio: float) -> float:
+    return 1.25 * max(_tempo(ratio), 1)
+
+
+def _headings(route: _Route, travelled: np.ndarray, fps: float) -> np.ndarray:
+    lagging = travelled - np.diff(travelled, prepend=0) * fps * _HEADING_LAG_SECONDS
+    return smoothed(ground_path.directions(route.curve, lagging), 0.12 * fps)
 
 
 def _checked_points(path: ArrayLike) -> np.ndarray:

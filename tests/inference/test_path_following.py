@@ -83,7 +83,15 @@ def test_a_standing_person_sets_off_and_takes_steps(model):
     future = model.predict(WAVE, 4, path=WAVE.positions()[-1, 0] + [0, 0, 20 * LEG])
     assert pace(future[49:]) == pytest.approx(1.3, rel=0.1)
     ankles = JOINTS.body(future.positions())[50:, [11, 14], 2] / LEG
+    assert motion_quality(WAVE, future).within_limits()["foot_slide"]
     assert (ankles[:, 0] - ankles[:, 1]).min() < -0.2 < 0.2 < (ankles[:, 0] - ankles[:, 1]).max()
+
+
+def test_a_walker_runs_at_three_times_the_pace(model):
+    future = model.predict(WALK, 4, path=ahead(WALK, np.array(50)), speed=3 * pace(WALK) * LEG)
+    assert pace(future[49:]) == pytest.approx(3 * pace(WALK), rel=0.03)
+    lower = [JOINTS.body(x.positions())[50:, [11, 14], 1].min(axis=1).max() for x in (future, WALK)]
+    assert lower[0] > lower[1] + 0.05 * LEG
 
 
 def test_a_walk_on_a_treadmill_leaves_it_at_the_belts_speed(model):
