@@ -125,8 +125,12 @@ def for_both(model: Any, first: Motion, second: Motion, body: str) -> tuple[Inbe
         )
     inbetweener = Inbetweener.of(model, max(first, second, key=len), body)
     one, other = (_limb_bones(inbetweener, each) for each in (first, second))
-    apart = length(other - one).sum() / (length(one).sum() or 1.0)
-    if apart > _SAME_BONES[first.rotations is None]:
+    usual = [np.median(bones, axis=0) for bones in (one, other)]
+    size = length(usual[0]).sum()
+    apart = length(usual[1] - usual[0]).sum() / (size or 1.0)
+    # A tracker's bones vary within one clip, too.
+    varies = max(length(np.ptp(bones, axis=0)).sum() for bones in (one, other)) / (size or 1.0)
+    if apart > _SAME_BONES[first.rotations is None] + min(varies, _SAME_BONES[1]):
         raise PosejaxError(
             f"The two clips differ in their skeleton (the limbs' bones, by {apart:.0%}). Give "
             "two of one character, in one unit."
@@ -135,14 +139,14 @@ def for_both(model: Any, first: Motion, second: Motion, body: str) -> tuple[Inbe
 
 
 def _limb_bones(inbetweener: Inbetweener, clip: Motion) -> np.ndarray:
-    """A rig's offsets along its limbs; for bare positions, the lengths of the limbs' bones."""
+    """In some frames, a rig's offsets along its limbs; for bare positions, their lengths."""
     some = clip[:: max(1, len(clip) // 32)]
     if clip.rotations is None:
-        return np.median(length(np.diff(inbetweener.body(some)[:, LIMBS], axis=2)), axis=0)
+        return length(np.diff(inbetweener.body(some)[:, LIMBS], axis=2))
     # Not that of a control, such as an IK foot, which moves about its parent.
     chains = inbetweener.joint_map.weights[LIMBS].argmax(axis=-1)
     joints = [j for top, *rest in chains for j in rest if j in clip.skeleton.subtree(top)]
-    return np.median(some.translations[:, joints], axis=0)
+    return some.translations[:, joints]
 
 
 def _check_reach(past: np.ndarray, future: np.ndarray, frames: int, fps: float) -> None:

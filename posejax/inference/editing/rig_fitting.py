@@ -8,8 +8,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from posejax.geometry.motion import Motion
-from posejax.geometry.resampling import following, slerp
-from posejax.geometry.vectors import length
+from posejax.geometry.resampling import following
+from posejax.geometry.unwrapping import unwrap
+from posejax.geometry.vectors import length, transform
 from posejax.skeletons import JointMap, Rig, as_motion, retarget
 
 # What the body does not show keeps its velocity at an end for about this long.
@@ -58,14 +59,50 @@ def fit_rig(
 
     one = as_motion(head, forward, joint_map)
     other = as_motion(tail[::-1], backward[::-1], joint_map)[::-1]
-    assert one.rotations is not None and other.rotations is not None
-    translations = one.translations + share * (other.translations - one.translations)
+    translations, rotations = _cross_faded(one, other, share, rig.weights.any(axis=0))
     errors = known(head.translations, tail.translations) - translations[ends]
     translations = translations[gap] + missed(errors)
-    rotations = slerp(one.rotations, other.rotations, share)
     errors = _product(-rotations[ends], known(head.rotations, tail.rotations))
     rotations = _product(rotations[gap], missed(errors))
     return following(before, Motion(before.skeleton, before.fps, translations, rotations))
+
+
+def _cross_faded(
+    one: Motion, other: Motion, share: np.ndarray, in_body: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Translations and rotations a `share` `[T, 1, 1]` of the way from one motion to the other.
+
+    Joints that lead to those `in_body` `[J]` are faded in the world. There they differ only by a
+    twist about their bones, so the body stays where it is.
+    """
+    assert one.rotations is not None and other.rotations is not None
+    parents, (axes, places), (other_axes, other_places) = (
+        one.skeleton.parents,
+        one.world(),
+        other.world(),
+    )
+    leads = in_body.copy()
+    for joint in one.skeleton.order[:0:-1]:
+        leads[parents[joint]] |= leads[joint]
+
+    def as_rotvec(matrices: np.ndarray) -> np.ndarray:
+        return Rotation.from_matrix(matrices.reshape(-1, 3, 3)).as_rotvec().reshape(places.shape)
+
+    start = np.where(leads[:, None], as_rotvec(axes), one.rotations)
+    end = np.where(leads[:, None], as_rotvec(other_axes), other.rotations)
+    # From the middle outwards, so that the way round does not flip as an angle passes half a turn.
+    turns, middle = _product(-start, end), len(start) // 2
+    turns = np.concatenate([unwrap(turns[middle::-1])[:0:-1], unwrap(turns[middle:])])
+    faded, places = _product(start, share * turns), places + share * (other_places - places)
+    above = leads & (np.array(parents) >= 0)
+    back = -faded[:, parents] * above[:, None]
+    translations = one.translations + share * (other.translations - one.translations)
+    # Such as a pelvis below a reference joint.
+    rounding = 0.01 * length(translations).mean(axis=0)[:, 0]
+    slides = above & (np.abs(one.translations - other.translations).max(axis=(0, 2)) > rounding)
+    matrices = Rotation.from_rotvec(back.reshape(-1, 3)).as_matrix().reshape(axes.shape)
+    bones = transform(matrices, places - places[:, parents])
+    return np.where(slides[:, None], bones, translations), _product(back, faded)
 
 
 def smoothstep(progress: np.ndarray) -> np.ndarray:

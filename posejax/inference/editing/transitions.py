@@ -28,9 +28,9 @@ _SPAN_SECONDS, _VELOCITY_SECONDS = 0.12, 0.07
 _DISTANCES, _GAP_SECONDS = (0.03, 0.3), (0.25, 1.0)
 _JOIN_SECONDS, _LOOP_SECONDS = 1.5, 15.0  # How far from its end a clip may be cut.
 _LEAST_CYCLE_SECONDS = 0.4
-# Costs, as distances: of a second that a join leaves out; and of a loop that leaves out all of its
-# clip, that is e times as lively, or that has to be turned by a radian a second.
-_JOIN_COST, _LOOP_COST, _LIVELINESS_COST, _TURN_COST = 0.02, 0.15, 1.5, 0.1
+# Costs, as distances: of a second that a join leaves out; and of a loop that is e times shorter
+# than its clip, that is e times as lively, or that has to be turned by a radian a second.
+_JOIN_COST, _LOOP_COST, _LIVELINESS_COST, _TURN_COST = 0.02, 0.11, 1.5, 0.1
 _LEAST_TRAVEL = 0.5  # A cycle that gets less far is closed, and so stays in its place.
 _SAME_FLOOR = 0.1
 _PLANTED_SPEED = 0.3
@@ -151,7 +151,7 @@ def _best_cycle(body: np.ndarray, fps: float) -> tuple[int, int, float, float | 
     speeds = length(np.diff(body - body[:, PELVIS, None], axis=0)).mean(axis=(1, 2)) + 1e-6
     moved_by = np.concatenate([[0], np.cumsum(speeds)])
     liveliness = np.abs(moved_by[last] - moved_by[first]) / frames / speeds.mean() + 1e-6
-    costs = _LOOP_COST * (1 - frames / len(body)) + _LIVELINESS_COST * np.log(liveliness) ** 2
+    costs = _LOOP_COST * np.log(len(body) / frames) + _LIVELINESS_COST * np.log(liveliness) ** 2
     costs[frames < math.ceil(_LEAST_CYCLE_SECONDS * fps)] = np.inf
 
     closed, _ = starts.distances(ends, aligned=False)
