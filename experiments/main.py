@@ -28,7 +28,10 @@ def run(options: flags.Options) -> None:
             terminal.join_hosts(options.coordinator, options.hosts, options.host)
         else:
             terminal.use_cores()
-        if options.config and options.mode != "train":
+        if options.config and options.mode in ("train", "sweep"):
+            if options.overrides:  # A mistaken field is reported before training is imported.
+                configs.parsed(configs.load_config(options.config, {}), options.overrides)
+        elif options.config:
             configs.load_config(options.config, {})  # It registers a network of the user's own.
         # Imported here, so that --help and a mistyped flag do not wait for JAX.
         module, function = flags.MODES[options.mode].entry.split(":")

@@ -50,7 +50,7 @@ class _MethodConfig(ConfigDict):
 
 
 def common(task: str) -> ConfigDict:
-    """The seed, the precision and the data. docs/data.md explains the data's fields."""
+    """The seed, the precision, a model to start from, and the data's fields (docs/data.md)."""
     data = {
         "path": "",
         "name": "",
@@ -64,7 +64,7 @@ def common(task: str) -> ConfigDict:
         "skeleton": "",
         "joints": (),
     }
-    return ConfigDict({"task": task, "seed": 0, "precision": "float32", "data": data})
+    return ConfigDict({"task": task, "seed": 0, "precision": "float32", "start": "", "data": data})
 
 
 def forecasting(

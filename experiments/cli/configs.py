@@ -49,6 +49,11 @@ def load_config(spec: str, overrides: Mapping[str, Any], method: Any = None) -> 
 
 def override(config: "ConfigDict", overrides: Mapping[str, Any]) -> None:
     """Sets fields from values or from text, either read as the type that the field has now."""
+    assign(config, parsed(config, overrides))
+
+
+def parsed(config: "ConfigDict", overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """The values that `override` would set. A mistaken field or value is refused."""
     fields, known, values = flatten(config.to_dict()), _compat().settable(config.to_dict()), {}
     for field, given in overrides.items():
         if field not in known:
@@ -59,7 +64,7 @@ def override(config: "ConfigDict", overrides: Mapping[str, Any]) -> None:
             raise PosejaxError(
                 f"--config.{field} cannot be {given!r}. It takes a value like {known[field]!r}."
             ) from None
-    assign(config, values)
+    return values
 
 
 def assign(config: "ConfigDict", values: Mapping[str, Any]) -> None:

@@ -116,7 +116,13 @@ MODES = {
         "tables:table",
         "run what a paper's table needs, and write it",
         needs=(),
-        takes=("table", "workdir", "preset", "seeds", "only", "overrides"),
+        takes=("table", "workdir", "preset", "seeds", "only", "row", "overrides"),
+    ),
+    "sweep": Mode(
+        "tables:sweep",
+        "train a config with several seeds or over a grid, and rank on validation",
+        needs=("config",),
+        takes=("workdir", "grid", "seeds", "only", "protocol", "metric", "overrides"),
     ),
     "compare": Mode(
         "tables:compare",
@@ -190,6 +196,9 @@ class Options:
     in_place: bool = False
     repeats: int = 1
     format: str = ""
+    grid: list[str] = dataclasses.field(default_factory=list)
+    metric: str = ""
+    row: list[str] = dataclasses.field(default_factory=list)
 
 
 class Flag(NamedTuple):
@@ -275,7 +284,10 @@ FLAGS = {
     "tables and results": (
         Flag("table=NAME", _TEXT, "leave it out to list the tables"),
         Flag("preset=PRESET", _TEXT, "the preset of the table's runs; default cpu"),
-        Flag("seeds=0,1,2", _TEXT, "the seeds of the table's runs"),
+        Flag("seeds=0,1,2", _TEXT, "the seeds of a table's or a sweep's runs"),
+        Flag("row=CONFIG[:PRESET]", _TEXTS, "a config of your own, as a row of the table"),
+        Flag("grid=FIELD=A,B", _TEXTS, "a config field's values to sweep; repeat it for more"),
+        Flag("metric=NAME", _TEXT, "the metric that ranks a sweep"),
         Flag("only=TEXT", _TEXTS, "only runs with this in the name"),
         Flag("runs=DIR,DIR", _TEXTS, "the runs to compare"),
         Flag("protocol=NAME", _TEXT, "the protocol to compare them under"),

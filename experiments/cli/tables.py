@@ -6,11 +6,16 @@ from pathlib import Path
 from typing import Any
 
 import posejax
+from experiments.cli import terminal
 from experiments.cli.commands import data_of, run_config
 from experiments.cli.options import Options
 from experiments.tables.build import build_table
 from experiments.tables.compare import compare as compare_runs
+from experiments.tables.output import publish
 from experiments.tables.results import rebuild
+from experiments.tables.sweep import parse_grid
+from experiments.tables.sweep import sweep as run_sweep
+from posejax.data.takes import listed
 from posejax.errors import PosejaxError
 from posejax.runs import folder
 
@@ -24,7 +29,29 @@ def table(options: Options) -> None:
         overrides=options.overrides,
         train=functools.partial(run_config, quiet=True),
         only=options.only,
+        own=options.row,
     )
+
+
+def sweep(options: Options) -> None:
+    assert options.config is not None
+    workdir = options.workdir or Path("runs/sweep")
+    terminal.keep_freed_memory()
+    ranking = run_sweep(
+        options.config,
+        workdir=workdir,
+        grid=parse_grid(options.grid),
+        seeds=options.seeds,
+        changes=options.overrides,
+        only=options.only,
+        protocol=options.protocol,
+        metric=options.metric,
+    )
+    publish([ranking.table], [], ranking.records, workdir / "sweep")
+    if failed := list(ranking.failures):
+        raise PosejaxError(
+            f"These runs failed: {listed(failed)}. The same command tries them again."
+        )
 
 
 def compare(options: Options) -> None:

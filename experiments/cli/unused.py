@@ -31,7 +31,7 @@ _CASES = (
     _Case(("train",), ("workdir",), lambda o: o.show, "with --show"),
     _Case(("train",), ("seed",), lambda o: "seed" in o.overrides, "beside --config.seed"),
     _Case(
-        tuple(name for name in MODES if name != "train"),
+        tuple(name for name in MODES if name not in ("train", "sweep")),
         ("config",),
         _is_packaged,
         "here: the model comes from --workdir, and --config only imports a network of your own",
@@ -48,7 +48,7 @@ _CASES = (
     _Case(("generate",), ("blend",), lambda o: len(o.input) != 2, "without two inputs"),
     _Case(
         ("table",),
-        ("workdir", "preset", "seeds", "only", "overrides"),
+        ("workdir", "preset", "seeds", "only", "row", "overrides"),
         lambda o: not o.table,
         "without --table",
     ),

@@ -19,12 +19,13 @@ from posejax.evaluation.adapters import Adapter, Errors
 from posejax.evaluation.batches import StackedClips, stack_clips
 from posejax.evaluation.held_out import without_training_clips
 from posejax.evaluation.inbetween_protocol import inbetween_scores
+from posejax.evaluation.paired import WindowErrors
 from posejax.evaluation.protocols import OF_WHOLE_CLIPS, PROTOCOLS, Selection, select
 from posejax.evaluation.quality_protocol import with_quality
 from posejax.evaluation.reports.forecasts import describe
 from posejax.evaluation.rows import interval_rows, metric_rows, total_rows
 from posejax.evaluation.scores import Scores
-from posejax.inference.conforming import on_model_skeleton
+from posejax.inference.conforming import dataset_for
 from posejax.methods.humanoid.canonical import HORIZON
 
 logger = logging.getLogger(__name__)
@@ -125,7 +126,7 @@ class ForecastScoring:
     def adapt(self, model: Any, dataset: Dataset) -> tuple[Adapter, Dataset, list[str]]:
         """The model's adapter, the data that it can be scored on, and notices of the rest."""
         dataset, notices = without_training_clips(model.provenance, [dataset], self.split)
-        dataset = _compatible(dataset, model.representation)
+        dataset = dataset_for(dataset, model.representation)
         return adapters.of_model(model, dataset.benchmark, self.samples), dataset, notices
 
 
@@ -170,7 +171,7 @@ def _scores(adapter: Adapter, dataset: Dataset, scoring: ForecastScoring) -> Sco
     baseline, stacked = adapters.baseline(body, dataset.benchmark), stack_clips(clips, body)
     protocols = scoring.protocols_on(dataset, adapter.stochastic)
     rows: dict[str, list[Any]] = {"metrics": [], "baseline": [], "intervals": []}
-    counts, groups, curves = {}, set(), {}
+    counts, groups, curves, kept = {}, set(), {}, {}
     for protocol in protocols:
         selection, frames = scoring.select(protocol, dataset, body, adapter.stochastic)
         counts[protocol] = len(selection.groups)
@@ -185,7 +186,9 @@ def _scores(adapter: Adapter, dataset: Dataset, scoring: ForecastScoring) -> Sco
             if "covered" in errors:
                 errors, curves[protocol] = regions.with_calibration(errors, selection, body.fps)
             rows[key] += metric_rows(errors, *where) + total_rows(totals, scoring.split, protocol)
-            rows["intervals"] += interval_rows(errors, *where) if scored is adapter else []
+            if scored is adapter:
+                rows["intervals"] += interval_rows(errors, *where)
+                kept[protocol] = WindowErrors(selection, dataset.benchmark.context + frames, errors)
     frames = scoring.horizon(dataset, adapter.stochastic)
     results = {
         "protocols": protocols,
@@ -198,7 +201,7 @@ def _scores(adapter: Adapter, dataset: Dataset, scoring: ForecastScoring) -> Sco
         **rows,
         **({"calibration": curves} if curves else {}),
     }
-    return describe(results, adapter.model, clips, dataset)
+    return dataclasses.replace(describe(results, adapter.model, clips, dataset), window_errors=kept)
 
 
 def short_clips(dataset: Dataset, window: tuple[int, int] | None, frames: int) -> list[str]:
@@ -303,26 +306,3 @@ def _units(representation: Representation, names: Sequence[str]) -> dict[str, st
         name: next(unit for prefixes, unit in by_prefix.items() if name.startswith(prefixes))
         for name in dict.fromkeys(names)
     }
-
-
-def _compatible(dataset: Dataset, representation: Representation) -> Dataset:
-    """The dataset on the model's skeleton. Scores at another rate or unit would mean nothing."""
-    if not math.isclose(dataset.fps, representation.fps, rel_tol=1e-3):
-        raise PosejaxError(
-            f"The {dataset.name} data is at {dataset.fps:g} Hz, and the model works at "
-            f"{representation.fps:g} Hz. Add --config.data.rate={representation.fps:g}."
-        )
-
-    def moved(clip: Clip) -> Clip:
-        try:
-            return Clip(clip.name, clip.group, on_model_skeleton(clip.motion, representation))
-        except PosejaxError as error:
-            raise PosejaxError(f"{dataset.name}, clip {clip.name}: {error}") from error
-
-    splits = {split: list(map(moved, clips)) for split, clips in dataset.splits.items()}
-    if dataset.skeleton.metres_per_unit != representation.skeleton.metres_per_unit:
-        raise PosejaxError(
-            f"The {dataset.name} data is not in the model's unit. Give the --config.data.unit that "
-            "it was trained with."
-        )
-    return dataclasses.replace(dataset, splits=splits)
