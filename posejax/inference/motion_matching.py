@@ -95,7 +95,6 @@ def plan_replay(
         count=math.ceil(frames / stride),
         fade=2 * half // stride,
         rate=fps / stride,
-        # Someone at rest stays so, even if the network would have them get up.
         early_cost=_EARLY_COST if is_free else 0.0,
         random=random,
     )
@@ -209,7 +208,7 @@ def _statistics(body: np.ndarray, typical: np.ndarray, fps: float) -> np.ndarray
     floor too seldom, or is too often below it.
     """
     speeds, slides = _speeds(body, fps), slower_ankle(body, fps)
-    speeds = speeds / (speeds[typical].mean() + 0.002)
+    speeds = (speeds + 0.005) / (speeds[typical].mean() + 0.005)
     heights = body[:, LEGS[:, 2], 1].min(axis=1)
     heights = heights - np.quantile(heights[typical], 0.1)
     excesses = [

@@ -255,7 +255,8 @@ class _Person:
         own = np.angle(np.interp(np.cumsum(tempos) - 1, np.arange(len(velocities)), velocities))
         travelled = np.cumsum(strides)
         angles = np.unwrap(np.angle(np.exp(1j * (_headings(route, travelled, fps) - own))))
-        future = Unlocked(motion, steps + belt[:, None])
+        steps = planted_steps(steps + belt[:, None], self.leg, fps) if gait.belt else steps
+        future = Unlocked(motion, steps)
         motion, steps = self._warped(past, future, route, travelled, angles, _tempo(ratio), onset)
         return Unlocked(motion[:frames], steps[:frames])
 

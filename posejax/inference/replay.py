@@ -20,6 +20,7 @@ from posejax.skeletons import JointMap
 from posejax.skeletons.body import LEGS
 from posejax.skeletons.orientation import leg_length
 
+_HALT_SECONDS = 0.25
 _TEMPO, _TEMPO_SECONDS = 0.04, 2.0  # The tempo is drawn within this share of 1, this often.
 # The shift that stops a slide fades over the first of these times, and changes over the second.
 _HOLD_SECONDS, _SHIFT_SECONDS = 30.0, 0.3
@@ -92,15 +93,21 @@ def continued(
     clip: Motion, forecast: Motion, joint_map: JointMap, frames: int, random: np.random.Generator
 ) -> Motion:
     """`replay` at a slowly varying tempo, with its feet locked and its jerk limited."""
-    # Without that, a clip that has only one good loop would give every seed the same motion.
+    seen = joint_map.body(clip.positions()) @ joint_map.axes.T
+    if rests := resting_since(seen / leg_length(seen), clip.fps) is not None:
+        # Someone at rest stays so, even if the network would have them get up.
+        tempos = 1 - smootherstep(np.arange(len(forecast)) / (_HALT_SECONDS * clip.fps))
+        forecast = retimed(clip, Unlocked(forecast, 0 * forecast.translations), tempos).motion
+    # At one tempo, a clip that has only one good loop would give every seed the same motion.
     seconds = np.arange(frames) / clip.fps
     knots = np.arange(1, seconds[-1] + _TEMPO_SECONDS + 1, _TEMPO_SECONDS)
     tempos = np.interp(
-        seconds, knots, np.r_[1, 1 + random.uniform(-_TEMPO, _TEMPO, len(knots) - 1)]
+        seconds, knots, np.r_[1, 1 + random.uniform(-_HALT_SECONDS = 0.25
+_TEMPO, _TEMPO, len(knots) - 1)]
     )
     future = replay(clip, forecast, joint_map, math.ceil(tempos.sum()) + 2, random)
     motion = limit_jerk(clip, lock_feet(clip, retimed(clip, future, tempos), joint_map), joint_map)
-    steadied = _without_slide(clip, motion, joint_map)
+    steadied = None if rests else _without_slide(clip, motion, joint_map)
     return motion if steadied is None else limit_jerk(clip, steadied, joint_map)
 
 
@@ -120,7 +127,7 @@ def _without_slide(clip: Motion, future: Motion, joint_map: JointMap) -> Motion 
     leg = leg_length(seen)
     body = np.concatenate([seen[[-1, -1]], made]) / leg
     usual, now = (np.median(slower_ankle(each, fps)) for each in (seen / leg, body))
-    if now <= 1.35 * usual + 0.025 or resting_since(seen / leg, fps) is not None:
+    if now <= 1.35 * usual + 0.025:
         return None
     steps = np.diff(body[1:, LEGS[:, 2]], axis=0) * [1, 0, 1]
     speeds = length(steps) * fps

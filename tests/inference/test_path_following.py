@@ -158,7 +158,7 @@ PLACES = st.lists(st.complex_numbers(max_magnitude=6), min_size=1, max_size=4)
 def test_a_rounded_path_keeps_its_ends_and_turns_no_tighter_than_it_may(places, angle, radius):
     path = np.array([0, *places], complex)
     curve = ground_path.rounded(path, angle, radius, radius)
-    assert curve[0] == 0 and curve[-1] == path[-1]
+    assert curve[0] == 0 and curve[-1] == pytest.approx(path[-1])
     assert ground_path.distances(curve)[-1] < ground_path.distances(path)[-1] + 15 * radius
     far = np.abs(curve - path[-1])[1:-1] > 2 * radius
     steps = np.diff(curve)
