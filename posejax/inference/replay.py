@@ -102,8 +102,7 @@ def continued(
     seconds = np.arange(frames) / clip.fps
     knots = np.arange(1, seconds[-1] + _TEMPO_SECONDS + 1, _TEMPO_SECONDS)
     tempos = np.interp(
-        seconds, knots, np.r_[1, 1 + random.uniform(-_HALT_SECONDS = 0.25
-_TEMPO, _TEMPO, len(knots) - 1)]
+        seconds, knots, np.r_[1, 1 + random.uniform(-_TEMPO, _TEMPO, len(knots) - 1)]
     )
     future = replay(clip, forecast, joint_map, math.ceil(tempos.sum()) + 2, random)
     motion = limit_jerk(clip, lock_feet(clip, retimed(clip, future, tempos), joint_map), joint_map)
