@@ -18,8 +18,9 @@ from posejax.evaluation import motion_quality
 from posejax.evaluation.inbetween_protocol import GAPS, RATE, cubic, gap_errors, gaps_in
 from posejax.geometry.motion import made_in
 from posejax.geometry.resampling import resample
+from posejax.inference.conditioned import inbetween_body
 from posejax.inference.editing.inbetweening import Inbetweener
-from posejax.skeletons import JointMap, find_body
+from posejax.skeletons import BODY, JointMap, body_motion, find_body
 from posejax.skeletons.body import LIMBS
 from posejax.skeletons.orientation import leg_length
 from posejax.viz.tables import Table
@@ -47,9 +48,16 @@ def inbetweens(model: Model, motions: Sequence[Motion], count: int) -> Iterator[
         jerks.append(jerk_share(whole, [before, after], inbetweener.joint_map))
         return made
 
+    def network_alone(before: Motion, after: Motion, frames: int) -> Motion:
+        sides = before[-_CONTEXT // 5 :].positions(), after[: _CONTEXT // 5].positions()
+        return Motion.from_positions(BODY, RATE, inbetween_body(model, *sides, frames, RATE))
+
+    bodies = [body_motion(motion, inbetweener.joint_map) for motion in motions]
     for frames in GAPS:
         ours, line, curve = gap_errors(fill, motions, inbetweener.joint_map, frames, count).mean(0)
-        yield f"in-between of {frames} frames", f"{ours / line:.3f} ({curve / line:.3f})"
+        alone = gap_errors(network_alone, bodies, find_body(bodies[0]), frames, count)[:, 0].mean()
+        shares = f"{ours / line:.3f} ({alone / line:.3f}, {curve / line:.3f})"
+        yield f"in-between of {frames} frames", shares
     yield "in-betweens within the jerk limit", _count([jerk <= _JERK_LIMIT for jerk in jerks])
 
 
@@ -124,7 +132,7 @@ def times(model: Model, clip: Motion) -> Iterator[tuple[str, str]]:
             started = time.perf_counter()
             operation()
             seconds.append(time.perf_counter() - started)
-        yield f"seconds for `{name}`", f"{min(seconds):.2f}"
+        yield f"seconds for {name}", f"{min(seconds):.2f}"
 
 
 def motions_in(data: Path) -> Iterator[tuple[str, list[Motion]]]:

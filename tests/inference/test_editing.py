@@ -101,6 +101,16 @@ def test_given_the_true_body_the_whole_rig_is_near_the_truth(model, monkeypatch,
     assert errors.mean() < 0.004 * LEG and distances(made, truth).mean() < 0.03 * LEG
 
 
+def test_a_small_error_does_not_turn_over_a_pelvis_that_is_close_to_the_hips(model, monkeypatch):
+    translations = WALK.translations.copy()
+    translations[:, [joint("LeftUpLeg"), joint("RightUpLeg")], 1:] = -2, 0
+    clip = dataclasses.replace(WALK, translations=translations)[:30]
+    body = find_body(clip).body(clip[5:25].positions())
+    body[:, 0, 1] -= 4 * np.sin(np.arange(1, 21) * np.pi / 21) ** 4
+    monkeypatch.setattr(inbetweening, "inbetween_body", lambda *_: body)
+    assert distances(model.inbetween(clip[:5], clip[25:], 20 / 30), clip[5:25])[:, :4].max() < 2
+
+
 def test_a_joint_that_the_network_does_not_know_goes_from_one_end_to_the_other(model):
     leaf = next(n for n, children in enumerate(WALK.skeleton.children) if not children)
     rotations = WALK.rotations.copy()

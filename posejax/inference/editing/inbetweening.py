@@ -11,7 +11,12 @@ from posejax.geometry.motion import EditedMotion, Motion, concatenate, on_tree_o
 from posejax.geometry.vectors import length
 from posejax.inference.conditioned import inbetween_body
 from posejax.inference.editing.examples import with_examples
-from posejax.inference.editing.rig_fitting import fit_rig, velocity_lag, with_bone_lengths
+from posejax.inference.editing.rig_fitting import (
+    fit_rig,
+    velocity_lag,
+    with_bone_lengths,
+    with_steady_pelvis,
+)
 from posejax.inference.editing.seams import within_jerk
 from posejax.inference.futures import frame_count
 from posejax.inference.unseen import without_gaps
@@ -66,9 +71,11 @@ class Inbetweener:
         body = np.full((frames, len(BODY), 3), np.nan) if known is None else known
         if (hidden := np.isnan(body).any(axis=(0, 2))).any():
             guess = inbetween_body(self.model, past, future, frames, fps, known)
-            guess = with_examples(guess, past, future, hidden, fps)
-            body = np.where(hidden[:, None], within_jerk(past, guess, future, fps), body)
             one, other = (Motion.from_positions(BODY, fps, each) for each in (past, future))
+            guess = with_examples(guess, past, future, hidden, fps)
+            if hidden[PELVIS]:
+                guess = with_steady_pelvis(past, guess, future, fps)
+            body = np.where(hidden[:, None], within_jerk(past, guess, future, fps), body)
             body = with_bone_lengths(body, one, other, hidden)
         return EditedMotion.of(self._on_rig(before, after, body), np.ones(frames, bool))
 

@@ -10,14 +10,17 @@ from scipy.spatial.transform import Rotation
 from posejax.geometry.motion import Motion
 from posejax.geometry.resampling import following
 from posejax.geometry.unwrapping import unwrap
-from posejax.geometry.vectors import length, transform
+from posejax.geometry.vectors import cross, length, transform, unit
 from posejax.skeletons import JointMap, Rig, as_motion, retarget
+from posejax.skeletons.body import LEGS, NECK, PELVIS
+from posejax.skeletons.orientation import leg_length
 
 # What the body does not show keeps its velocity at an end for about this long.
 _INERTIA_SECONDS = 0.15
 _VELOCITY_RATE = 50.0  # Over shorter steps than at this rate, a velocity is mostly noise.
 _RIGID = 0.005  # A bone is, if its length varies by less than this share.
 _RELAXATIONS = 8
+_SHORT_OFFSET = 0.06  # In leg lengths, from the hips to the pelvis.
 
 
 def velocity_lag(fps: float) -> int:
@@ -144,6 +147,29 @@ def with_bone_lengths(
     for joint in skeleton.order[1:]:
         moves[:, joint] += moves[:, parents[joint]] * free[:, joint]
     return positions + moves
+
+
+def with_steady_pelvis(
+    past: np.ndarray, body: np.ndarray, future: np.ndarray, fps: float
+) -> np.ndarray:
+    """The `body` `[N, 15, 3]` between two others, with its pelvis kept in place above the hips.
+
+    That offset gives a rig's pelvis its tilt. Where it is short, a small error would turn the
+    pelvis over, so it is interpolated instead, as seen from the trunk.
+    """
+    lag = velocity_lag(fps)
+    poses = np.concatenate([past[[-1 - lag, -1]], future[[0, lag]], body])
+    left, right = poses[:, LEGS[0, 0]], poses[:, LEGS[1, 0]]
+    middle, across = (left + right) / 2, unit(left - right)
+    ahead = unit(cross(across, poses[:, NECK] - middle))
+    axes = np.stack([across, ahead, cross(across, ahead)], axis=1)
+    ends, offsets = np.split(transform(axes, poses[:, PELVIS] - middle), [4])
+    steady = hermite_basis(len(body), lag, fps) @ ends
+    size = np.mean(length(ends) ** 2)
+    offsets = steady + (offsets - steady) * size / (size + (_SHORT_OFFSET * leg_length(body)) ** 2)
+    body = body.copy()
+    body[:, PELVIS] = middle[4:] + transform(axes[4:].swapaxes(1, 2), offsets)
+    return body
 
 
 def hermite_basis(frames: int, lag: int, fps: float) -> np.ndarray:

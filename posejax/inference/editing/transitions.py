@@ -30,7 +30,7 @@ _JOIN_SECONDS, _LOOP_SECONDS = 1.5, 15.0  # How far from its end a clip may be c
 _LEAST_CYCLE_SECONDS = 0.4
 # Costs, as distances: of a second that a join leaves out; and of a loop that is e times shorter
 # than its clip, that is e times as lively, or that has to be turned by a radian a second.
-_JOIN_COST, _LOOP_COST, _LIVELINESS_COST, _TURN_COST = 0.02, 0.11, 1.5, 0.1
+_JOIN_COST, _LOOP_COST, _LIVELINESS_COST, _TURN_COST = 0.02, 0.11, 1.5, 1.0
 _LEAST_TRAVEL = 0.5  # A cycle that gets less far is closed, and so stays in its place.
 _SAME_FLOOR = 0.1
 _PLANTED_SPEED = 0.3
@@ -148,22 +148,41 @@ def _best_cycle(body: np.ndarray, fps: float) -> tuple[int, int, float, float | 
     starts, ends = _Moments.of(body, near, fps), _Moments.of(body, len(body) - 1 - near, fps)
     first, last = starts.frames[:, None], ends.frames
     frames = np.maximum(last - first, 1)
-    speeds = length(np.diff(body - body[:, PELVIS, None], axis=0)).mean(axis=(1, 2)) + 1e-6
-    moved_by = np.concatenate([[0], np.cumsum(speeds)])
-    liveliness = np.abs(moved_by[last] - moved_by[first]) / frames / speeds.mean() + 1e-6
-    costs = _LOOP_COST * np.log(len(body) / frames) + _LIVELINESS_COST * np.log(liveliness) ** 2
+    costs = _LOOP_COST * np.log(len(body) / frames) + _unlike_clip(body, first, last, fps)
     costs[frames < math.ceil(_LEAST_CYCLE_SECONDS * fps)] = np.inf
 
     closed, _ = starts.distances(ends, aligned=False)
     aligned, angles = starts.distances(ends, aligned=True)
     track = body[:, PELVIS] @ _TO_COMPLEX
-    turning = _TURN_COST * np.abs(angles) * fps / frames
+    turning = _TURN_COST * (angles * fps / frames) ** 2
     turning[np.abs(track[last] - track[first]) < _LEAST_TRAVEL] = np.inf
     totals = costs + np.stack([closed, aligned + turning])
     travels, row, column = np.unravel_index(totals.argmin(), totals.shape)
     distance = (closed, aligned)[travels][row, column]
     angle = float(angles[row, column]) if travels else None
     return int(first[row, 0]), int(last[column]), float(distance), angle
+
+
+def _unlike_clip(body: np.ndarray, first: np.ndarray, last: np.ndarray, fps: float) -> np.ndarray:
+    """The cost of cycles that are not as lively as the clip, slide more, or leave its floor."""
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        sums = np.concatenate([[0], np.cumsum(values)])
+        return np.abs(sums[last] - sums[first]) / np.maximum(np.abs(last - first), 1)
+
+    speeds = length(np.diff(body - body[:, PELVIS, None], axis=0)).mean(axis=(1, 2)) + 1e-6
+    ankles = body[:, LEGS[:, 2]]
+    slides = np.abs(np.diff(ankles @ _TO_COMPLEX, axis=0)).min(axis=1) * fps
+    heights = ankles[..., 1].min(axis=1)
+    heights = heights - np.quantile(heights, 0.1)
+    # By how much a share of the frames is too large. Each is near a limit of `motion_quality`.
+    shares = (
+        mean(slides > 1.3 * np.median(slides) + 0.02) - 0.45,
+        mean(heights > 0.03) - 0.85,
+        mean(heights < -0.03) - 0.08,
+    )
+    liveliness = np.log(mean(speeds) / speeds.mean() + 1e-6)
+    return _LIVELINESS_COST * (liveliness**2 + sum(np.maximum(share, 0) for share in shares))
 
 
 def _straightened(body: np.ndarray, angle: float, fps: float) -> tuple[np.ndarray, np.ndarray]:
