@@ -44,7 +44,8 @@ _SPEED_RATIOS = (0.5, 1.7)  # A gait is replayed at these shares of its own pace
 _STARTING_SECONDS, _SETTLING_SECONDS, _WARP_SECONDS = 1.0, 1.5, 0.3
 _LATERAL_ACCELERATION, _RADII, _STANDING_RADIUS = 3.0, (0.5, 1.6), 0.2
 _FIRST_STEP_ANGLE = math.radians(60)  # Someone who stands can set off so far to one side.
-_HEADING_LAG_SECONDS = 0.2  # The body faces along its last step, and not along the tangent.
+# The body faces along its last step, and not along the tangent.
+_HEADING_LAG_SECONDS, _LARGEST_LAG = 0.25, math.radians(18)
 _LARGEST_SWAY, _ARRIVAL = 0.06, 0.3  # The sway ends over the last of the way.
 
 
@@ -309,7 +310,8 @@ def _fastest_tempo(ratio: float) -> float:
 
 def _headings(route: _Route, travelled: np.ndarray, fps: float) -> np.ndarray:
     lagging = travelled - np.diff(travelled, prepend=0) * fps * _HEADING_LAG_SECONDS
-    return smoothed(ground_path.directions(route.curve, lagging), 0.12 * fps)
+    now, before = (ground_path.directions(route.curve, each) for each in (travelled, lagging))
+    return smoothed(now + np.clip(before - now, -_LARGEST_LAG, _LARGEST_LAG), 0.12 * fps)
 
 
 def _checked_points(path: ArrayLike) -> np.ndarray:

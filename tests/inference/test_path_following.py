@@ -101,7 +101,7 @@ def test_a_walk_on_a_treadmill_leaves_it_at_the_belts_speed(model):
     path = ahead(WALK, np.array(50)) - ahead(WALK, np.array(0))
     future = model.predict(clip, 6, path=path)
     assert pace(future[49:]) == pytest.approx(pace(WALK), rel=0.15)
-    assert motion_quality(WALK, future).within_limits()["foot_slide"]
+    assert motion_quality(WALK, future).foot_slide < 0.1 * pace(WALK)
 
 
 def test_a_gait_is_found_with_its_direction_and_not_in_standing():
