@@ -3,6 +3,8 @@
 import csv
 import json
 import shutil
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -145,3 +147,18 @@ def test_errors_of_a_later_format_are_refused(tmp_path):
     np.savez(tmp_path / "errors.npz", format_version=window_errors.FORMAT_VERSION + 1)
     with pytest.raises(PosejaxError, match="Upgrade posejax"):
         window_errors.read(tmp_path, "all")
+
+
+def test_errors_of_format_1_still_sum_to_their_runs_scores():
+    stored = Path(__file__).parents[1] / "fixtures" / "version3_errors"
+    rows = json.loads((stored / "results.json").read_text())["metrics"]
+    kept = window_errors.read(stored, "every5")
+    means = [row["value"] for row in rows if row["group"] == "mean"]
+    assert kept.errors["mpjpe"].mean(axis=0) == pytest.approx(means, rel=1e-5)
+    assert (kept.span, set(kept.selection.groups)) == (15, {"walking"})
+
+
+@pytest.mark.parametrize(("mode", "module"), [("train", "commands"), ("sweep", "tables")])
+def test_a_mistaken_field_is_reported_before_training_is_imported(mode, module, monkeypatch):
+    monkeypatch.setitem(sys.modules, f"experiments.cli.{module}", None)
+    assert main([f"--mode={mode}", "--config=mixer", "--config.method.polcy.width=3"]) == 1
