@@ -223,7 +223,7 @@ def _differences(
     if not rows:
         return []
     single = [label for label, runs in settings.items() if len(runs) == 1]
-    caveat = f"With one seed, that of {listed(single)} leaves out how much training varies."
+    caveat = f"It leaves out how much training varies for runs of one seed: {listed(single)}."
     how = "An interval pairs the windows, and covers the variation between stretches and seeds."
     header = ["run", "metric", "at", "difference", "low", "high"]
     title = f"Differences from {reference}, with 95% intervals"

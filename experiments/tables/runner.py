@@ -1,6 +1,7 @@
 """Picks runs with `--only`, and trains them one after another."""
 
 import logging
+import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -64,8 +65,10 @@ def execute(
         except Exception as error:  # A user's own network may raise anything.
             if failures is None:
                 raise
-            ours = isinstance(error, PosejaxError)
-            failures[job.folder] = str(error) if ours else f"{type(error).__name__}: {error}"
+            failures[job.folder] = str(error)
+            if not isinstance(error, PosejaxError):
+                failures[job.folder] = f"{type(error).__name__}: {error}"
+                logger.warning("%s", traceback.format_exc().rstrip())
             logger.warning("%s failed: %s", job.folder, failures[job.folder])
             continue
         yield job, results

@@ -48,7 +48,7 @@ def warm_started(stages: Sequence[Stage], stored: Weights, generation: int) -> l
 
 def _weights_of(stage: Stage, inherited: Weights) -> tuple[Weights, bool]:
     """The shapes of a stage's weights, and whether any of them is a part of its state."""
-    shared = []
+    shared: list[bool] = []
 
     def begin(key: Array, inherited: Weights) -> Weights:
         state = stage.init(key, inherited)
