@@ -96,7 +96,8 @@ def hidden_limbs(model: Model, motions: Sequence[Motion], count: int) -> Iterato
 def glitches(model: Model, clips: Sequence[Motion]) -> Iterator[tuple[str, str]]:
     """Each clip as bare positions: as it is, with a spike, and with its arms or legs swapped."""
     joint_map, random = find_body(max(clips, key=len)), np.random.default_rng(0)
-    limbs, changed, spikes, swaps = joint_map.weights[LIMBS].argmax(axis=-1), [], [], []
+    limbs = joint_map.weights[LIMBS].argmax(axis=-1)
+    changed, spikes, swaps = list[bool](), list[bool](), list[bool]()
     for number, clip in enumerate(clips):
         truth = clip.positions()
         leg, shown = leg_length(joint_map.body(truth)), truth.copy()
@@ -163,7 +164,7 @@ def _jerks(motion: Motion, joint_map: JointMap) -> np.ndarray:
 
 
 def _made(motion: Motion) -> np.ndarray:
-    return made_in(motion).any(axis=1)
+    return made_in(motion).max(axis=1)
 
 
 def _count(found: Sequence[bool]) -> str:

@@ -106,9 +106,9 @@ def _nearest(
     bent = np.tensordot(_bends(compared, probes), points, 1)
     bent[count:, :, hidden] = 0
     poses = points[:count] - points[:count].mean(axis=0).mean(axis=1, keepdims=True)
-    moments, sizes = 0.0, np.zeros(len(starts) + 1)
+    moments, sizes = np.zeros((len(starts), 3, 3)), np.zeros(len(starts) + 1)
     for keys, weight in ((bent, 1.0), (poses, _POSE_WEIGHT)):
-        moments = moments + weight * np.tensordot(keys[:, :-1], keys[:, -1], ((0, 2), (0, 1)))
+        moments += weight * np.tensordot(keys[:, :-1], keys[:, -1], ((0, 2), (0, 1)))
         sizes += weight * np.einsum("ksjx,ksjx->s", keys, keys)
     (xx, _, xz), (_, yy, _), (zx, _, zz) = np.moveaxis(moments, 0, -1)
     level = xx + zz + 1j * (zx - xz)

@@ -62,7 +62,7 @@ def fit_rig(
 
     one = as_motion(head, forward, joint_map)
     other = as_motion(tail[::-1], backward[::-1], joint_map)[::-1]
-    translations, rotations = _cross_faded(one, other, share, rig.weights.any(axis=0))
+    translations, rotations = _cross_faded(one, other, share, np.abs(rig.weights).sum(0) > 0)
     errors = known(head.translations, tail.translations) - translations[ends]
     translations = translations[gap] + missed(errors)
     errors = _product(-rotations[ends], known(head.rotations, tail.rotations))

@@ -92,7 +92,7 @@ def join(model: Any, first: Motion, second: Motion, seconds: float | None, body:
 
     # The in-between replaces as much of each clip, but leaves each a frame.
     end += len(first) - len(one)
-    frames = _gap(distances[best], fps) if seconds is None else gap_frames(seconds, fps)
+    frames = _gap(float(distances[best]), fps) if seconds is None else gap_frames(seconds, fps)
     kept = max(end - frames // 2, math.ceil(len(first) / 3))
     resumed = min(start + frames - frames // 2, len(second) - math.ceil(len(second) / 3))
     before, after = first[:kept], second[resumed:]
