@@ -80,7 +80,6 @@ PRESETS: base.Presets = {
 def get_config(preset: str = "quick") -> ConfigDict:
     config = base.common("humanoid")
     config.method = ConfigDict(describe(QUICK))
-    config.start = ""  # A model to go on from: "humanoid", or a run folder of this config.
     config.eval = ConfigDict({"split": "test"})
     config.eval.exhaustive = preset != "smoke"  # Scores `quality` beside `world`.
     return base.with_preset(config, preset, PRESETS)

@@ -101,4 +101,4 @@ def _weights(model: Any, trained: bool = True) -> Weights:
             "This model was trained to forecast only. Use the shipped model, or one that was "
             "trained with today's --config=humanoid."
         )
-    return jax.device_put(model.weights)
+    return model._device_weights
