@@ -188,7 +188,8 @@ def _scores(adapter: Adapter, dataset: Dataset, scoring: ForecastScoring) -> Sco
             rows[key] += metric_rows(errors, *where) + total_rows(totals, scoring.split, protocol)
             if scored is adapter:
                 rows["intervals"] += interval_rows(errors, *where)
-                kept[protocol] = WindowErrors(selection, dataset.benchmark.context + frames, errors)
+                past = max(dataset.benchmark.context, adapter.window[0] if adapter.window else 0)
+                kept[protocol] = WindowErrors(selection, past + frames, errors)
     frames = scoring.horizon(dataset, adapter.stochastic)
     results = {
         "protocols": protocols,
