@@ -21,7 +21,6 @@ from experiments.benchmarks.unseen import Trial, trials_in
 from experiments.cli import terminal
 from posejax import Model, Motion, Stream
 from posejax.inference.calibrating import regions_along
-from posejax.inference.live import fill_unseen
 from posejax.inference.regions import RegionSizer
 from posejax.inference.screening import screened
 from posejax.seeds import random_key
@@ -56,7 +55,7 @@ class Data:
 
 def lost(data: Data) -> Table:
     """Every 2.6 s a left arm or the whole body, in turn, is lost for a second."""
-    live, found, now = data.live, {}, {}
+    live, found = data.live, {}
     for clip in data.clips:
         positions, shown = clip.positions(), clip.positions()
         live.restart(clip[:130])
@@ -69,17 +68,13 @@ def lost(data: Data) -> Table:
             if unseen + 1 in (5, 25, 50):
                 errors = _distances(live.forecast(), positions[number + 1 :][:_FPS])
                 both = np.array([errors, live.region.radii])[..., joints]
-                held = fill_unseen(shown[number - unseen - 2 : number + 1], clip.skeleton)[-1]
-                poses = _distances(np.array([held, live.pose]), positions[number])[:, joints]
-                now.setdefault((part, unseen + 1), []).append(poses.mean(axis=1))
                 found.setdefault((part, unseen + 1), []).append(both)
     rows = [
         [f"{part}, {frames / _FPS:g} s", str(len(each)), *_coverage(*np.swapaxes(each, 0, 1), _MM)]
-        + [f"{_MM * error:.0f}" for error in np.mean(now[part, frames], axis=0)]
         for (part, frames), each in sorted(found.items())
     ]
-    title = "Lost joints in the 90% region, and its mean radius and their present error in mm"
-    return Table(title, ["lost", "forecasts", *_TIMES, "as filled", "live.pose"], rows)
+    title = "Lost joints in the 90% region, and its mean radius in mm"
+    return Table(title, ["lost", "forecasts", *_TIMES], rows)
 
 
 def sensor(data: Data) -> Table:

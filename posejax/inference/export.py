@@ -60,6 +60,7 @@ def export_onnx(
 
     clip = standing(model.rest_motion()) if like is None else like
     settings = {name: options.pop(name) for name in _REGION_SETTINGS if name in options}
+    settings = {name: value for name, value in settings.items() if value is not None}
     apply, history, on_host = model.world_function(clip, seconds, **options)
     if apply is None:
         raise PosejaxError(

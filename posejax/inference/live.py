@@ -128,7 +128,7 @@ class Stream:
                 raise PosejaxError(
                     "The forecast diverges. Check the frames, or ask for fewer seconds."
                 )
-            person.note(future, None if found.present is None else found.present[number])
+            person.future = person.in_world(future)
             if self.sizer:
                 samples = person.track.samples() if counts[number] else None
                 person.radii = self.sizer(found.radii[number], samples)

@@ -250,6 +250,7 @@ class Model:
                 probability = getattr(calibration, "probability", 0.9)
             check_region(seconds, self.region_seconds, probability)
             sizer = RegionSizer(like, codec, probability, sensor_error, whole_body, calibration)
+            self._warn_unless_in_world(calibration)
         levels = (sizer.probability,) if sizer else ()
         on_host = for_windows(codec, functools.partial(self._forecast, codec, 0, levels))
         inner = codec.whole if isinstance(codec, LongMotionCodec) else codec
@@ -281,6 +282,7 @@ class Model:
         like = self._long_enough(_screened(history, body), history)
         codec, key = self._codec(like, seconds, body), jax.random.key(0)
         sizer = RegionSizer(like, codec, probability, **settings)
+        self._warn_unless_in_world(settings.get("calibration"))
 
         def centre_and_radii(past: Array) -> tuple[Array, Array]:
             found = self._forecast(codec, 0, (probability,), Inputs(past), key)
@@ -331,6 +333,13 @@ class Model:
         follow = functools.partial(follow_body, self) if remembers else None
         return LongMotionCodec(like, codec, start, self.kept_seconds, self.keeps_moving, follow)
 
+    def _warn_unless_in_world(self, calibration: Calibration | None) -> None:
+        if not self.regions_in_world and calibration is None:
+            logger.warning(
+                "This model's regions leave out the error of the root motion, so they are too "
+                "small in the world. Give a calibration, from Model.calibrate."
+            )
+
     def _long_enough(self, clip: Motion, given: Motion) -> Motion:
         """If a jump left too little of the `given` clip, the body is taken to start from rest."""
         least = min(math.ceil(self.least_seconds * clip.fps - 1e-6) + 1, len(given))
@@ -349,10 +358,7 @@ class Model:
             found = jax.tree.map(lambda part: np.asarray(part, np.float64), found)
             self._check(found)
         futures = [codec.decode(future, frame) for future in found.futures] if samples else None
-        if isinstance(codec, BodyCodec) and found.centre is not None:
-            centre = codec.decode(found.centre, frame, found.present)
-        else:
-            centre = None if found.centre is None else codec.decode(found.centre, frame)
+        centre = None if found.centre is None else codec.decode(found.centre, frame)
         radii = [codec.decode_radii(each, frame) for each in found.radii] if levels else None
         return found._replace(futures=futures, centre=centre, radii=radii, present=None)
 

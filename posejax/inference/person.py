@@ -42,7 +42,6 @@ class Person:
         positions, parents = clip.positions(), clip.skeleton.parents
         self._screen = joint_map and Screen(positions, parents, clip.fps, joint_map, self.faults)
         self._levelling: np.ndarray | None = None
-        self._present: np.ndarray | None = None
         self._first_poses: list[np.ndarray] | None = [] if codec else None
         self.future, self._since_pose = np.full_like(positions[-1:], np.nan), 0.0
         self.radii = self.future[..., 0]
@@ -80,7 +79,7 @@ class Person:
             self._remember(self.track.window())
         frame = frame - self._offset
         self.track.add(frame if self._levelling is None else frame @ self._levelling, interval)
-        self._present, self._unremembered = None, self._unremembered + interval
+        self._unremembered += interval
         if self._first_poses is not None and self.track.count and not self.track.age:
             self._look_for_floor(self._first_poses, interval)
         return impossible is not None
@@ -97,18 +96,13 @@ class Person:
         self._remember(window)
         return self._memory.recall()
 
-    def note(self, future: np.ndarray, present: np.ndarray | None) -> None:
-        """Keeps the model's forecast and present pose for the latest `window`."""
-        self.future, self._present = self._in_world(future), present
-
     def pose(self) -> np.ndarray:
-        """The latest frame without its noise. The model's estimate stands for hidden joints."""
-        pose = present_pose(self.track.window(), self.clip.fps, self.clip.skeleton.parents)
-        if self._present is not None and self.track.count and not self.track.age:
-            pose = np.where(self.track.samples().seen[-1, :, None], pose, self._present)
-        return self._in_world(pose)
+        """The latest frame without its noise."""
+        window, parents = self.track.window(), self.clip.skeleton.parents
+        return self.in_world(present_pose(window, self.clip.fps, parents))
 
-    def _in_world(self, positions: np.ndarray) -> np.ndarray:
+    def in_world(self, positions: np.ndarray) -> np.ndarray:
+        """From the track's world to the tracker's; NaN for an empty place."""
         if self._levelling is not None:
             positions = positions @ self._levelling.T
         return positions + (self._offset if self.track.count else np.nan)

@@ -132,29 +132,31 @@ class RegionSizer:
         # heavier than those of Gaussian noise in three axes.
         self._quantile = math.sqrt(-4 / math.pi * math.log(1 - probability))
 
-        self._factors, self._whole = np.ones((frames, 1)), 1.0
-        variances = (self._quantile * _checked_error(sensor_error, len(used))) ** 2
+        self._sensor = (self._quantile * _checked_error(sensor_error, len(used))) ** 2
+        self._factors, self._margins = np.ones((frames, 1)), np.zeros(len(used))
         if calibration is not None:
             if not isinstance(calibration, Calibration):
                 raise PosejaxError("A calibration comes from Model.calibrate or Calibration.read.")
             calibration._check(like, frames, probability)
-            self._factors = calibration.factors[:frames, None]
-            variances = variances + (self._factors * calibration.margins) ** 2
-        if whole_body:
-            usual = np.interp(probability, list(_WHOLE_BODY), list(_WHOLE_BODY.values()))
-            self._whole = calibration.whole_body if calibration else float(usual)
-            variances = variances + self._whole_margins**2
-        self._variances = variances
+            self._factors, self._margins = calibration.factors[:frames, None], calibration.margins
+        usual = np.interp(probability, list(_WHOLE_BODY), list(_WHOLE_BODY.values()))
+        self._whole = whole_body and (calibration.whole_body if calibration else float(usual))
 
     def __call__(self, radii: Any, samples: Samples | None = None) -> Any:
         """Without the person's latest `samples` it is pure, and takes JAX's arrays too."""
-        variances = self._variances if samples is None else self._variances + self._unseen(samples)
-        return self._whole * namespace(radii).sqrt((self._factors * radii) ** 2 + variances)
+        xp, squares = namespace(radii), self._factors**2 * (radii**2 + self._margins**2)
+        # The first frame's radii already hold that part of the sensor's error that shows as noise.
+        squares = squares + xp.maximum(self._sensor - squares[..., :1, :], 0)
+        if samples is not None:
+            squares += self._unseen(samples)
+        if self._whole:
+            squares = self._whole**2 * (squares + self._whole_margins**2)
+        return xp.sqrt(squares)
 
     def fitted(self, errors: Sequence[np.ndarray], radii: Sequence[np.ndarray]) -> Calibration:
         """By conformal quantiles, from many forecasts' `errors` `[T, J]` and this one's `radii`."""
-        level, like, least = self.probability, self._like, 1 / (1 - self.probability)
-        if len(errors) < (least := max(_LEAST_WINDOWS, round(least))):
+        level, like = self.probability, self._like
+        if len(errors) < (least := max(_LEAST_WINDOWS, round(1 / (1 - level)))):
             raise PosejaxError(
                 f"The clips give {len(errors)} forecasts to calibrate on, and it takes {least}. "
                 "Give more clips, or longer ones: some minutes are best."

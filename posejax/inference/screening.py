@@ -131,8 +131,16 @@ class Screen:
         self._since_jump += 1
         return verdict
 
-    def check_all(self, positions: np.ndarray) -> Findings:
-        verdicts, none = [self.check(frame) for frame in positions], np.zeros(len(self._last), bool)
+    def check_all(self, positions: np.ndarray, doubtful: np.ndarray | None = None) -> Findings:
+        """On `[T, J, 3]`. While all is well, frames that are not `doubtful` `[T]` are passed."""
+        verdicts, none = [], np.zeros(len(self._last), bool)
+        for number, frame in enumerate(positions):
+            if doubtful is None or doubtful[number] or self._swapped_for or not self._settled:
+                verdicts.append(self.check(frame))
+                continue
+            self._velocity, self._last = (frame - self._last) * self._fps, frame
+            self._count, self._since_jump = self._count + 1, self._since_jump + 1
+            verdicts.append(Verdict(frame))
         return Findings(
             np.array([each.frame for each in verdicts]),
             np.array([none if each.impossible is None else each.impossible for each in verdicts]),
@@ -171,7 +179,7 @@ class Screen:
         if jumped := bool(moved or changed):
             if self._holds_jumps and not self._held and self._since_jump > 2 and not gave_up:
                 # The last jump went straight back, so this one is believed only if it stays.
-                self._held, self._waited = True, seconds
+                self._held, self._waited, self._settled = True, seconds, False
                 self.faults.impossible += int(given.sum())
                 return Verdict(np.full_like(frame, np.nan), given)
             self._holds_jumps, self._since_jump = self._since_jump <= 2, 0
@@ -264,12 +272,12 @@ def screened(motion: Motion, body: str = "", seconds: float = 60.0) -> tuple[Mot
     motion = after_last_hole(motion)
     recent = motion[-max(1, round(seconds * motion.fps)) :]
     positions, parents = recent.positions(), motion.skeleton.parents
-    if not _in_doubt(positions, parents, motion.rotations is not None):
+    if not (doubtful := _doubtful(positions, parents, motion.rotations is not None)).any():
         return motion, Faults()
     if (joint_map := find_person(recent, body)) is None:
         return motion, Faults()
     screen = Screen(positions, parents, motion.fps, joint_map)
-    found, faults = screen.check_all(positions), screen.faults
+    found, faults = screen.check_all(positions, doubtful), screen.faults
     if motion.rotations is not None:
         faults = Faults(jumps=faults.jumps)
     if faults == Faults():
@@ -308,17 +316,18 @@ def usual_leg(positions: np.ndarray, joint_map: JointMap) -> float:
     return float(_median(bones.reshape(-1, 2)).sum())
 
 
-def _in_doubt(positions: np.ndarray, parents: tuple[int, ...], rigid: bool) -> bool:
-    """Whether any residual is large. It spares most clips the search for a body."""
+def _doubtful(positions: np.ndarray, parents: tuple[int, ...], rigid: bool) -> np.ndarray:
+    """`[T]`, the frames near a large residual. Most clips have none, and need no body found."""
     if len(positions) < 3 or len(parents) < LIMBS.size:
-        return False
+        return np.zeros(len(positions), bool)
     with np.errstate(invalid="ignore"):
         residuals = _norm(np.diff(positions, 2, axis=0))
         some = positions[:: -(-len(positions) // 16)]
         bones = _median(_norm(some - some[:, list(parents)]))[np.array(parents) >= 0]
     shin = np.sort(bones)[-4]
     limits = 2 * shin * (_LEAST_JUMP if rigid else _QUIET) + _JITTERS * _usual_jitter(positions)
-    return not (residuals < limits).all()
+    large = np.pad(~(residuals < limits).all(axis=1), (2, 0))
+    return scipy.ndimage.maximum_filter1d(large, 5)
 
 
 def _usual_jitter(positions: np.ndarray) -> np.ndarray:

@@ -24,7 +24,7 @@ def for_windows(
 
     def one_person(inputs: Inputs) -> tuple[Any, ...]:
         found = forecast(inputs, jax.random.key(0))
-        return found.centre.positions, found.centre.present, found.radii and found.radii[0]
+        return found.centre.positions, found.radii and found.radii[0]
 
     compiled = jax.jit(jax.vmap(one_person))
     # A body's codec reads positions as they are, so its batch needs no packing.
@@ -48,9 +48,8 @@ def for_windows(
                 found = jax.tree.map(_stacked, *map(one_person, each))
             else:
                 found = compiled(jax.tree.map(_stacked, *each))
-        centre, present, radii = (x if x is None else np.asarray(x) for x in found)
-        present = None if present is None else present + middle[:, 0]
-        return Prediction(centre=centre + middle, radii=radii, present=present)
+        centre, radii = (x if x is None else np.asarray(x) for x in found)
+        return Prediction(centre=centre + middle, radii=radii)
 
     return on_host
 

@@ -20,12 +20,10 @@ class Poses(NamedTuple):
     Attributes:
         positions: `[T, J, 3]`.
         rotations: what else its codec knows, from which `Codec.motion` makes a `Motion`.
-        present: `[J, 3]`, the last observed frame without its noise, if the model estimates that.
     """
 
     positions: Any
     rotations: Any = None
-    present: Any = None
 
 
 class Codec(Protocol):

@@ -12,7 +12,7 @@ from jax import Array
 from posejax.errors import PosejaxError
 from posejax.geometry.motion import Motion
 from posejax.geometry.seam import bridge_frames, bridge_seam
-from posejax.geometry.vectors import matmul, namespace
+from posejax.geometry.vectors import matmul
 from posejax.inference.codecs import Poses
 from posejax.inference.floor import recent_positions, true_up
 from posejax.inference.regions import path_lengths
@@ -93,15 +93,10 @@ class BodyCodec:
         body = Inputs(self.to_body(past), frames, self.like.fps, recalled=inputs.recalled)
         return body, (past, origin)
 
-    def decode(self, features: Any, frame: tuple[Any, Any], present: Any = None) -> Poses:
-        """The model's `present` pose `[15, 3]` is retargeted in one pass with the future."""
+    def decode(self, features: Any, frame: tuple[Any, Any]) -> Poses:
         past, origin = frame
         body = bridge_seam(self.to_body(past[-2:]), features, self.like.fps)[: self.frames]
-        if present is None:
-            return Poses(self._retargeter.from_body(past, body) + origin)
-        body = namespace(body).concat([present[None], body])
-        positions = self._retargeter.from_body(past, body) + origin
-        return Poses(positions[1:], present=positions[0])
+        return Poses(self._retargeter.from_body(past, body) + origin)
 
     def decode_radii(self, radii: Any, frame: tuple[Any, Any]) -> Any:
         """A joint that the model does not predict has the radius of the nearest that it does."""
