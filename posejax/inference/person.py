@@ -42,7 +42,7 @@ class Person:
         positions, parents = clip.positions(), clip.skeleton.parents
         self._screen = joint_map and Screen(positions, parents, clip.fps, joint_map, self.faults)
         self._levelling: np.ndarray | None = None
-        self._first_poses: list[np.ndarray] | None = [] if codec else None
+        self._first_poses = np.zeros((_FLOOR_CHECKS[-1], len(parents), 3)) if codec else None
         self.future, self._since_pose = np.full_like(positions[-1:], np.nan), 0.0
         self.radii = self.future[..., 0]
         self._start_afresh()
@@ -115,7 +115,7 @@ class Person:
             self._memory.extend(self._codec.to_body(window[-count:]), new)
         self._unremembered, self._unsettled = self._unremembered - new, math.ceil(self.track.age)
 
-    def _look_for_floor(self, poses: list[np.ndarray], interval: float) -> None:
+    def _look_for_floor(self, poses: np.ndarray, interval: float) -> None:
         """In the stream's first half minute, since its history may have shown no step."""
         assert self._joint_map is not None
         stride = max(1, round(self.clip.fps / floor.RATE))
@@ -123,18 +123,18 @@ class Person:
         if self._since_pose < stride - 1e-6:
             return
         self._since_pose %= stride
-        poses.append(self.track.samples().positions[-1].copy())
-        if len(poses) in _FLOOR_CHECKS:
-            up = floor.true_up(np.array(poses), self.clip.fps / stride, self._joint_map)
+        poses[self._poses], self._poses = self.track.samples().positions[-1], self._poses + 1
+        if self._poses in _FLOOR_CHECKS:
+            up = floor.true_up(poses[: self._poses], self.clip.fps / stride, self._joint_map)
             if tilted := not np.array_equal(up, self._joint_map.up):
                 self._levelling = Rotation.align_vectors([up], [self._joint_map.up])[0].as_matrix()
                 self.track.turn(self._levelling)
                 self._forget()
-            self._first_poses = None if tilted or len(poses) == _FLOOR_CHECKS[-1] else poses
+            self._first_poses = None if tilted or self._poses == len(poses) else poses
 
     def _start_afresh(self) -> None:
         self.track, self._offset = Track(self.clip.skeleton, self._length), np.zeros(3)
-        self._first_poses = self._first_poses and []
+        self._poses = 0
         self._forget()
 
     def _forget(self) -> None:
