@@ -55,7 +55,8 @@ class Data:
 
 def lost(data: Data) -> Table:
     """Every 2.6 s a left arm or the whole body, in turn, is lost for a second."""
-    live, found = data.live, {}
+    live = data.live
+    found: dict[tuple[str, int], list[np.ndarray]] = {}
     for clip in data.clips:
         positions, shown = clip.positions(), clip.positions()
         live.restart(clip[:130])
@@ -70,8 +71,9 @@ def lost(data: Data) -> Table:
                 both = np.array([errors, live.region.radii])[..., joints]
                 found.setdefault((part, unseen + 1), []).append(both)
     rows = [
-        [f"{part}, {frames / _FPS:g} s", str(len(each)), *_coverage(*np.swapaxes(each, 0, 1), _MM)]
+        [f"{part}, {frames / _FPS:g} s", str(len(each)), *_coverage(errors, radii, _MM)]
         for (part, frames), each in sorted(found.items())
+        for errors, radii in [np.swapaxes(each, 0, 1)]
     ]
     title = "Lost joints in the 90% region, and its mean radius in mm"
     return Table(title, ["lost", "forecasts", *_TIMES], rows)
@@ -245,7 +247,8 @@ def pose(data: Data) -> Table:
         cases[f"{100 * deviation:g} cm of noise"] = data.clips[0], noisy, truth, _MM
     if data.estimated:
         pairs = [(shown[frames].positions(), truth[frames]) for shown, truth in data.estimated]
-        cases["a pose estimator"] = data.estimated[0].shown, *np.swapaxes(pairs, 0, 1), 1
+        noisy, truth = np.swapaxes(pairs, 0, 1)
+        cases["a pose estimator"] = data.estimated[0].shown, noisy, truth, 1
     for name, (like, shown, truth, scale) in cases.items():
         live, ours = data.model.stream(like[:_START]), shown.copy()
         for frames_shown, poses in zip(shown, ours, strict=True):

@@ -20,7 +20,8 @@ def calibrate(
     truths: Sequence[Motion | ArrayLike] | Motion | None,
 ) -> Calibration:
     """`Model.calibrate`. `start` makes a stream with regions from a history."""
-    clips, truths = ([each] if isinstance(each, Motion) else each for each in (clips, truths))
+    clips = [clips] if isinstance(clips, Motion) else clips
+    truths = [truths] if isinstance(truths, Motion) else truths
     if not isinstance(clips, Sequence) or {type(clip) for clip in clips} != {Motion}:
         raise PosejaxError("Give a list of Motions to calibrate on.")
     if truths is not None and len(truths) != len(clips):

@@ -34,6 +34,11 @@ class Person:
         radii: those of its region.
     """
 
+    _offset: np.ndarray  # The sum of the tracker's jumps.
+    _unremembered: float  # The frames that the memory has yet to get.
+    _unsettled: int  # Its last frames that were guesses.
+    _poses: int  # How many of `_first_poses` are filled.
+
     def __init__(
         self, clip: Motion, length: int, joint_map: JointMap | None, codec: BodyCodec | None
     ) -> None:

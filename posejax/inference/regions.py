@@ -132,8 +132,8 @@ class RegionSizer:
         # heavier than those of Gaussian noise in three axes.
         self._quantile = math.sqrt(-4 / math.pi * math.log(1 - probability))
 
-        self._sensor = (self._quantile * _checked_error(sensor_error, len(used))) ** 2
-        self._factors, self._margins = np.ones((frames, 1)), np.zeros(len(used))
+        self._sensor = (self._quantile * _checked_error(sensor_error, len(self._paths))) ** 2
+        self._factors, self._margins = np.ones((frames, 1)), np.zeros(len(self._paths))
         if calibration is not None:
             if not isinstance(calibration, Calibration):
                 raise PosejaxError("A calibration comes from Model.calibrate or Calibration.read.")

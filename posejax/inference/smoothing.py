@@ -60,6 +60,6 @@ def _filters(fps: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     weights = np.linalg.solve(kernels[:, :read, :read] + np.eye(read), kernels[:, :read, -2:])
     now, ahead = np.moveaxis(weights / weights.sum(axis=1, keepdims=True), -1, 0)
     miss = np.pad(ahead, ((0, 0), (0, 1)), constant_values=-1)
-    residuals = [np.pad(miss, ((0, 0), (n, scored - 1 - n))) for n in range(scored)]
-    residuals = np.stack(residuals, axis=1).reshape(-1, read + scored)
+    shifted = [np.pad(miss, ((0, 0), (n, scored - 1 - n))) for n in range(scored)]
+    residuals = np.stack(shifted, axis=1).reshape(-1, read + scored)
     return np.pad(now, ((0, 0), (scored, 0))), residuals, np.exp(np.arange(scored) / memory)

@@ -14,7 +14,10 @@ from posejax.inference.codecs.body import BodyCodec
 from posejax.methods.base import Inputs, Prediction
 
 # One person's products are too small to gain from threads, or from a library that packs weights.
-_SMALL_PRODUCTS = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_multi_thread_eigen": False}
+_SMALL_PRODUCTS: dict[str, Any] = {
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_multi_thread_eigen": False,
+}
 
 
 def for_windows(
