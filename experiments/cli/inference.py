@@ -26,6 +26,7 @@ from posejax.inference.model import Model
 from posejax.inference.path_following import seconds_along
 from posejax.inference.saving import SHIPPED, load
 from posejax.inference.unseen import without_gaps
+from posejax.methods.humanoid.memory import MEMORY_SECONDS
 from posejax.paths import require_not_input
 from posejax.runs import folder as run_folder
 from posejax.skeletons import find_body
@@ -35,7 +36,7 @@ from posejax.viz.scene import Scene
 
 _PICTURE_WRITERS = {".gif": write_gif, ".html": lambda scene, path: write_player([scene], path)}
 OUTPUTS = (*WRITTEN_SUFFIXES, *_PICTURE_WRITERS)
-_HISTORY_SECONDS = 60.0  # What is converted of a file that is too large to read whole.
+_HISTORY_SECONDS = MEMORY_SECONDS  # What is converted of a file that is too large to read whole.
 _SHOWN_SECONDS = 2.0
 _SEED_TRIALS = 4  # Several, because two seeds may pick the same one of a few hypotheses.
 _LISTED_SAMPLES = 8  # The samples that the message about a picture lists.
@@ -51,7 +52,7 @@ def _predict_one(model: Model, options: Options) -> None:
     whole = options.with_input and not is_picture(outputs[0])
     clip = (read_motion if whole else open_motion)(path, **_reading_options(options))
     end = _frames_until(clip, options.at, path)
-    start = 0 if isinstance(clip, Motion) else max(0, end - round(_HISTORY_SECONDS * clip.fps))
+    start = 0 if isinstance(clip, Motion) else max(0, end - math.ceil(_HISTORY_SECONDS * clip.fps))
     history = after_last_hole(clip[start:end])
     _warn_if_overruled(options, path, history)
     if start and isinstance(model, BodyPredictor):

@@ -52,7 +52,7 @@ def sample_scorer(
         weights, features = shared
         past, truth = jnp.split(features[windows.frames(history, frames)], [history], axis=1)
         inputs = Inputs(past, frames, representation.fps, levels)
-        futures, probabilities, centre, radii, *_ = method.sample(weights, inputs, key, samples)
+        futures, probabilities, centre, radii, _ = method.sample(weights, inputs, key, samples)
         found = {}
         if levels:
             misses = ((truth - centre) * representation.scale).reshape(len(past), frames, -1, 3)

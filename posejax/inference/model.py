@@ -360,7 +360,7 @@ class Model:
         futures = [codec.decode(future, frame) for future in found.futures] if samples else None
         centre = None if found.centre is None else codec.decode(found.centre, frame)
         radii = [codec.decode_radii(each, frame) for each in found.radii] if levels else None
-        return found._replace(futures=futures, centre=centre, radii=radii, present=None)
+        return found._replace(futures=futures, centre=centre, radii=radii)
 
     def _sample(self, weights: Weights, inputs: Inputs, key: Array, samples: int) -> Prediction:
         """The prediction in features, for a batch."""

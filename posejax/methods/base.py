@@ -119,7 +119,6 @@ class Prediction(NamedTuple):
         radii: `[B, L, T, J]`, in the skeleton's unit. For each of L levels, a joint is that likely
             to be within its radius of the centre. They end with the trained horizon.
         scores: any other figures, each with a first axis of B.
-        present: `[B, ...]`, the last observed pose without its noise.
     """
 
     futures: Any = None
@@ -127,7 +126,6 @@ class Prediction(NamedTuple):
     centre: Any = None
     radii: Any = None
     scores: Mapping[str, Any] | None = None
-    present: Any = None
 
 
 class Method:

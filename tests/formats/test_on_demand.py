@@ -74,6 +74,7 @@ def test_a_forecast_from_the_last_frames_is_that_from_all(
     motion.rotations[90:, 0], motion.translations[90:, 0] = level.as_rotvec(), [0, 2000, 0]
     posejax.write_motion(motion, clip := tmp_path / "clip.bvh")
     monkeypatch.setattr(inference, "_HISTORY_SECONDS", 3.0)
+    monkeypatch.setattr("posejax.methods.humanoid.memory.MEMORY_SECONDS", 3.0)
     output = tmp_path / "next.npz"
     assert main(["--mode=predict", f"--input={clip}", f"--output={output}", "--at=7"]) == 0
     expected = posejax.load("humanoid").predict(posejax.read_motion(clip)[:175])

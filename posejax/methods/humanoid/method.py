@@ -120,12 +120,12 @@ class Humanoid(Method):
         found = self._draw(weights, inputs, key, samples) if samples else Prediction()
         bound, canonical = self.network.bind(weights), _canonicalise(_with_mirror_images(inputs))
         encoding, count = bound(canonical.inputs), len(inputs.past)
-        times = np.arange(inputs.frames + 1) / inputs.fps / HORIZON
+        times = np.arange(1, inputs.frames + 1) / inputs.fps / HORIZON
         centres = canonical.in_world(bound.centre(canonical.inputs, encoding, times))[:, 0]
         centre = (centres[:count] + mirrored(centres[count:])) / 2
-        spread = bound.log_spread(encoding, times[1:])[..., :count]
-        regions = canonical.unit[:count] * radii(weights, spread, times[1:], inputs.levels)
-        return found._replace(centre=centre[:, 1:], radii=regions, present=centre[:, 0])
+        spread = bound.log_spread(encoding, times)[..., :count]
+        regions = canonical.unit[:count] * radii(weights, spread, times, inputs.levels)
+        return found._replace(centre=centre, radii=regions)
 
     def central(self, weights: Weights, past: Array, fps: float, frames: int, key: Array) -> Array:
         """Deprecated: the centre of `sample`."""
