@@ -1,5 +1,7 @@
 """Calibrates regions on a tracker's own clips, by running a stream over them."""
 
+import dataclasses
+import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -10,6 +12,7 @@ from posejax.geometry.motion import Motion
 from posejax.inference.futures import Region
 from posejax.inference.live import Stream
 from posejax.inference.regions import Calibration
+from posejax.skeletons.body import LIMBS
 
 _LEAST_PAST, _BETWEEN_FORECASTS = 0.5, 0.25  # In seconds.
 
@@ -38,7 +41,22 @@ def calibrate(
                 errors.append(np.linalg.norm(miss, axis=-1))
                 radii.append(region.radii)
     assert live.sizer is not None
-    return live.sizer.fitted(errors, radii)
+    found = live.sizer.fitted(errors, radii)
+    if truths is not None or live.joint_map is None:
+        return found
+    body = np.concatenate([live.joint_map.body(positions) for positions in goals])
+    return dataclasses.replace(found, sensor_error=error_in_bones(body))
+
+
+def error_in_bones(body: np.ndarray) -> float:
+    """The mean error of joints `[T, 15, 3]` that would make rigid limbs vary as much in length.
+
+    An error that leaves the lengths alone, such as a constant offset, does not show.
+    """
+    lengths = np.linalg.norm(np.diff(body[:, LIMBS], axis=2), axis=-1).reshape(len(body), -1)
+    deviations = np.ma.masked_invalid(lengths).std(axis=0).filled(0)
+    # A length has the errors of two joints along one axis, and a distance those of one in three.
+    return float(deviations.mean() / math.sqrt(2) * math.sqrt(8 / math.pi))
 
 
 def regions_along(live: Stream, clip: Motion, seconds: float) -> Iterator[tuple[int, Region]]:

@@ -81,7 +81,7 @@ class Stream:
         self._body, self.sizer, self._codec = body, sizer, codec
         clips = people_in(history)
         self._like = clips[0].take(np.array([-1]))
-        self._joint_map = codec.joint_map if codec else find_person(clips[0], body)
+        self.joint_map = codec.joint_map if codec else find_person(clips[0], body)
         self._function = function.on_host or _near_origin(function)
         self._clock, self._warned = Clock(self._like.fps), Faults()
         self._people = [self._person(clip) for clip in clips]
@@ -174,7 +174,7 @@ class Stream:
 
     def _person(self, history: Motion) -> Person:
         clip, faults = screened(history, self._body)
-        return Person.after(clip, faults, self._length, self._joint_map, self._codec)
+        return Person.after(clip, faults, self._length, self.joint_map, self._codec)
 
     def _warn(self, faults: Faults) -> None:
         """Once for each kind of fault, since a tracker may make one in every frame."""

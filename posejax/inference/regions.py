@@ -48,6 +48,7 @@ class Calibration:
         margins: `[J]`, how far off each joint is even in the first frame.
         factors: `[T]`, on the radii with those margins, at each frame ahead.
         whole_body: the further factor that holds all joints at all frames at once.
+        sensor_error: the tracker's least mean error, where no truth showed it.
     """
 
     joints: tuple[str, ...]
@@ -57,6 +58,7 @@ class Calibration:
     margins: np.ndarray
     factors: np.ndarray
     whole_body: float
+    sensor_error: float = 0.0
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """As JSON."""
@@ -73,11 +75,12 @@ class Calibration:
                 raise PosejaxError(f"{file} has format version {version!r}. Upgrade posejax.")
             joints, unit = tuple(fields["joints"]), fields["metres_per_unit"]
             margins, factors = (np.array(fields[name], float) for name in ("margins", "factors"))
-            fps, level, whole = (float(fields[x]) for x in ("fps", "probability", "whole_body"))
-            every = np.r_[margins, factors, fps, level, whole]
+            scalars = "fps", "probability", "whole_body", "sensor_error"
+            fps, level, whole, error = (float(fields[name]) for name in scalars)
+            every = np.r_[margins, factors, fps, level, whole, error]
             if margins.shape != (len(joints),) or not ((every >= 0) & (every < np.inf)).all():
                 raise ValueError
-            return cls(joints, fps, unit and float(unit), level, margins, factors, whole)
+            return cls(joints, fps, unit and float(unit), level, margins, factors, whole, error)
         except OSError as error:
             raise PosejaxError(f"Cannot read {file}: {error.strerror}. Check the path.") from None
         except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
@@ -132,13 +135,15 @@ class RegionSizer:
         # heavier than those of Gaussian noise in three axes.
         self._quantile = math.sqrt(-4 / math.pi * math.log(1 - probability))
 
-        self._sensor = (self._quantile * _checked_error(sensor_error, len(self._paths))) ** 2
+        sensor_error = _checked_error(sensor_error, len(self._paths))
         self._factors, self._margins = np.ones((frames, 1)), np.zeros(len(self._paths))
         if calibration is not None:
             if not isinstance(calibration, Calibration):
                 raise PosejaxError("A calibration comes from Model.calibrate or Calibration.read.")
             calibration._check(like, frames, probability)
             self._factors, self._margins = calibration.factors[:frames, None], calibration.margins
+            sensor_error = np.maximum(sensor_error, calibration.sensor_error)
+        self._sensor = (self._quantile * sensor_error) ** 2
         usual = np.interp(probability, list(_WHOLE_BODY), list(_WHOLE_BODY.values()))
         self._whole = whole_body and (calibration.whole_body if calibration else float(usual))
 
