@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from posejax.inference.live import Stream
     from posejax.inference.model import Model
     from posejax.inference.predictor import Predictor
+    from posejax.inference.regions import Calibration
     from posejax.inference.saving import load, save
     from posejax.inference.synthesizer import Synthesizer
     from posejax.runs.fitting import fit
@@ -33,6 +34,7 @@ else:
 __version__ = "0.4.0"
 __all__ = [
     "BodyPredictor",
+    "Calibration",
     "Dataset",
     "ForecastRecipe",
     "HumanoidRecipe",

@@ -10,13 +10,14 @@ import posejax
 from experiments.benchmarks.tracking import one_euro
 from posejax import Motion, PosejaxError
 from posejax.geometry.resampling import resample
-from posejax.inference.calibrating import calibrate, regions_along
+from posejax.inference.calibrating import calibrate, error_in_bones, regions_along
 from posejax.inference.codecs.body import BodyCodec
 from posejax.inference.futures import Region
 from posejax.inference.live import Stream, WorldFunction
 from posejax.inference.regions import Calibration, RegionSizer
 from posejax.inference.smoothing import present_pose
 from posejax.methods.base import Prediction
+from posejax.skeletons import find_body
 from tests.walkers import positions_only, walker
 
 WALK = positions_only(posejax.example_motion("walking"))  # In millimetres, at 25 Hz.
@@ -119,6 +120,15 @@ def held(live, clip, truth):
     )
 
 
+def test_the_limbs_lengths_show_a_trackers_error():
+    body = find_body(moving(TRUE)).body(TRUE)
+    noise = np.random.default_rng(0).normal(0, 20, body.shape)
+    expected, noisy = np.linalg.norm(noise, axis=-1).mean(), body + noise
+    noisy[::7, 5] = np.nan
+    assert error_in_bones(noisy) == pytest.approx(expected, rel=0.1)
+    assert error_in_bones(body) < 0.01 * expected
+
+
 def test_a_stated_error_or_a_calibration_holds_on_other_frames(tmp_path):
     random, truth = np.random.default_rng(0), TRUE[[0] * 700]
     bias = random.normal(0, 12, (32, 3))
@@ -133,7 +143,9 @@ def test_a_stated_error_or_a_calibration_holds_on_other_frames(tmp_path):
     assert held(start(calibration=fitted), other, truth).mean() == pytest.approx(0.9, abs=0.03)
     inside = held(start(calibration=fitted, whole_body=True), other, truth)
     assert inside.all(axis=(1, 2)).mean() == pytest.approx(0.9, abs=0.08)
-    inside = held(start(calibration=calibrate(standing_still, one, None)), other, other.positions())
+    without = calibrate(standing_still, one, None)
+    assert fitted.sensor_error == 0 < without.sensor_error < error
+    inside = held(start(calibration=without), other, other.positions())
     assert inside.mean() == pytest.approx(0.9, abs=0.03)
 
     (tmp_path / "other.json").write_text('{"format_version": 1, "joints": 3}')
