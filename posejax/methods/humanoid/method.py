@@ -15,6 +15,7 @@ from posejax.compat.names import old_keywords, warn
 from posejax.data.dataset import Clip
 from posejax.geometry.foot_contact import root_correction
 from posejax.geometry.motion import Motion
+from posejax.geometry.vectors import length
 from posejax.methods.base import Inputs, Method, Prediction, TrainingData
 from posejax.methods.forecaster import Outlook
 from posejax.methods.humanoid.augmentation import PLAIN, BodyAugmentation
@@ -38,6 +39,9 @@ __all__ = ["Humanoid"]
 
 _HELD_OUT_BATCH, _HELD_OUT_BATCHES = 256, 16
 _WINDOWS_A_SECOND = 30  # What counts as one pass over the clips.
+# A close match makes the network too sure of fast motion, so radii grow by this share of the
+# distance that a joint is forecast to move. It was chosen on CMU's validation subjects.
+_RELATIVE_ERROR = 0.13
 
 
 @register("humanoid")
@@ -125,6 +129,9 @@ class Humanoid(Method):
         centre = (centres[:count] + mirrored(centres[count:])) / 2
         spread = bound.log_spread(encoding, times)[..., :count]
         regions = canonical.unit[:count] * radii(weights, spread, times, inputs.levels)
+        if self.remembers:
+            moves = length(centre - inputs.past[:, -1:])[:, None, ..., 0]
+            regions = jnp.sqrt(regions**2 + (_RELATIVE_ERROR * moves) ** 2)
         return found._replace(centre=centre, radii=regions)
 
     def central(self, weights: Weights, past: Array, fps: float, frames: int, key: Array) -> Array:
