@@ -1,6 +1,7 @@
 """A humanoid's long forecasts under the five measures of motion quality, and how long one takes.
 
-python -m experiments.benchmarks.long_motion DATA [--cmu=CMU_FOLDER] [--model=RUN_FOLDER] [--parts]
+python -m experiments.benchmarks.long_motion DATA [--cmu=CMU_FOLDER] [--model=RUN_FOLDER]
+    [--parts | --rollouts]
 """
 
 import argparse
@@ -93,22 +94,32 @@ def rows_of(model: Model, clips: Sequence[Motion], every: int, parts: bool) -> I
         yield ["", "1 s", "20 s", *measure(model.predict, pasts["1 s"], 20)]
 
 
+def rollout_rows(model: Model, clips: Sequence[Motion]) -> list[list[str]]:
+    """The network alone, from one second of past."""
+    pasts = [clip[-round(clip.fps) :] for clip in clips]
+    return [["1 s", "20 s", *measure(functools.partial(without_replay, model), pasts, 20)]]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser("python -m experiments.benchmarks.long_motion", None, __doc__)
     parser.add_argument("data", type=Path, help="the folder that holds bvh_walk_run and lafan1")
     parser.add_argument("--cmu", type=Path, help="the folder that the model was trained on")
     parser.add_argument("--model", default="humanoid", help="a run folder of --config=humanoid")
     parser.add_argument("--every", type=int, default=4, help="later rows take one clip in so many")
-    parser.add_argument("--parts", action="store_true", help="leaves out each part in turn")
+    tables = parser.add_mutually_exclusive_group()
+    tables.add_argument("--parts", action="store_true", help="leaves out each part in turn")
+    tables.add_argument("--rollouts", action="store_true", help="the network on its own output")
     arguments = parser.parse_args()
     if arguments.every < 1:
         parser.error("--every must be at least 1.")
     model = posejax.load(arguments.model)
-    rows = [
-        [name, *row[not arguments.parts :]]
-        for name, clips in clips_in(arguments.data, arguments.cmu)
-        for row in rows_of(model, clips, arguments.every, arguments.parts)
-    ]
+    rows, parts = [], arguments.parts
+    for name, clips in clips_in(arguments.data, arguments.cmu):
+        if arguments.rollouts:
+            rows += [[name, *row] for row in rollout_rows(model, clips[:: arguments.every])]
+        else:
+            found = rows_of(model, clips, arguments.every, parts)
+            rows += [[name, *row[not parts :]] for row in found]
     if not rows:
         parser.error(f"{arguments.data} has neither bvh_walk_run nor lafan1.")
     header = ["clips", *["without"] * arguments.parts, "past", "forecast", "pass", *MEASURES]
