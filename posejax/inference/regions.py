@@ -191,6 +191,8 @@ class RegionSizer:
         gaps = np.vstack([since[:1] + 1, since[:-1]])[-recent:] - seconds[-recent:, None] - 1 / fps
         gaps = np.minimum(gaps, _BLIND_SECONDS - seconds[-recent:, None]).max(axis=0)
         blind = (np.maximum(gaps, unseen) / _BLIND_SECONDS).clip(0, 1)
+        if not moved[-1]:  # The model takes a repeated frame for a body that has stopped.
+            blind = np.ones_like(blind)
         times = unseen + self._ahead * blind**2
 
         last, joints = latest[-1].clip(0), np.arange(positions.shape[1])

@@ -66,7 +66,7 @@ def test_each_line_is_answered_through_a_pipe_before_the_next_is_sent():
         frame[15], frame[27] = None, [0, 0, 0]
         answer = ask({"positions": frame, "time": 1.2, "points": [frames[31, 0].tolist()]})
         assert answer["faults"] == {"impossible": 1, "swaps": 0, "jumps": 0}
-        assert answer["clearance"][0] == 0 < answer["clearance"][5] and answer["time"] == 1.2
+        assert answer["clearance"][0] < 0.01 < answer["clearance"][5] and answer["time"] == 1.2
         rest, log = process.communicate()
     assert (process.returncode, rest) == (0, b"") and b"Traceback" not in log
 
