@@ -1,5 +1,6 @@
 """A forecast for every incoming frame, of one person or of several."""
 
+import copy
 import dataclasses
 import logging
 import math
@@ -155,7 +156,7 @@ class Stream:
     @property
     def faults(self) -> Any:
         """The `Faults` in a person's history and in their frames since."""
-        faults = [dataclasses.replace(person.faults) for person in self._people]
+        faults = [copy.copy(person.faults) for person in self._people]
         return faults[0] if self._single else faults
 
     def restart(self, history: Motion | None = None, person: int = 0) -> None:

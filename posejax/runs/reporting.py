@@ -95,7 +95,7 @@ def keep_other_results(workdir: Path, recipe: Recipe, dataset: Dataset | None) -
             number += 1
         (workdir / "results.json").rename(kept)
         if (errors := workdir / window_errors.FILE).exists():
-            errors.replace(errors.with_suffix(f".{number}.npz"))
+            errors.rename(errors.with_suffix(f".{number}.npz"))
         logger.info("The earlier results.json is now %s.", kept)
 
 
