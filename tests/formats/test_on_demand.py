@@ -70,8 +70,11 @@ def test_a_forecast_from_the_last_frames_is_that_from_all(
 ):
     """Even for someone who floats level through those frames, and could be taken to stand."""
     motion = posejax.example_motion()[:200]
-    level = Rotation.from_rotvec([np.pi / 2, 0, 0]) * Rotation.from_rotvec(motion.rotations[90:, 0])
-    motion.rotations[90:, 0], motion.translations[90:, 0] = level.as_rotvec(), [0, 2000, 0]
+    # Gradually: a sudden change would be a tracker's jump, before which nothing is read.
+    share = np.sin(np.pi / 2 * np.clip((np.arange(200)[:, None] - 50) / 40, 0, 1)) ** 2
+    level = Rotation.from_rotvec(share * [np.pi / 2, 0, 0])
+    motion.rotations[:, 0] = (level * Rotation.from_rotvec(motion.rotations[:, 0])).as_rotvec()
+    motion.translations[:, 0] += share * ([0, 2000, 0] - motion.translations[:, 0])
     posejax.write_motion(motion, clip := tmp_path / "clip.bvh")
     monkeypatch.setattr(inference, "_HISTORY_SECONDS", 3.0)
     monkeypatch.setattr("posejax.methods.humanoid.memory.MEMORY_SECONDS", 3.0)

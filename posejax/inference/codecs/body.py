@@ -68,8 +68,8 @@ class BodyCodec:
                 f"The clip has {len(clip)} frames, and the model needs {least} at "
                 f"{clip.fps:g} Hz. Give a longer clip."
             )
-        known = without_gaps(clip)[-memory_frames(clip.fps) if self.remembers else -self.history :]
-        known = known.positions()
+        frames = memory_frames(clip.fps) if self.remembers else self.history
+        known = without_gaps(clip)[-frames:].positions()
         past = known[-self.history :]
         if not np.isfinite(past).all():
             raise PosejaxError("The clip's last frames are not all numbers. Cut it before them.")

@@ -178,8 +178,9 @@ class BodyAugmentation:
             points = self._on_another_rig(windows.past(buffer.features, LAGS), data, random)
             return Side(self._noisy(points, noise, data, windows), (windows.seen / fps)[:, 0])
 
-        sides = map(side, (windows, goal), cuts, (random.noise, random.other_noise()))
-        gap = Gap(*sides, steps[:, 0], fps[:, 0], stride[:, 0] < 0, draw_hidden(hidden_key, batch))
+        before, after = map(side, (windows, goal), cuts, (random.noise, random.other_noise()))
+        hidden = draw_hidden(hidden_key, batch)
+        gap = Gap(before, after, steps[:, 0], fps[:, 0], stride[:, 0] < 0, hidden)
         truth = self._on_another_rig(buffer.features[now + stride * numbers], data, random)
         return GapBatch(gap, numbers, truth)
 

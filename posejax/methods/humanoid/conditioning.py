@@ -34,7 +34,7 @@ def with_path(canonical: Canonical, track: Array, given: Array | bool = True) ->
     fit = np.linalg.pinv(np.polynomial.legendre.legvander(2 * TRACK_TIMES - 1, 2))
     mean, slope, curvature = fit
     filters = np.stack([15 * (mean - slope + curvature), 4 * slope, 20 * curvature])
-    points = canonical.in_network(track[:, :, None])[0] * np.float32([1, 0, 1])[:, None, None]
+    points = canonical.in_network(track[:, :, None])[0] * np.array([1, 0, 1])[:, None, None]
     features = jnp.einsum("ft,atb->fab", filters, points, precision="highest")[:, :, None]
     features = jnp.broadcast_to(features, (*features.shape[:2], len(BODY), len(track)))
     found = Conditioning(features, jnp.ones_like(features[:1, 0]))

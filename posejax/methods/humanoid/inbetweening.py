@@ -189,7 +189,8 @@ def _fill(
         *(accelerations, 1.5 * velocities),
         ~hidden * (canonical.in_network(probes[1]) - curve(probes[0])) / usual,
     ]
-    flags = [1.0, jnp.log(seconds), seconds - 1, gap.backwards, ~gap.hidden.T, ~gap.hidden.all(1)]
+    flags = [jnp.ones(()), jnp.log(seconds), seconds - 1, gap.backwards]
+    flags += [~gap.hidden.T, ~gap.hidden.all(axis=1)]
     flags += [jnp.log(side.seen.clip(0.01, LAGS[0])) / 3 for side in (gap.before, gap.after)]
     goal = Conditioning(
         jnp.concatenate(features, axis=2).transpose(2, 1, 0, 3),

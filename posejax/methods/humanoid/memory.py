@@ -28,7 +28,7 @@ _LEAST_PAST = 0.6  # Of a match, in seconds.
 LEAST_SECONDS = _LEAST_PAST + RECALLED_TIMES[-1]  # A shorter clip has nothing to recall.
 _SEARCH_RATE = 15.0
 _AGE_COST = 0.002  # The share by which a second of age raises a match's squared distance.
-_ACROSS, _REFLECTION = np.float32([[1, 0, 0]]), np.float32([-1, 1, 1])
+_ACROSS, _REFLECTION = np.array([[1, 0, 0]], np.float32), np.array([-1, 1, 1], np.float32)
 _UP = BODY.up_vector
 
 

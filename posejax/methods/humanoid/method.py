@@ -183,7 +183,7 @@ def _canonicalise(inputs: Inputs) -> Canonical:
 
 def _with_mirror_images(inputs: Inputs) -> Inputs:
     """A batch of twice the size."""
-    flips = {"past": mirrored, "recalled": mirrored, "track": lambda x: x * np.float32([-1, 1, 1])}
+    flips = {"past": mirrored, "recalled": mirrored, "track": lambda x: x * np.array([-1, 1, 1])}
     given = {name: value for name in flips if (value := getattr(inputs, name)) is not None}
     return inputs.replace(**{n: jnp.concatenate([x, flips[n](x)]) for n, x in given.items()})
 
